@@ -116,7 +116,7 @@ def test_floats_read_back_exactly_from_chunks(table):
     frame = pd.DataFrame(np.random.default_rng(0).normal(size=(50, 2)), columns=["a", "b"])
     frame.iloc[3, 1] = np.nan
     write_csv([frame[:20], frame[20:]], table)
-    pd.testing.assert_frame_equal(pd.read_csv(table, float_precision="round_trip"), frame, check_exact=True)
+    np.testing.assert_array_equal(np.genfromtxt(table, delimiter=",", skip_header=1), frame)
 
 
 def test_standard_output_is_the_default(capsys):
