@@ -20,77 +20,78 @@ from celllts.method.univariate_mcd import kth_smallest, positive_scale, standard
 CUTOFF = float(np.sqrt(chdtri(1, 0.01)))  # 2.576
 LOG_2PI = float(np.log(2 * np.pi))
 
-# %% ../../nbs/method/cellmcd.ipynb #ea9b0dec
+# %% ../../nbs/method/cellmcd.ipynb #4e6a58a1
 @kernel
-def _survey_rows(Z: Floats, W: Bools, P: Floats, rows: Ints, cost: Floats, Z_hat: Floats, spread: Floats) -> float:
-    "Fill `cost` and `Z_hat`, add to the lower triangle of `spread`, and return the deviance less n ln det S."
-    p, deviance = len(P), 0.0
+def _survey_rows(
+    Z: Floats, W: Bools, P: Floats, q: Floats, rows: Ints, d: Floats, Z_hat: Floats, spread: Floats
+) -> float:
+    "Fill these rows of `d` and `Z_hat`, add to the lower triangle of `spread`, and return deviance - n ln det S."
+    p, deviance, product = len(P), 0.0, 1.0
     mean, C, U, M = np.empty(p), np.empty(p), np.empty((p, p)), np.empty(p, np.intp)
-    for k, i in enumerate(rows):
+    for i in rows:
         m = condition_row(Z[i], W[i], P, mean, C, U, M)
         for j in range(p):
             z = Z[i, j]
-            cost[j, i] = np.inf if np.isnan(z) else np.log(C[j]) + LOG_2PI + (z - mean[j]) ** 2 / C[j]
-            Z_hat[k, j] = z if W[i, j] else mean[j]
-            deviance += LOG_2PI + z * (z - mean[j]) / C[j] if W[i, j] else 0.0
+            pull = (z - mean[j]) / C[j]
+            rest = pull * (z - mean[j]) + LOG_2PI - q[j]
+            bound = rest + C[j] - 1  # ln C <= C - 1
+            d[j, i] = np.inf if np.isnan(z) else bound if bound < 0 else rest + np.log(C[j])
+            Z_hat[i, j] = z if W[i, j] else mean[j]
+            deviance += LOG_2PI + z * pull if W[i, j] else 0.0
         for a in range(m):
-            deviance -= 2 * np.log(-U[a, M[a]])
+            product *= -U[a, M[a]]  # 1 / sqrt(pivot); the pivots multiply to det P_MM
+            if not 1e-200 < product < 1e200:
+                deviance, product = deviance - 2 * np.log(product), 1.0
             for b in range(a + 1):
                 C[b] = U[a, M[b]]
                 for c in range(b + 1):
                     spread[M[b], M[c]] += C[b] * C[c]
-    return deviance
+    return deviance - 2 * np.log(product)
 
-# %% ../../nbs/method/cellmcd.ipynb #4d8e53e0
-class Sums(NamedTuple):
-    first: Floats  # of the imputed rows
-    second: Floats  # of their outer products and conditional covariances
-    deviance: float
-
-
+# %% ../../nbs/method/cellmcd.ipynb #5ab90c5c
 class Survey:
     "The rows `Z`, of which the cells `W` are kept, as a normal with centre 0 and covariance `S` sees them."
 
-    def __init__(self, Z: Floats, W: Bools, S: Floats, n_jobs: int | None = None) -> None:
-        self.Z, self.W, self.n_jobs = Z, W, n_jobs
-        self.P, self.log_det = invert(S), np.linalg.slogdet(S)[1]
-        self.cost = np.empty(Z.shape[::-1])
-        self.sums = self._sums(np.arange(len(Z)), W)
+    def __init__(self, Z: Floats, W: Bools, S: Floats, q: Floats, n_jobs: int | None = None) -> None:
+        self.Z, self.W, self.P, self.q, self.n_jobs = Z, W.copy(), invert(S), q, n_jobs
+        self.d, self.Z_hat = np.empty(Z.shape[::-1]), np.empty(Z.shape)
+        self.spread, self.deviance = np.zeros(S.shape), len(Z) * np.linalg.slogdet(S)[1]
+        self._count(np.arange(len(Z)), 1)
 
-    def _sums(self, rows: Ints, W: Bools) -> Sums:
-        def block(part: slice) -> Sums:
-            Z_hat, spread = np.empty((len(rows[part]), len(self.P))), np.zeros_like(self.P)
-            deviance = _survey_rows(self.Z, W, self.P, rows[part], self.cost, Z_hat, spread)
-            second = Z_hat.T @ Z_hat + spread + spread.T - np.diag(spread.diagonal())
-            return Sums(np.ones(len(Z_hat)) @ Z_hat, second, deviance + len(Z_hat) * self.log_det)
+    def _count(self, rows: Ints, sign: int) -> None:
+        def block(part: slice) -> tuple[float, Floats]:
+            spread = np.zeros(self.P.shape)
+            return _survey_rows(self.Z, self.W, self.P, self.q, rows[part], self.d, self.Z_hat, spread), spread
 
-        return Sums(*map(sum, zip(*in_threads(block, blocks(len(rows), 2048), self.n_jobs), strict=True)))
+        for deviance, spread in in_threads(block, blocks(len(rows), 1024), self.n_jobs):
+            self.deviance += sign * deviance
+            self.spread += sign * spread
 
-    def w_step(self, q: Floats, least: Ints) -> None:
-        "Keep the cells that cost no more than their penalty, and at least `least[j]` in column j."
-        before, self.W = self.W, self.W.copy()
-        changed = np.zeros(len(self.Z), bool)
-        for j in np.lexsort((q, np.count_nonzero(before, axis=0))):
-            keep = self.cost[j] <= q[j]
+    def w_step(self, least: Ints) -> None:
+        "Keep the cells that lower the objective, and at least `least[j]` in column j."
+        for j in np.lexsort((self.q, self._kept_counts())):
+            keep = self.d[j] <= 0
             if np.count_nonzero(keep) < least[j]:
-                keep = self.cost[j] <= kth_smallest(self.cost[j], least[j])
+                keep = self.d[j] <= kth_smallest(self.d[j], least[j])
             flipped = np.flatnonzero(keep != self.W[:, j])
             if len(flipped):
-                self.W[flipped, j], changed[flipped] = keep[flipped], True
-                unused = np.empty((len(flipped), len(q))), np.zeros_like(self.P)
-                _survey_rows(self.Z, self.W, self.P, flipped, self.cost, *unused)
-        old, new = (self._sums(np.flatnonzero(changed), W) for W in (before, self.W))
-        self.sums = Sums(*(all_ - out + in_ for all_, out, in_ in zip(self.sums, old, new, strict=True)))
+                self._count(flipped, -1)
+                self.W[flipped, j] = keep[flipped]
+                self._count(flipped, 1)
 
     def em_step(self, centered: bool) -> tuple[Floats, Floats]:
         "The move of the centre, and the new covariance."
-        shift = np.zeros(len(self.P)) if centered else self.sums.first / len(self.Z)
-        return shift, floor_eigenvalues(self.sums.second / len(self.Z) - np.outer(shift, shift), 1e-4)
+        shift = np.zeros(len(self.P)) if centered else self.Z_hat.mean(axis=0)
+        second = self.Z_hat.T @ self.Z_hat + self.spread + np.tril(self.spread, -1).T
+        return shift, floor_eigenvalues(second / len(self.Z) - np.outer(shift, shift), 1e-4)
 
-    def objective(self, q: Floats) -> float:
-        return float(self.sums.deviance + q @ (len(self.Z) - np.count_nonzero(self.W, axis=0)))
+    def objective(self) -> float:
+        return float(self.deviance + self.q @ (len(self.Z) - self._kept_counts()))
 
+    def _kept_counts(self) -> Ints:
+        return np.einsum("ij->j", self.W, dtype=np.intp)
 
+# %% ../../nbs/method/cellmcd.ipynb #67dc7347
 def floor_eigenvalues(S: Floats, floor: float) -> Floats:
     values, vectors = np.linalg.eigh(S)
     return S if values[0] >= floor else (vectors * np.maximum(values, floor)) @ vectors.T
@@ -99,7 +100,7 @@ def floor_eigenvalues(S: Floats, floor: float) -> Floats:
 def penalties(S: Floats, cutoff: float) -> Floats:
     return cutoff**2 + LOG_2PI - np.log(invert(S).diagonal())
 
-# %% ../../nbs/method/cellmcd.ipynb #c5a23c51
+# %% ../../nbs/method/cellmcd.ipynb #91ef4cfe
 class Run(NamedTuple):
     centre: Floats
     S: Floats
@@ -121,25 +122,22 @@ def descend(Z: Floats, W: Bools, centre: Floats, S: Floats, q: Floats, least: In
     "Alternate W steps and EM steps, from `W`, `centre` and `S`."
 
     def survey_at(centre: Floats, S: Floats, W: Bools) -> Survey:
-        return Survey(Z if rules.centered else Z - centre, W, S, rules.n_jobs)
+        return Survey(Z if rules.centered else Z - centre, W, S, q, rules.n_jobs)
 
     survey, objectives = survey_at(centre, S, W), []
     last_em, streak, converged = S, 0, False
     for _ in range(100):
-        survey.w_step(q, least)
-        objectives.append(survey.objective(q))
+        survey.w_step(least)
+        objectives.append(survey.objective())
         shift, em = survey.em_step(rules.centered)
         centre, converged = centre + shift, bool(abs(em - S).max() < rules.tolerance)
         if converged:
             break
-        S = floor_eigenvalues(em + min(streak / (streak + 3), MOMENTUM) * (em - last_em), 1e-4)
+        S = floor_eigenvalues(em + min(streak / (streak + 3), 0.9) * (em - last_em), 1e-4)
         survey, last_em, streak = survey_at(centre, S, survey.W), em, streak + 1
-        if survey.objective(q) > objectives[-1]:
+        if survey.objective() > objectives[-1]:
             S, survey, streak = em, survey_at(centre, em, survey.W), 0
     return Run(centre, em, survey.W, objectives, converged)
-
-
-MOMENTUM = 0.7
 
 # %% ../../nbs/method/cellmcd.ipynb #b69e0644
 def wrapped_correlation(Z: Floats) -> Floats:
@@ -171,7 +169,7 @@ def _descend_rows(Z: Floats, usable: Bools, centre: Floats, S: Floats, q: Floats
     least = np.minimum(wanted, np.count_nonzero(usable, axis=0))
     return descend(np.where(usable, Z, np.nan), usable, centre, S, q, least, rules)
 
-# %% ../../nbs/method/cellmcd.ipynb #8412fdd8
+# %% ../../nbs/method/cellmcd.ipynb #f58dc8e9
 @dataclass(frozen=True)
 class CellMCDResult:
     normal: Normal
@@ -194,15 +192,15 @@ def cellmcd(
     location, scale = column_scales(X, min(share, 0.5), centered)
     Z = standardize(X, location, scale)
     usable, rules = abs(Z) <= 3, Rules(share, centered, tolerance, n_jobs)
-    stride = 5 if len(Z) >= 7500 else 1
+    stride = max(5, len(Z) // 4000) if len(Z) >= 7500 else 1
     if start is None:
         S, strides = wrapped_correlation(np.where(usable, Z, np.nan)), [stride, stride]
     else:
         S, strides = start, [stride]
     centre, runs = np.zeros(len(S)), []
     for step in strides:
-        q, rough = penalties(S, cutoff), rules._replace(tolerance=max(tolerance, 1e-3))
-        runs.append(_descend_rows(Z[::step], usable[::step], centre, S, q, rough if step > 1 else rules))
+        q, rough = penalties(S, cutoff), rules._replace(tolerance=3 * tolerance)
+        runs.append(_descend_rows(Z[::step], usable[::step].copy(), centre, S, q, rough if step > 1 else rules))
         centre, S = runs[-1].centre, runs[-1].S
     if stride > 1:
         runs.append(_descend_rows(Z, usable, centre, S, q, rules))
