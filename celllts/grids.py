@@ -105,7 +105,7 @@ def guess_separator(lines: list[str]) -> str:
     unquoted = re.sub(r'"[^"]*"', "", "".join(lines))
     return next((sep for sep in ",\t;|" if sep not in unquoted), ",")
 
-# %% ../nbs/tools/grids.ipynb #2863d7cb
+# %% ../nbs/tools/grids.ipynb #ebe75a6f
 def split_lines(lines: Iterable[str], sep: str, padded: bool, skipped: int) -> Iterator[Row]:
     "The rows in `lines`, each with the line on which it starts. `padded` allows spaces around quoted cells."
     if padded:
@@ -125,13 +125,15 @@ def split_lines(lines: Iterable[str], sep: str, padded: bool, skipped: int) -> I
 SEPARATOR_NAMES = {"tab": "\t", "\\t": "\t", "comma": ",", "semicolon": ";", "pipe": "|", "space": " "}
 
 
-def text_grid(lines: Iterator[str], sep: str | None) -> Grid:
-    "The cells in `lines`. Excel's `sep=;` on the first line names the separator."
+def text_grid(lines: Iterator[str], sep: str | None, header_row: int | None = None) -> Grid:
+    "The cells in `lines`, from `header_row` on. Excel's `sep=;` on the first line names the separator."
     head = list(islice(lines, SAMPLE_ROWS))
     if head and head[0].lstrip().startswith(('{"', "[{", "<?xml", "<!DOCTYPE", "<html")):
         raise ValueError(f"The file starts with {excerpt(head[0])}, and is no table. Save it as CSV.")
     declared = re.fullmatch(r'"?sep=(.)"?\1*\s*', head[0], re.IGNORECASE) if head else None
-    head = head[bool(declared) :]
+    skipped = max(bool(declared), (header_row or 0) - 1)
+    lines = islice(chain(head, lines), skipped, None)
+    head = list(islice(lines, SAMPLE_ROWS))
     check_width(
         min((max(map(line.count, ",;\t|")) + 1 for line in head[len(head) // 2 :] if '"' not in line), default=0)
     )
@@ -140,7 +142,7 @@ def text_grid(lines: Iterator[str], sep: str | None) -> Grid:
         raise ValueError(f"--sep must be one character or 'tab', not {sep!r}.")
     padding = re.compile(rf'{re.escape(sep)} +"|[^"]" +(?:{re.escape(sep)}|\r?$)')
     padded = sep == " " or any(map(padding.search, head))
-    return Grid(split_lines(chain(head, lines), sep, padded, bool(declared)), "text", sep)
+    return Grid(split_lines(chain(head, lines), sep, padded, skipped), "text", sep)
 
 # %% ../nbs/tools/grids.ipynb #723ac601
 def require(module: str) -> Any:
@@ -180,9 +182,9 @@ def parquet_rows(stream: IO[bytes]) -> Iterator[Row]:
         blocks = (zip(*(map(as_text, batch.column(k).to_pylist()) for k in kept), strict=True) for batch in batches)
         yield from enumerate(map(list, chain.from_iterable(blocks)), 2)
 
-# %% ../nbs/tools/grids.ipynb #6e50a0a2
+# %% ../nbs/tools/grids.ipynb #d5c5e0fb
 def choose_sheet(book: Any, sheet: str | int | None, notes: list[str]) -> str:
-    "The title of the sheet with this name or number, or of the first visible one with content."
+    "The title of the sheet with this name or number, or of the first visible one that is more than a cover."
     titles = [page.title for page in book.worksheets]
     if sheet is not None:
         choices = {str(number): title for number, title in enumerate(titles, 1)} | {title: title for title in titles}
@@ -191,7 +193,11 @@ def choose_sheet(book: Any, sheet: str | int | None, notes: list[str]) -> str:
         return choices[str(sheet)]
     with unreadable_as("xlsx workbook"):
         visible = [page for page in book.worksheets if page.sheet_state == "visible"]
-        used = [page.title for page in visible if any(map(any, page.values))] or titles[:1]
+        widths = {
+            page.title: max((len(row) - row.count(None) for row in islice(page.values, SAMPLE_ROWS)), default=0)
+            for page in visible
+        }
+    used = sorted(filter(widths.get, widths), key=lambda title: widths[title] == 1) or titles[:1]
     if used[1:]:
         notes.append(f"Read the sheet {used[0]!r}. --sheet chooses another: {', '.join(map(repr, used[1:]))}.")
     return used[0]
@@ -226,7 +232,7 @@ def sheet_rows(stream: IO[bytes], sheet: str | int | None, notes: list[str]) -> 
                 cells.pop()
             yield line, cells
 
-# %% ../nbs/tools/grids.ipynb #adad4e6e
+# %% ../nbs/tools/grids.ipynb #0d6f97ee
 class Rejoined(io.RawIOBase):
     "A stream with its first bytes put back, since a pipe cannot rewind."
 
@@ -247,7 +253,12 @@ OTHER_FORMATS = {b"\xd0\xcf\x11\xe0": "an old or encrypted workbook", b"\x1f\x8b
 
 @contextmanager
 def open_grid(
-    source: PathLike, sep: str | None, encoding: str | None, sheet: str | int | None, notes: list[str]
+    source: PathLike,
+    sep: str | None,
+    encoding: str | None,
+    header_row: int | None,
+    sheet: str | int | None,
+    notes: list[str],
 ) -> Iterator[Grid]:
     "The cells of a file, or of standard input for '-'. Remarks are added to `notes` as rows are read."
     with ExitStack() as stack:
@@ -263,7 +274,7 @@ def open_grid(
         if sheet is not None and not is_workbook:
             raise ValueError(f"--sheet is for workbooks, and '{source}' is none.")
         if not is_workbook and not head.startswith(b"PAR1\x15"):
-            yield text_grid(decode(whole, encoding or guess_encoding(head), notes), sep)
+            yield text_grid(decode(whole, encoding or guess_encoding(head), notes), sep, header_row)
             return
         if not stream.seekable():  # both formats keep their index at the end
             stream = stack.enter_context(tempfile.TemporaryFile())

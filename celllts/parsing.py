@@ -5,8 +5,9 @@
 # %% auto #0
 __all__ = []
 
-# %% ../nbs/tools/parsing.ipynb #cf887cc7
+# %% ../nbs/tools/parsing.ipynb #d7b608ff
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Iterable
 from contextlib import suppress
@@ -23,7 +24,7 @@ from celllts.writing import CURRENCY
 
 Cells = NDArray[np.object_]
 
-# %% ../nbs/tools/parsing.ipynb #01606913
+# %% ../nbs/tools/parsing.ipynb #65658056
 SHEET_ERRORS = {"#N/A", "#DIV/0!", "#VALUE!", "#REF!", "#NAME?", "#NUM!", "#NULL!", "#SPILL!", "#CALC!", "#ERROR!"}
 TEXT_GAPS = {"", "?", "NaN", "nan", "NaT", "NULL", "null", "N/A", "n/a", "<NA>", "\\N", *SHEET_ERRORS}
 GAPS = {gap.lower() for gap in TEXT_GAPS} | {"na", "n.a.", "#na", "-nan", "none", "nil", "missing", "(null)", "(blank)"}
@@ -35,11 +36,16 @@ def is_gap(cell: str) -> bool:
     return cell.strip().lower() in GAPS
 
 
+def tidy(cell: str) -> str:
+    "`cell` without padding, and with one spelling for spaces and accents that look alike."
+    return (cell if cell.isascii() else unicodedata.normalize("NFC", cell).replace("\u00a0", " ")).strip()
+
+
 def excerpt(cell: str) -> str:
     "`cell` in quotes, short enough for a message."
     return repr(cell if len(cell) <= 40 else cell[:37] + "...")
 
-# %% ../nbs/tools/parsing.ipynb #608dbb88
+# %% ../nbs/tools/parsing.ipynb #a6aa508f
 class Stored(str):
     "A number that the file held as a number, in Python's spelling."
 
@@ -61,6 +67,7 @@ def number_pattern(decimal: str, thousands: str) -> re.Pattern[str]:
 
 NUMBER = {".": number_pattern(".", ","), ",": number_pattern(",", ".")}
 TYPOGRAPHY = str.maketrans({"−": "-", "–": "-", "’": "'", "\u00a0": " ", "\u202f": " ", "\u2009": " ", "∞": "inf"})
+TYPOGRAPHY |= {code + 0xFEE0: chr(code) for code in range(0x21, 0x7F)}  # full-width forms
 SIGNS = {("", ""): 1, ("+", ""): 1, ("-", ""): -1, ("(", ")"): -1, ("", "-"): -1}
 
 # %% ../nbs/tools/parsing.ipynb #0b69a29b
@@ -141,8 +148,7 @@ def date_votes(cells: Iterable[str]) -> Counter[str]:
     readings = ((parse_date(cell, "dmy"), parse_date(cell, "mdy")) for cell in open_to_doubt)
     return Counter("both" if dmy and mdy else "dmy" if dmy else "mdy" for dmy, mdy in readings if dmy != mdy)
 
-# %% ../nbs/tools/parsing.ipynb #73d0bd31
-PLAIN = re.compile(r"[0-9.eE+\- \n]*")
+# %% ../nbs/tools/parsing.ipynb #ade302ac
 CODE = re.compile(r"0\d{2,}|\d{16,}")
 
 
@@ -182,20 +188,23 @@ def guess_kind(cells: Cells) -> tuple[str, str]:
         return "date", ""
     return "text", f"it mixes numbers with words such as {excerpt(words[0])}" if len(numbers) >= len(words) else ""
 
-# %% ../nbs/tools/parsing.ipynb #226ec831
+# %% ../nbs/tools/parsing.ipynb #00716513
+def is_plain(text: str, decimal: str) -> bool:
+    "Whether `text` has only the characters of bare numbers."
+    return not text.encode().translate(None, f"0123456789eE+- {decimal}".encode())
+
+
 def plain_numbers(cells: Cells, decimal: str) -> NDArray[np.float64] | None:
     "`cells` as floats if each is a bare number or a gap, else None."
-    text = "\n".join(cells)
-    if not PLAIN.fullmatch(text.replace(decimal, ".")):
-        cells = np.where(pd.Series(cells, dtype=object).isin(TEXT_GAPS | {"NA"}), "", cells)
-        text = "\n".join(cells)
-    if decimal == ",":
-        if "." in text or text.count("\n") != len(cells) - 1:
+    parts = cells.tolist()
+    if not is_plain("".join(parts), decimal):
+        parts = ["" if cell in TEXT_GAPS or cell == "NA" else cell for cell in parts]
+        if not is_plain("".join(parts), decimal):
             return None
-        text = text.replace(",", ".")
-        cells = np.array(text.split("\n"), dtype=object)
+    if decimal == ",":
+        parts = [cell.replace(",", ".") for cell in parts]
     with suppress(ValueError):
-        return np.where(cells == "", "nan", cells).astype(float) if PLAIN.fullmatch(text) else None
+        return np.array([cell or "nan" for cell in parts] if "" in parts else parts, dtype=float)
     return None
 
 # %% ../nbs/tools/parsing.ipynb #46bf9381
@@ -248,7 +257,7 @@ def read_numbers(column: Column, cells: Cells, lines: list[int]) -> tuple[NDArra
     notes += column.report(stray, cells, lines, f"{fault}, so treated as missing")
     return np.array([number.value if number else np.nan for number in numbers]), notes
 
-# %% ../nbs/tools/parsing.ipynb #a7b7e61d
+# %% ../nbs/tools/parsing.ipynb #89f8b4be
 def read_dates(column: Column, cells: Cells, lines: list[int]) -> tuple[NDArray[Any], list[str]]:
     "`cells` as datetime64, and notes."
     codes, distinct = pd.factorize(cells)
@@ -260,7 +269,7 @@ def read_dates(column: Column, cells: Cells, lines: list[int]) -> tuple[NDArray[
 def read_words(column: Column, cells: Cells, lines: list[int]) -> tuple[NDArray[Any], list[str]]:
     "`cells` without their padding, with NaN for a gap, and notes."
     codes, distinct = pd.factorize(cells)
-    levels = [cell.strip() for cell in distinct]
+    levels = [tidy(cell) for cell in distinct]
     notes = [
         f"Column {column.name!r}: {level!r} is treated as missing."
         if level in TEXT_GAPS

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['read_table']
 
-# %% ../nbs/tools/reading.ipynb #d6bc55c5
+# %% ../nbs/tools/reading.ipynb #0e24b0f2
 import re
 from collections import Counter, deque
 from collections.abc import Collection, Iterator
@@ -33,6 +33,7 @@ from celllts.parsing import (
     sample_filled,
     settle_date_order,
     settle_decimal,
+    tidy,
 )
 from celllts.writing import PathLike
 
@@ -73,7 +74,7 @@ def value_columns(rows: list[Row]) -> set[int]:
         balance.update({k: 1 if is_value(cell) else -1 for k, cell in enumerate(cells) if not is_gap(cell)})
     return {k for k, lead in balance.items() if lead >= 0}
 
-# %% ../nbs/tools/reading.ipynb #c2f2fd18
+# %% ../nbs/tools/reading.ipynb #2cdb07ea
 def find_header(rows: list[Row]) -> int:
     "The line of the header among the first `rows` of a file."
     body = rows[len(rows) // 2 :][:20]
@@ -86,11 +87,12 @@ def find_header(rows: list[Row]) -> int:
         size = len(filled(cells))
         if size > width / 2 and not numeric:
             return line
-        if size > width / 2 and values and all(values):
+        if size >= width and values and all(values):
             break
         if size >= width / 2 and not all(values):
             candidates.append((values.count(False), size, block, -line))
     if not candidates:
+        line = next(line for line, cells in rows if len(filled(cells)) > width / 2)
         raise ValueError(
             f"Line {line} holds values, and no names stand above it. Give --header-row {line} if it names the columns,"
             " or --header-row 0 if the file has no header."
@@ -100,7 +102,7 @@ def find_header(rows: list[Row]) -> int:
 
 def name_columns(header: list[str], notes: list[str]) -> list[str]:
     "Names without padding, none blank and no two alike."
-    typed = [" ".join(cell.split()) for cell in header]
+    typed = [" ".join(tidy(cell).split()) for cell in header]
     names: dict[str, None] = {}
     for position, wanted in enumerate(typed, 1):
         name = stem = wanted or f"column_{position}"
@@ -113,7 +115,15 @@ def name_columns(header: list[str], notes: list[str]) -> list[str]:
         names[name] = None
     return list(names)
 
-# %% ../nbs/tools/reading.ipynb #0aa20587
+# %% ../nbs/tools/reading.ipynb #d7703c81
+def is_units(cells: list[str], numeric: set[int]) -> bool:
+    "Whether `cells` are a row of units: no values, and words only over the `numeric` columns or in brackets."
+    words = {k: cell.strip() for k, cell in enumerate(cells) if cell.strip()}
+    placed = all(k in numeric or word[0] in "([-" for k, word in words.items())
+    unitlike = any(word == "-" or not is_gap(word) for word in words.values())
+    return len(words.keys() & numeric) > 1 and placed and unitlike and not any(map(is_value, words.values()))
+
+
 def split_header(grid: Grid, header_row: int | None, notes: list[str]) -> tuple[list[str], Iterator[Row]]:
     "The header, and the rows below it that are not blank."
     if grid.format == "parquet":
@@ -125,7 +135,7 @@ def split_header(grid: Grid, header_row: int | None, notes: list[str]) -> tuple[
         head.append(row)
         if len(head) >= SAMPLE_ROWS and row[0] >= (header_row or 0):
             break
-    if not head:
+    if not head and not header_row:
         raise ValueError("The file is empty.")
     line = find_header(head) if header_row is None else header_row
     header = dict(head).get(line, [])
@@ -135,6 +145,8 @@ def split_header(grid: Grid, header_row: int | None, notes: list[str]) -> tuple[
         skipped = f"Skipped the lines above it, from {excerpt(filled(head[0][1])[0])} on"
         notes.append(f"Line {line} is the header. {skipped}; --header-row names another line.")
     body = [row for row in head if row[0] > line]
+    if header and body[2:] and is_units(body[0][1], value_columns(body[1:21])):
+        notes.append(f"Skipped line {body.pop(0)[0]}, which holds units. If it names the columns, give --header-row.")
     if not header or grid.format == "xlsx":
         header = header + [""] * (max((len(cells) for _, cells in body), default=0) - len(header))
     return header, chain(body, rows)
@@ -282,7 +294,7 @@ def expect_kind(name: str, cells: Cells, text: Collection[str], numeric: Collect
         raise ValueError(f"Column {name!r} must hold numbers, but holds text such as {excerpt(words[0])}.")
     return "number"
 
-# %% ../nbs/tools/reading.ipynb #d6a38544
+# %% ../nbs/tools/reading.ipynb #a06df6fd
 def read_chunks(
     source: PathLike,
     *,
@@ -294,13 +306,13 @@ def read_chunks(
     date_order: str | None = None,
     text: Collection[str] = (),
     numeric: Collection[str] = (),
-    chunk_cells: int | None = 500_000,
+    chunk_cells: int | None = 100_000,
 ) -> Iterator[Table]:
     "The table in `source`, in chunks of at most `chunk_cells` cells. The other options are those of `read_table`."
     check_options(decimal, date_order, header_row)
     text, numeric = ({names} if isinstance(names, str) else set(names) for names in (text, numeric))
     notes: list[str] = []
-    with open_grid(source, sep, encoding, sheet, notes) as grid:
+    with open_grid(source, sep, encoding, header_row, sheet, notes) as grid:
         start, said = 0, set[str]()
         for header, lines, block in cut_blocks(grid, header_row, chunk_cells, notes):
             if start == 0:

@@ -5,8 +5,9 @@
 # %% auto #0
 __all__ = []
 
-# %% ../nbs/tools/writing.ipynb #d5469da8
+# %% ../nbs/tools/writing.ipynb #a793e0f5
 import csv
+import io
 import os
 import re
 import secrets
@@ -94,7 +95,7 @@ def defuse(cell: str) -> str:
     "`cell`, with an apostrophe in front if a spreadsheet would take it for a formula."
     return "'" + cell if FORMULA.match(cell) and not HARMLESS.fullmatch(cell) else cell
 
-# %% ../nbs/tools/writing.ipynb #13685fcc
+# %% ../nbs/tools/writing.ipynb #4dd2cd40
 def column_text(column: pd.Series, decimal: str) -> list[str]:
     "The cells of `column` as they are written; a missing one is empty."
     cells = map(str, column.astype(object).where(column.notna(), "").tolist())
@@ -105,6 +106,8 @@ def column_text(column: pd.Series, decimal: str) -> list[str]:
 
 def write_csv(chunks: Iterable[pd.DataFrame], path: PathLike | None = None, sep: str = ",", decimal: str = ".") -> None:
     "Write `chunks` under one header, without their index, to `path`, or to standard output for None or '-'."
+    if path in (None, "-") and isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(encoding="utf-8", newline="")  # the same bytes as in a file, in any locale
     with nullcontext(sys.stdout) if path is None or path == "-" else atomic_write(path) as file:
         # Older Pythons quote a carriage return only if rows end with one. So they do, until they are written.
         lines = SimpleNamespace(write=lambda line: file.write(line[:-2] + "\n"))

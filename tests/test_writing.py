@@ -1,6 +1,7 @@
 "Outputs are whole, never replace an input, and hold no formula."
 
 import csv
+import io
 import os
 import stat
 
@@ -122,3 +123,10 @@ def test_floats_read_back_exactly_from_chunks(table):
 def test_standard_output_is_the_default(capsys):
     write_csv([pd.DataFrame([["x", -1.5, 2]], columns=["a", "a", ""])], sep=";", decimal=",")
     assert capsys.readouterr().out == "a;a;\nx;-1,5;2\n"
+
+
+def test_standard_output_is_utf8_in_any_locale(monkeypatch):
+    stream = io.TextIOWrapper(io.BytesIO(), encoding="ascii", write_through=True)
+    monkeypatch.setattr("sys.stdout", stream)
+    write_csv([pd.DataFrame({"city": ["Łódź"]})])
+    assert stream.buffer.getvalue() == "city\nŁódź\n".encode()
