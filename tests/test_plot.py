@@ -158,6 +158,18 @@ def test_text_booleans_dates_and_infinity(kind):
     assert words(render(boxplots(kind(X))).get_yticklabels()) == ["count", "x"]
 
 
+@pytest.mark.filterwarnings("ignore::celllts.DataWarning")
+@pytest.mark.parametrize("kind", [pd.DataFrame, pl.from_pandas], ids=["pandas", "polars"])
+@pytest.mark.parametrize("estimator", [CellLTS, CellMCD])
+def test_the_estimators_on_a_mixed_table(case, estimator, kind):
+    _, X, y = case
+    X = X.assign(text=["a", "b"] * 100, yes=np.arange(200) % 3 == 0, day=pd.date_range("2024-01-01", periods=200))
+    X.loc["r5", ["c2", "text", "day"]] = np.inf, None, pd.NaT
+    table = kind(X.reset_index(drop=True))
+    ax = render(cellmap(estimator().fit(table, y.to_numpy()), table, rows=[5, 1]))
+    assert colours(ax).tolist() == [[YELLOW, YELLOW, DEEP_RED, WHITE, YELLOW, WHITE], [DEEP_RED] + [YELLOW] * 5]
+
+
 def test_duplicate_and_compound_row_labels(case):
     model, X, y = case
     twice = [f"r{i // 2}" for i in range(200)]
