@@ -57,7 +57,7 @@ def plain_parameter(value: Any) -> Any:
         return None
     return to_plain(list(value) if isinstance(value, set) or np.ndim(value) else value)
 
-# %% ../nbs/tools/base.ipynb #21df95ac
+# %% ../nbs/tools/base.ipynb #90b53eef
 class Fitted(BaseEstimator):
     "The plumbing: input, state and model files."
 
@@ -85,6 +85,7 @@ class Fitted(BaseEstimator):
         self.left_out_ = unused_columns(state.columns, state.design)
         self.location_, self.covariance_ = state.cleaner.normal.location.copy(), state.cleaner.normal.covariance
         self.converged_ = state.cleaner.converged
+        self.id_column_: str | None = None
 
     def _finish(self, state: State, X: Any, sample: Floats) -> None:
         table = dask.header(X) if dask.is_lazy(X) else as_table(X)
@@ -126,7 +127,7 @@ class Fitted(BaseEstimator):
         parameters = {name: plain_parameter(value) for name, value in self.get_params().items()}
         names = list(self.roles_) if hasattr(self, "feature_names_in_") else None
         content = {"estimator": type(self).__name__, "parameters": parameters, "feature_names": names}
-        write_document(path, {**content, "state": to_plain(self._state)})
+        write_document(path, {**content, "id_column": self.id_column_, "state": to_plain(self._state)})
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()

@@ -44,7 +44,7 @@ def from_plain(kind: Any, value: Any) -> Any:
         return kind(**{name: from_plain(hint, value[name]) for name, hint in get_type_hints(kind).items()})
     return kind(value)
 
-# %% ../nbs/tools/model_files.ipynb #14a5207d
+# %% ../nbs/tools/model_files.ipynb #f7c5015b
 def _checksum(document: dict[str, Any]) -> str:
     return hashlib.sha256(json.dumps(document, sort_keys=True, separators=(",", ":")).encode()).hexdigest()
 
@@ -66,7 +66,7 @@ def read_document(path: str | PathLike[str]) -> dict[str, Any]:
         raise ValueError(f"{path} is not a celllts model file. Give the file that `save` or `fit --model` wrote.")
     if isinstance(document.get("version"), int) and document["version"] > VERSION:
         raise ValueError(
-            f"{path} has format version {document['version']}, newer than this release reads ({VERSION}). Upgrade celllts."
+            f"{path} has format version {document['version']}, newer than this release reads. Upgrade celllts."
         )
     if document.pop("sha256", None) != _checksum(document):
         raise ValueError(f"{path} has been altered since it was saved: its checksum does not match. {remedy}")
