@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../nbs/tools/base.ipynb #b640aaa4
+# %% ../nbs/tools/base.ipynb #3027acbb
 from collections.abc import Callable
 from os import PathLike
 from typing import Any
@@ -16,18 +16,18 @@ from sklearn.base import BaseEstimator
 from sklearn.exceptions import NotFittedError
 from sklearn.utils.validation import validate_data
 
-from celllts.advice import check_flags, check_rows, check_terms, unused_columns
+from celllts.advice import check_design, check_flags, check_levels, check_rows, check_terms, unused_columns
 from celllts.beyond import dask
 from celllts.beyond.bypass import Design, learn_design
 from celllts.beyond.large import BLOCK, InMemory, Source
 from celllts.columns import Column, code, learn_columns, with_replacements
-from celllts.inputs import Table, as_response, as_table, like_table, listed, names_of, select, warn
+from celllts.inputs import Table, as_response, as_table, like_table, listed, names_of, select
 from celllts.kernels import Floats, blocks, in_threads
 from celllts.method.imputation import Imputation
 from celllts.model_files import to_plain, write_document
 from celllts.state import State, judge_cells
 
-# %% ../nbs/tools/base.ipynb #0f1a499f
+# %% ../nbs/tools/base.ipynb #b36e892b
 def open_source(X: Any, y: Any, categorical: Any, n_jobs: int | None) -> tuple[list[Column], Source]:
     "The columns of `X`, and its coded rows. Where `y` is None, all responses are 0."
     table = dask.header(X) if dask.is_lazy(X) else as_table(X)
@@ -46,9 +46,13 @@ def assign_roles(sample: Floats, columns: list[Column], trusted: Any, support_fr
     dates = [j for j, column in enumerate(columns) if column.kind == "date"]
     levels = {j: len(column.levels) for j, column in enumerate(columns) if column.kind == "category"}
     design = learn_design(sample, levels, vouched + dates, support_fraction)
-    for name, reason in unused_columns(columns, design).items():
-        warn(f"Column {name!r} is left out, with slope 0, because {reason}. Drop it from X to silence this.")
+    check_design(columns, design)
     return design
+
+
+def has_names(table: Table) -> bool:
+    "scikit-learn counts only text as column names."
+    return isinstance(table, pd.DataFrame) and all(isinstance(label, str) for label in table.columns.tolist())
 
 
 def plain_parameter(value: Any) -> Any:
@@ -57,7 +61,7 @@ def plain_parameter(value: Any) -> Any:
         return None
     return to_plain(list(value) if isinstance(value, set) or np.ndim(value) else value)
 
-# %% ../nbs/tools/base.ipynb #90b53eef
+# %% ../nbs/tools/base.ipynb #a235c5c2
 class Fitted(BaseEstimator):
     "The plumbing: input, state and model files."
 
@@ -73,12 +77,13 @@ class Fitted(BaseEstimator):
         sample, responses, n = source.sample(categorical, rng)
         terms = sum(max(1, len(column.levels) - 1) for column in columns if column.kind != "identifier")
         check_rows(int(np.isfinite(responses).sum()), terms, "rows" if y is None else "rows with a response")
+        check_levels(columns, sample[np.isfinite(responses)])
         return columns, source, sample, responses, n
 
     def _adopt(self, state: State, feature_names: list[str] | None) -> None:
         "Set the fitted attributes."
         self._state, self.n_features_in_, self.n_rows_ = state, len(state.columns), state.n_rows
-        vars(self).pop("feature_names_in_", None)
+        self.__dict__.pop("feature_names_in_", None)
         if feature_names is not None:
             self.feature_names_in_ = np.array(feature_names, dtype=object)
         self.roles_ = {column.name: role for column, role in zip(state.columns, state.roles(), strict=True)}
@@ -89,8 +94,7 @@ class Fitted(BaseEstimator):
 
     def _finish(self, state: State, X: Any, sample: Floats) -> None:
         table = dask.header(X) if dask.is_lazy(X) else as_table(X)
-        named = isinstance(table, pd.DataFrame) and all(isinstance(label, str) for label in table.columns)
-        self._adopt(state, names_of(table) if named else None)
+        self._adopt(state, names_of(table) if has_names(table) else None)
         check_flags(list(self.roles_), *state.flag_counts(sample, state.rows(sample)))
 
     def _check_fitted(self) -> None:
@@ -103,15 +107,16 @@ class Fitted(BaseEstimator):
         if dask.is_lazy(X):
             raise TypeError("This method needs a table in memory. Pass X.compute(), or a sample of X.")
         table, fitted = as_table(X), list(self.roles_)
-        named = isinstance(table, pd.DataFrame) and not table.columns.equals(pd.RangeIndex(table.shape[1]))
-        if named and (names := names_of(table)) != fitted and sorted(names) == sorted(fitted):
+        if hasattr(X, "columns") and (names := names_of(table)) != fitted and sorted(names) == sorted(fitted):
             moved = [name for name, before in zip(names, fitted, strict=True) if name != before]
             raise ValueError(
                 "The feature names should match those that were passed during fit.\n"
                 f"Feature names must be in the same order as they were in fit.\nMoved: {listed(moved)}. "
                 "X[model.feature_names_in_] restores the order."
             )
-        validate_data(self, table, reset=False, skip_check_array=True)
+        validate_data(
+            self, table if has_names(table) else np.empty((0, table.shape[1])), reset=False, skip_check_array=True
+        )
         return table
 
     def _coded(self, X: Any) -> Floats:
@@ -134,7 +139,7 @@ class Fitted(BaseEstimator):
         tags.input_tags.allow_nan = True
         return tags
 
-# %% ../nbs/tools/base.ipynb #807b433c
+# %% ../nbs/tools/base.ipynb #0f68efff
 class CellEstimator(Fitted):
     "What every fitted model can say about the cells of a table."
 
@@ -167,11 +172,11 @@ class CellEstimator(Fitted):
         kept = (filled == coded) | [column.kind in ("category", "identifier") for column in columns]
         return with_replacements(X, table, columns, filled, kept)
 
-    def _list_cells(self, coded: Floats, cutoffs: float | None = None) -> pd.DataFrame:
+    def _list_cells(self, coded: Floats, cutoff: float | None = None) -> pd.DataFrame:
         "The flagged cells, with rows by position."
 
         def found(rows: Floats, positions: np.ndarray) -> Floats:
-            cells = judge_cells(self._state, rows, cutoffs)
+            cells = judge_cells(self._state, rows, cutoff)
             i, j = np.nonzero(~(cells.kept | np.isnan(rows)))
             return np.column_stack([positions[i], j, rows[i, j], cells.expected[i, j], cells.residuals[i, j]])
 

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../nbs/tools/kernels.ipynb #d24ab74b
+# %% ../nbs/tools/kernels.ipynb #2ed412db
 import sys
 import threading
 from collections.abc import Callable, Iterator, Sequence
@@ -24,7 +24,8 @@ from threadpoolctl import ThreadpoolController
 Floats = NDArray[np.float64]
 Bools = NDArray[np.bool_]
 Ints = NDArray[np.intp]
-Item, Result = TypeVar("Item"), TypeVar("Result")
+Item = TypeVar("Item")
+Result = TypeVar("Result")
 
 # %% ../nbs/tools/kernels.ipynb #895a5917
 def kernel(function: Callable[..., Result]) -> Callable[..., Result]:

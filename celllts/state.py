@@ -47,14 +47,14 @@ class State:
             roles[guard.column] = "identifier" if self.columns[guard.column].kind == "identifier" else guard.role
         return roles
 
-# %% ../nbs/tools/state.ipynb #98e46756
-def judge_cells(state: State, table: Floats, cutoffs: Floats | float | None = None) -> Imputation:
-    "The verdict on every cell of a coded table, at the model's own cutoffs unless others are given."
+# %% ../nbs/tools/state.ipynb #9ffc611a
+def judge_cells(state: State, table: Floats, cutoff: float | None = None) -> Imputation:
+    "The verdict on every cell of a coded table, at the model's own cutoff unless another is given."
     filled, expected = table.copy(), table.copy()
     kept, residuals = np.ones(table.shape, bool), np.where(np.isnan(table), np.nan, 0.0)
     design, own = state.design, state.design.continuous
     X, D = design.split(table)
-    swept = impute(X, state.cleaner.normal, state.cleaner.cutoffs if cutoffs is None else cutoffs)
+    swept = impute(X, state.cleaner.normal, state.cleaner.cutoff if cutoff is None else cutoff)
     kept[:, own], residuals[:, own] = swept.kept, swept.residuals
     with np.errstate(over="ignore"):
         expected[:, own] = swept.expected + design.offsets(D)

@@ -48,25 +48,26 @@ class Settings:
         k = min(self.pairs_per_row, -(-20 * LARGE // n)) if n > LARGE else self.pairs_per_row
         return pair_rows(n, self.pairs, k, rng)
 
-# %% ../../nbs/method/algorithm.ipynb #99e79eb9
+# %% ../../nbs/method/algorithm.ipynb #0f7d62ea
 @dataclass(frozen=True)
 class Cleaner:
     "Everything needed to flag and impute a row."
 
     normal: Normal
-    cutoffs: Floats  # for each column: below, above
+    cutoff: float
+    paired: bool  # whether the covariance came from differences
     converged: bool
 
     def rows(self, X: Floats, D: Floats, flag: bool = True) -> Rows:
         "Clean the continuous columns `X`, and set them beside the terms `D`. Without `flag`, only fill gaps."
         Z, P = self.normal.standardize(X if flag else np.where(np.isinf(X), np.nan, X)), self.normal.precision
-        W, means, _ = judge(Z, P, self.cutoffs if flag else np.inf)
+        W, means, _ = judge(Z, P, self.cutoff if flag else np.inf)
         return Rows(np.concatenate([D, np.where(W, Z, means)], axis=1), W, P)
 
 
 def no_cleaner() -> Cleaner:
     "For a table without continuous columns."
-    return Cleaner(Normal(np.empty(0), np.empty(0), np.empty((0, 0))), np.empty((2, 0)), True)
+    return Cleaner(Normal(np.empty(0), np.empty(0), np.empty((0, 0))), CUTOFF, False, True)
 
 
 def paired_cleaner(X: Floats, settings: Settings, rng: np.random.Generator, start: Cleaner | None = None) -> Cleaner:
@@ -83,18 +84,21 @@ def paired_cleaner(X: Floats, settings: Settings, rng: np.random.Generator, star
         differences, share, settings.cutoff, centered=True, start=nearby, tolerance=1e-3, n_jobs=settings.n_jobs
     )
     normal = Normal(np.array([wrapped_location(x) for x in X.T]), fit.normal.scale / np.sqrt(2), fit.normal.correlation)
-    return Cleaner(normal, np.full((2, p), settings.cutoff), fit.converged)
+    return Cleaner(normal, settings.cutoff, True, fit.converged)
 
 
-def row_cleaner(X: Floats, settings: Settings, centered: bool = False, start: Cleaner | None = None) -> Cleaner:
+def row_cleaner(
+    X: Floats, settings: Settings, centered: bool = False, prior: float = 0, start: Cleaner | None = None
+) -> Cleaner:
     "cellMCD on the rows themselves."
     if X.shape[1] == 0:
         return no_cleaner()
-    nearby = start.normal.correlation if start else None
+    nearby, tolerance = (start.normal.correlation, 1e-3) if start else (None, 1e-4)
+    share, cutoff = settings.support_fraction, settings.cutoff
     fit = cellmcd(
-        X, settings.support_fraction, settings.cutoff, centered=centered, start=nearby, n_jobs=settings.n_jobs
+        X, share, cutoff, centered=centered, start=nearby, tolerance=tolerance, prior=prior, n_jobs=settings.n_jobs
     )
-    return Cleaner(fit.normal, np.full((2, X.shape[1]), settings.cutoff), fit.converged)
+    return Cleaner(fit.normal, cutoff, False, fit.converged)
 
 # %% ../../nbs/method/algorithm.ipynb #a4b21ddd
 @dataclass(frozen=True)

@@ -48,14 +48,15 @@ def _survey_rows(
                     spread[M[b], M[c]] += C[b] * C[c]
     return deviance - 2 * np.log(product)
 
-# %% ../../nbs/method/cellmcd.ipynb #5ab90c5c
+# %% ../../nbs/method/cellmcd.ipynb #f5e494a8
 class Survey:
     "The rows `Z`, of which the cells `W` are kept, as a normal with centre 0 and covariance `S` sees them."
 
-    def __init__(self, Z: Floats, W: Bools, S: Floats, q: Floats, n_jobs: int | None = None) -> None:
+    def __init__(self, Z: Floats, W: Bools, S: Floats, q: Floats, prior: float = 0, n_jobs: int | None = None) -> None:
         self.Z, self.W, self.P, self.q, self.n_jobs = Z, W.copy(), invert(S), q, n_jobs
         self.d, self.Z_hat = np.empty(Z.shape[::-1]), np.empty(Z.shape)
-        self.spread, self.deviance = np.zeros(S.shape), len(Z) * np.linalg.slogdet(S)[1]
+        self.n, self.spread = len(Z) + prior, prior * np.eye(len(S))
+        self.deviance = self.n * np.linalg.slogdet(S)[1] + prior * self.P.trace()
         self._count(np.arange(len(Z)), 1)
 
     def _count(self, rows: Ints, sign: int) -> None:
@@ -83,7 +84,7 @@ class Survey:
         "The move of the centre, and the new covariance."
         shift = np.zeros(len(self.P)) if centered else self.Z_hat.mean(axis=0)
         second = self.Z_hat.T @ self.Z_hat + self.spread + np.tril(self.spread, -1).T
-        return shift, floor_eigenvalues(second / len(self.Z) - np.outer(shift, shift), 1e-4)
+        return shift, floor_eigenvalues((second - len(self.Z) * np.outer(shift, shift)) / self.n, 1e-4)
 
     def objective(self) -> float:
         return float(self.deviance + self.q @ (len(self.Z) - self._kept_counts()))
@@ -100,7 +101,7 @@ def floor_eigenvalues(S: Floats, floor: float) -> Floats:
 def penalties(S: Floats, cutoff: float) -> Floats:
     return cutoff**2 + LOG_2PI - np.log(invert(S).diagonal())
 
-# %% ../../nbs/method/cellmcd.ipynb #91ef4cfe
+# %% ../../nbs/method/cellmcd.ipynb #39cac814
 class Run(NamedTuple):
     centre: Floats
     S: Floats
@@ -115,6 +116,7 @@ class Rules(NamedTuple):
     share: float
     centered: bool
     tolerance: float
+    prior: float
     n_jobs: int | None
 
 
@@ -122,7 +124,7 @@ def descend(Z: Floats, W: Bools, centre: Floats, S: Floats, q: Floats, least: In
     "Alternate W steps and EM steps, from `W`, `centre` and `S`."
 
     def survey_at(centre: Floats, S: Floats, W: Bools) -> Survey:
-        return Survey(Z if rules.centered else Z - centre, W, S, q, rules.n_jobs)
+        return Survey(Z if rules.centered else Z - centre, W, S, q, rules.prior, rules.n_jobs)
 
     survey, objectives = survey_at(centre, S, W), []
     last_em, streak, converged = S, 0, False
@@ -169,7 +171,7 @@ def _descend_rows(Z: Floats, usable: Bools, centre: Floats, S: Floats, q: Floats
     least = np.minimum(wanted, np.count_nonzero(usable, axis=0))
     return descend(np.where(usable, Z, np.nan), usable, centre, S, q, least, rules)
 
-# %% ../../nbs/method/cellmcd.ipynb #f58dc8e9
+# %% ../../nbs/method/cellmcd.ipynb #7baeec4e
 @dataclass(frozen=True)
 class CellMCDResult:
     normal: Normal
@@ -186,12 +188,13 @@ def cellmcd(
     centered: bool = False,
     start: Floats | None = None,
     tolerance: float = 1e-4,
+    prior: float = 0,
     n_jobs: int | None = None,
 ) -> CellMCDResult:
     "The cellMCD of `X`. Given a nearby fit's correlation matrix as `start`, one descent is enough."
     location, scale = column_scales(X, min(share, 0.5), centered)
     Z = standardize(X, location, scale)
-    usable, rules = abs(Z) <= 3, Rules(share, centered, tolerance, n_jobs)
+    usable, rules = abs(Z) <= 3, Rules(share, centered, tolerance, prior, n_jobs)
     stride = max(5, len(Z) // 4000) if len(Z) >= 7500 else 1
     if start is None:
         S, strides = wrapped_correlation(np.where(usable, Z, np.nan)), [stride, stride]

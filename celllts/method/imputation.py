@@ -15,7 +15,7 @@ from celllts.method.cellmcd import CUTOFF
 from celllts.method.conditional import Normal, condition_row
 from celllts.method.w_initialization import judge
 
-# %% ../../nbs/method/imputation.ipynb #033954bb
+# %% ../../nbs/method/imputation.ipynb #715f8470
 class Imputation(NamedTuple):
     "A table after flagging. Each field has the table's shape."
 
@@ -25,7 +25,7 @@ class Imputation(NamedTuple):
     residuals: Floats  # standardized; NaN where a cell is missing
 
 
-def impute(X: Floats, normal: Normal, cutoff: float | Floats = CUTOFF) -> Imputation:
+def impute(X: Floats, normal: Normal, cutoff: float = CUTOFF) -> Imputation:
     "Flag the cells of `X` that do not fit `normal`, and replace them and the missing ones."
     W, means, variances = judge(normal.standardize(X), normal.precision, cutoff)
     with np.errstate(over="ignore"):
