@@ -25,7 +25,7 @@ from typing import IO, Any, NamedTuple
 from celllts.parsing import Stored, excerpt, is_date, is_gap, is_number
 from celllts.writing import PathLike
 
-# %% ../nbs/tools/grids.ipynb #866ec52d
+# %% ../nbs/tools/grids.ipynb #d8fc18cc
 MAX_COLUMNS = 2_000
 SAMPLE_ROWS = 200  # the separator and the header are found in these
 Row = tuple[int, list[str]]
@@ -35,6 +35,7 @@ class Grid(NamedTuple):
     rows: Iterator[Row]
     format: str  # "text", "xlsx" or "parquet"
     sep: str = ","
+    above: tuple[str, ...] = ()  # the lines of text that were passed over to reach the rows
 
 
 def check_width(width: int) -> None:
@@ -105,7 +106,7 @@ def guess_separator(lines: list[str]) -> str:
     unquoted = re.sub(r'"[^"]*"', "", "".join(lines))
     return next((sep for sep in ",\t;|" if sep not in unquoted), ",")
 
-# %% ../nbs/tools/grids.ipynb #ebe75a6f
+# %% ../nbs/tools/grids.ipynb #bd572c32
 def split_lines(lines: Iterable[str], sep: str, padded: bool, skipped: int) -> Iterator[Row]:
     "The rows in `lines`, each with the line on which it starts. `padded` allows spaces around quoted cells."
     if padded:
@@ -132,7 +133,8 @@ def text_grid(lines: Iterator[str], sep: str | None, header_row: int | None = No
         raise ValueError(f"The file starts with {excerpt(head[0])}, and is no table. Save it as CSV.")
     declared = re.fullmatch(r'"?sep=(.)"?\1*\s*', head[0], re.IGNORECASE) if head else None
     skipped = max(bool(declared), (header_row or 0) - 1)
-    lines = islice(chain(head, lines), skipped, None)
+    lines = chain(head, lines)
+    above = tuple(islice(lines, skipped))
     head = list(islice(lines, SAMPLE_ROWS))
     check_width(
         min((max(map(line.count, ",;\t|")) + 1 for line in head[len(head) // 2 :] if '"' not in line), default=0)
@@ -142,7 +144,7 @@ def text_grid(lines: Iterator[str], sep: str | None, header_row: int | None = No
         raise ValueError(f"--sep must be one character or 'tab', not {sep!r}.")
     padding = re.compile(rf'{re.escape(sep)} +"|[^"]" +(?:{re.escape(sep)}|\r?$)')
     padded = sep == " " or any(map(padding.search, head))
-    return Grid(split_lines(chain(head, lines), sep, padded, skipped), "text", sep)
+    return Grid(split_lines(chain(head, lines), sep, padded, skipped), "text", sep, above)
 
 # %% ../nbs/tools/grids.ipynb #723ac601
 def require(module: str) -> Any:

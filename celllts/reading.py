@@ -5,10 +5,10 @@
 # %% auto #0
 __all__ = ['read_table']
 
-# %% ../nbs/tools/reading.ipynb #0e24b0f2
+# %% ../nbs/tools/reading.ipynb #d058bcf1
 import re
 from collections import Counter, deque
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass, field, replace
 from itertools import chain, islice
 from typing import Any
@@ -37,7 +37,7 @@ from celllts.parsing import (
 )
 from celllts.writing import PathLike
 
-# %% ../nbs/tools/reading.ipynb #522b44e5
+# %% ../nbs/tools/reading.ipynb #7d6712d2
 @dataclass
 class Table:
     "A table, or a chunk of one. Its rows are numbered from 0, and on through the chunks."
@@ -47,6 +47,7 @@ class Table:
     notes: list[str]  # what the user should know
     header: list[str]  # the names of the columns, as they were typed
     lines: list[int]  # where each row starts in the file
+    positions: list[int]  # where each column stands in a row of the file, from 0
     sep: str
     decimal: str  # the usual decimal mark of the file
     columns: dict[str, Column]
@@ -212,11 +213,11 @@ def rectangle(rows: Iterator[Row], header: list[str], grid: Grid, notes: list[st
             notes.append(f"{fault}: line {odd[0]}" + (f" and {len(odd) - 1:,} more." if odd[1:] else "."))
     return lines, np.array(flat, dtype=object).reshape(len(lines), width)
 
-# %% ../nbs/tools/reading.ipynb #4710f957
+# %% ../nbs/tools/reading.ipynb #035e8f2f
 def cut_blocks(
     grid: Grid, header_row: int | None, chunk_cells: int | None, notes: list[str]
-) -> Iterator[tuple[list[str], list[int], Cells]]:
-    "For each chunk: the header, the lines of its rows, and one array of cells for each column."
+) -> Iterator[tuple[list[str], list[int], list[int], Cells]]:
+    "For each chunk: the header, its columns' positions, the lines of its rows, and one array of cells for each column."
     header, rows = split_header(grid, header_row, notes)
     check_width(len(header))
     rows = rows if grid.format == "parquet" else without_footer(rows, len(header), notes)
@@ -229,11 +230,11 @@ def cut_blocks(
         used = [k for k, name in enumerate(header) if name.strip() or any(map(str.strip, cells[:, k]))]
         kept = kept or used
         notes += [f"Column {k + 1} has no name and starts empty, so it is left out." for k in used if k not in kept]
-        yield [header[k] for k in kept], lines, cells.T[kept]
+        yield [header[k] for k in kept], kept, lines, cells.T[kept]
     if not kept:
         raise ValueError("The file has a header but no rows. If that line is data, give --header-row 0.")
 
-# %% ../nbs/tools/reading.ipynb #b3f90226
+# %% ../nbs/tools/reading.ipynb #52c07580
 @dataclass
 class Reader:
     "Converts the chunks of one file, all in the same way."
@@ -242,6 +243,7 @@ class Reader:
     sep: str
     decimal: str | None
     date_order: str | None
+    needed: Callable[[str], bool]  # other columns stay as typed, and only vote on the decimal mark
     marks: Counter[str] = field(default_factory=Counter)  # the columns that have shown each decimal mark
 
     def usual_mark(self) -> str:
@@ -252,24 +254,26 @@ class Reader:
         "Make the decisions that are still open, where `block` has the cells for them."
         pairs = list(zip(self.columns, block, strict=True))
         for column, cells in pairs:
+            needed = self.needed(column.name)
             if is_new := not column.kind:
                 column.kind, reason = guess_kind(cells)
                 column.date_order = self.date_order or ""
-                notes += [f"Column {column.name!r} is read as text, since {reason}."] if reason else []
-            if column.kind == "date" and not column.date_order:
+                notes += [f"Column {column.name!r} is read as text, since {reason}."] if reason and needed else []
+            if column.kind == "date" and not column.date_order and needed:
                 notes += settle_date_order(column, cells, lines, can_be_text=is_new)
         undecided = [(column, cells) for column, cells in pairs if column.kind == "number" and not column.decimal]
         votes = [decimal_votes(cells) for _, cells in undecided]
         self.marks.update(choose_decimal(vote, usual="") for vote in votes)
         for (column, cells), vote in zip(undecided, votes, strict=True):
-            notes += settle_decimal(column, cells, lines, vote, self.usual_mark(), self.sep)
+            if self.needed(column.name):
+                notes += settle_decimal(column, cells, lines, vote, self.usual_mark(), self.sep)
 
     def convert(self, block: Cells, lines: list[int], notes: list[str]) -> Iterator[pd.Series]:
         "The data in `block`, which holds one array of cells for each column."
         self.decide(block, lines, notes)
         for column, cells in zip(self.columns, block, strict=True):
             read = {"date": read_dates, "text": read_words}.get(column.kind, read_numbers)
-            values, remarks = read(column, cells, lines)
+            values, remarks = read(column, cells, lines) if self.needed(column.name) else (cells, [])
             notes += remarks
             yield pd.Series(values, dtype=values.dtype, name=column.name)
 
@@ -294,7 +298,7 @@ def expect_kind(name: str, cells: Cells, text: Collection[str], numeric: Collect
         raise ValueError(f"Column {name!r} must hold numbers, but holds text such as {excerpt(words[0])}.")
     return "number"
 
-# %% ../nbs/tools/reading.ipynb #a06df6fd
+# %% ../nbs/tools/reading.ipynb #29a5dbe2
 def read_chunks(
     source: PathLike,
     *,
@@ -306,19 +310,23 @@ def read_chunks(
     date_order: str | None = None,
     text: Collection[str] = (),
     numeric: Collection[str] = (),
+    needed: Callable[[str], bool] = lambda name: True,
     chunk_cells: int | None = 100_000,
 ) -> Iterator[Table]:
-    "The table in `source`, in chunks of at most `chunk_cells` cells. The other options are those of `read_table`."
+    """The table in `source`, in chunks of at most `chunk_cells` cells.
+
+    A column that is not `needed` stays as typed, and raises no doubts. The other options are those of `read_table`.
+    """
     check_options(decimal, date_order, header_row)
     text, numeric = ({names} if isinstance(names, str) else set(names) for names in (text, numeric))
     notes: list[str] = []
     with open_grid(source, sep, encoding, header_row, sheet, notes) as grid:
         start, said = 0, set[str]()
-        for header, lines, block in cut_blocks(grid, header_row, chunk_cells, notes):
+        for header, positions, lines, block in cut_blocks(grid, header_row, chunk_cells, notes):
             if start == 0:
                 named = zip(name_columns(header, notes), block, strict=True)
                 columns = [Column(name, expect_kind(name, cells, text, numeric)) for name, cells in named]
-                reader = Reader(columns, grid.sep, decimal, date_order)
+                reader = Reader(columns, grid.sep, decimal, date_order, needed)
             data = pd.concat(reader.convert(block, lines, notes), axis=1)
             data.index = pd.RangeIndex(start, start := start + len(lines))
             typed = pd.DataFrame(block.T, index=data.index, columns=data.columns, dtype=object)
@@ -326,7 +334,7 @@ def read_chunks(
             said.update(note for note in news if " on line " not in note)
             notes.clear()
             styles = {column.name: column for column in columns}
-            yield Table(data, typed, news, header, lines, grid.sep, reader.usual_mark() or ".", styles)
+            yield Table(data, typed, news, header, lines, positions, grid.sep, reader.usual_mark() or ".", styles)
 
 # %% ../nbs/tools/reading.ipynb #505cee21
 def read_table(
