@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/method/algorithm.ipynb #0f774a85
+# %% ../../nbs/method/algorithm.ipynb #28afc8cb
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -15,7 +15,7 @@ from celllts.beyond.bypass import l1_fit
 from celllts.beyond.intervals import Band, calibrate
 from celllts.beyond.reweighting import RESOLUTION, Rows, reweight
 from celllts.kernels import Floats
-from celllts.method.cellmcd import CUTOFF, cellmcd
+from celllts.method.cellmcd import CUTOFF, cellmcd, is_singular
 from celllts.method.conditional import Normal
 from celllts.method.error_scale import error_scale
 from celllts.method.ridge_lts import ridge_lts
@@ -48,7 +48,7 @@ class Settings:
         k = min(self.pairs_per_row, -(-20 * LARGE // n)) if n > LARGE else self.pairs_per_row
         return pair_rows(n, self.pairs, k, rng)
 
-# %% ../../nbs/method/algorithm.ipynb #0f7d62ea
+# %% ../../nbs/method/algorithm.ipynb #a16ca996
 @dataclass(frozen=True)
 class Cleaner:
     "Everything needed to flag and impute a row."
@@ -83,7 +83,11 @@ def paired_cleaner(X: Floats, settings: Settings, rng: np.random.Generator, star
     fit = cellmcd(
         differences, share, settings.cutoff, centered=True, start=nearby, tolerance=1e-3, n_jobs=settings.n_jobs
     )
-    normal = Normal(np.array([wrapped_location(x) for x in X.T]), fit.normal.scale / np.sqrt(2), fit.normal.correlation)
+    if is_singular(fit.normal.correlation):  # locations found one by one would miss the exact relation
+        location = row_cleaner(X, settings).normal.location
+    else:
+        location = np.array([wrapped_location(x) for x in X.T])
+    normal = Normal(location, fit.normal.scale / np.sqrt(2), fit.normal.correlation)
     return Cleaner(normal, settings.cutoff, True, fit.converged)
 
 

@@ -141,7 +141,7 @@ def descend(Z: Floats, W: Bools, centre: Floats, S: Floats, q: Floats, least: In
             S, survey, streak = em, survey_at(centre, em, survey.W), 0
     return Run(centre, em, survey.W, objectives, converged)
 
-# %% ../../nbs/method/cellmcd.ipynb #b69e0644
+# %% ../../nbs/method/cellmcd.ipynb #d7e0f694
 def wrapped_correlation(Z: Floats) -> Floats:
     "The correlations about 0 of the wrapped columns, pair by pair."
     psi, observed = np.nan_to_num(wrap(Z)), (~np.isnan(Z)).astype(float)
@@ -154,6 +154,17 @@ def wrapped_correlation(Z: Floats) -> Floats:
 def correlation_of(S: Floats) -> Floats:
     scale = np.sqrt(S.diagonal())
     return S / np.outer(scale, scale)
+
+
+def is_singular(R: Floats) -> bool:
+    "Whether some columns add up exactly, as shares do: an eigenvalue is then near its floor."
+    return bool(np.linalg.eigvalsh(R)[0] < 5e-4)
+
+
+def reported_scales(scale: Floats, S: Floats) -> Floats:
+    "The univariate scales. An exact relation holds only in the proportions of `S`, so there we keep those."
+    own = np.sqrt(S.diagonal())
+    return scale * (own / np.median(own)) if is_singular(correlation_of(S)) else scale
 
 
 def column_scales(X: Floats, share: float, centered: bool) -> tuple[Floats, Floats]:
@@ -171,7 +182,7 @@ def _descend_rows(Z: Floats, usable: Bools, centre: Floats, S: Floats, q: Floats
     least = np.minimum(wanted, np.count_nonzero(usable, axis=0))
     return descend(np.where(usable, Z, np.nan), usable, centre, S, q, least, rules)
 
-# %% ../../nbs/method/cellmcd.ipynb #7baeec4e
+# %% ../../nbs/method/cellmcd.ipynb #e7e6da1f
 @dataclass(frozen=True)
 class CellMCDResult:
     normal: Normal
@@ -207,5 +218,5 @@ def cellmcd(
         centre, S = runs[-1].centre, runs[-1].S
     if stride > 1:
         runs.append(_descend_rows(Z, usable, centre, S, q, rules))
-    normal = Normal(location + scale * runs[-1].centre, scale, correlation_of(runs[-1].S))
+    normal = Normal(location + scale * runs[-1].centre, reported_scales(scale, runs[-1].S), correlation_of(runs[-1].S))
     return CellMCDResult(normal, runs[-1].W, [run.objectives for run in runs], runs[-1].converged)
