@@ -5,7 +5,8 @@
 # %% auto #0
 __all__ = []
 
-# %% ../nbs/tools/advice.ipynb #0d25a499
+# %% ../nbs/tools/advice.ipynb #98f3effe
+import re
 from numbers import Integral, Real
 from typing import Any
 
@@ -52,7 +53,7 @@ def check_parameters(**parameters: Any) -> None:
         if name in RULES and not RULES[name][0](value):
             raise ValueError(f"{name} must be {RULES[name][1]}, not {value!r}.")
 
-# %% ../nbs/tools/advice.ipynb #0bc84fae
+# %% ../nbs/tools/advice.ipynb #37112a53
 MAX_TERMS, MAX_DIFFERENCES = 2000, 50_000_000
 
 
@@ -74,7 +75,8 @@ def check_rows(n: int, terms: int, counted: str) -> None:
         )
     if n < 5 * terms:
         warn(
-            f"Only {n} {counted} for {terms} regressor terms: below five rows a term, the fit is unreliable. Use fewer columns."
+            f"Only {n} {counted} for {terms} regressor terms: below five rows a term, the fit is unreliable. "
+            "Use fewer columns."
         )
 
 
@@ -88,7 +90,7 @@ def check_pairs(n: int, p: int, pairs: str, pairs_per_row: int) -> None:
             f"{MAX_DIFFERENCES:,}. The default, pairs='permutations' with pairs_per_row=20, is nearly as accurate."
         )
 
-# %% ../nbs/tools/advice.ipynb #dda1b719
+# %% ../nbs/tools/advice.ipynb #4bac102a
 def unused_columns(columns: list[Column], design: Design) -> dict[str, str]:
     "The columns that have no effect on the fit, each with the reason."
     reasons = {factor.column: "it has only one level" for factor in design.factors if len(factor.shares) == 1}
@@ -98,6 +100,28 @@ def unused_columns(columns: list[Column], design: Design) -> dict[str, str]:
         elif guard.role == "constant":
             reasons[guard.column] = "it is constant or empty"
     return {columns[j].name: reasons[j] for j in sorted(reasons)}
+
+
+def check_design(columns: list[Column], design: Design) -> None:
+    for name, reason in unused_columns(columns, design).items():
+        warn(f"Column {name!r} is left out, with slope 0, because {reason}. Drop it from X, or correct its type.")
+    for guard in design.varying:
+        if guard.role == "tied" and re.fullmatch(r"[-9]99+", f"{guard.median:.0f}"):
+            warn(
+                f"Column {columns[guard.column].name!r} is mostly {guard.median:g}, which is taken as a real value. "
+                "If it is a code for missing, replace it with NaN."
+            )
+
+
+def check_levels(columns: list[Column], answered: Floats) -> None:
+    "`answered` holds the coded rows that have a response."
+    for column, codes in zip(columns, answered.T, strict=True):
+        seen = set(np.unique(codes)) if column.levels else set()
+        if absent := [level for k, level in enumerate(column.levels) if k not in seen]:
+            warn(
+                f"In column {column.name!r}, no row of {listed(absent)} has a response, so that effect is unknown. "
+                "Do not rely on predictions for such rows."
+            )
 
 
 def check_response(y: Floats, name: str) -> None:

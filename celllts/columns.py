@@ -35,7 +35,7 @@ def label(value: Any) -> str:
         return str(int(value))
     return str(value)
 
-# %% ../nbs/tools/columns.ipynb #95f535f1
+# %% ../nbs/tools/columns.ipynb #9f5c0156
 def plain_kind(dtype: Any) -> str | None:
     "The kind that a dtype settles, if any."
     if isinstance(dtype, pd.ArrowDtype) and dtype.type is Decimal:
@@ -58,7 +58,7 @@ def tally(values: pd.Series, name: str) -> pd.Series:
 
 
 def _holds_numbers(counts: pd.Series) -> bool:
-    values = counts.index.to_series()
+    values = pd.Series(counts.index, dtype=object)
     if pd.api.types.infer_dtype(values) == "boolean":
         return False
     parsed = pd.to_numeric(values, errors="coerce").notna().to_numpy()

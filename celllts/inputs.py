@@ -5,14 +5,14 @@
 # %% auto #0
 __all__ = ['DataWarning']
 
-# %% ../nbs/tools/inputs.ipynb #f3cf44e8
+# %% ../nbs/tools/inputs.ipynb #5ecc587c
 import inspect
 import warnings
+from collections import Counter
 from collections.abc import Sequence
 from difflib import get_close_matches
 from numbers import Integral
-from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -21,17 +21,16 @@ from sklearn.utils.validation import column_or_1d
 
 from celllts.kernels import Floats
 
-Table = np.ndarray | pd.DataFrame
+Table: TypeAlias = np.ndarray | pd.DataFrame
 
 # %% ../nbs/tools/inputs.ipynb #7c000d8f
 class DataWarning(UserWarning):
     "Something in the data deserves a look. The message says what, and what to do."
 
-# %% ../nbs/tools/inputs.ipynb #62b27955
+# %% ../nbs/tools/inputs.ipynb #207b4a67
 def warn(message: str) -> None:
     frame, level = inspect.currentframe(), 1
-    package = str(Path(warn.__code__.co_filename).parent)
-    while frame is not None and frame.f_code.co_filename.startswith(package):
+    while frame is not None and frame.f_globals.get("__name__", "").startswith(("celllts.", "sklearn.")):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, DataWarning, stacklevel=level)
 
@@ -41,7 +40,7 @@ def listed(items: Sequence[Any], most: int = 5) -> str:
     more = f" and {len(items) - most:,} more" if len(items) > most else ""
     return ", ".join(map(repr, items[:most])) + more
 
-# %% ../nbs/tools/inputs.ipynb #5659d2d6
+# %% ../nbs/tools/inputs.ipynb #27c1daaa
 MAX_COLUMNS = 500
 
 
@@ -59,8 +58,8 @@ def as_table(X: Any) -> Table:
         X = X.to_pandas()
     if not isinstance(X, pd.DataFrame):
         X = _as_array(X)
-    elif X.columns.has_duplicates:
-        raise ValueError(f"X repeats the column {listed(list(X.columns[X.columns.duplicated()]))}. Rename or drop it.")
+    elif repeated := [name for name, count in Counter(names_of(X)).items() if count > 1]:
+        raise ValueError(f"X repeats the column {listed(repeated)}. Rename or drop it.")
     if X.shape[1] == 0:
         raise ValueError(f"X has 0 feature(s) (shape={X.shape}) while a minimum of 1 is required.")
     if X.shape[1] > MAX_COLUMNS:
@@ -69,7 +68,7 @@ def as_table(X: Any) -> Table:
 
 
 def _as_array(X: Any) -> np.ndarray:
-    if np.ma.isMaskedArray(X):
+    if isinstance(X, np.ma.MaskedArray):
         X = X.astype(float).filled(np.nan)
     try:
         array = np.asarray(X)
@@ -77,6 +76,8 @@ def _as_array(X: Any) -> np.ndarray:
         raise ValueError("The rows of X differ in length. Write NaN for a missing cell.") from error
     if array.dtype.kind in "US":  # NumPy has turned any numbers among the text into text
         array = np.asarray(X, dtype=object)
+    if array.ndim == 0:
+        raise ValueError(f"X must be a table, not a {type(X).__name__}. Pass a DataFrame in memory, or a 2D array.")
     if array.ndim != 2:
         raise ValueError(
             f"X must be a table of rows and columns, but its shape is {array.shape}. "
@@ -87,7 +88,7 @@ def _as_array(X: Any) -> np.ndarray:
 
 def names_of(table: Table) -> list[str]:
     "Columns without a name are called x0, x1 and so on."
-    labels = table.columns if isinstance(table, pd.DataFrame) else range(table.shape[1])
+    labels = table.columns.tolist() if isinstance(table, pd.DataFrame) else range(table.shape[1])
     return [f"x{label}" if isinstance(label, Integral) else str(label) for label in labels]
 
 # %% ../nbs/tools/inputs.ipynb #598ae614
@@ -108,7 +109,7 @@ def select(wanted: Any, names: list[str], parameter: str) -> list[int]:
             raise ValueError(f"{parameter} names {item!r}, which is not a column of X. {hint}")
     return positions
 
-# %% ../nbs/tools/inputs.ipynb #8c5866e1
+# %% ../nbs/tools/inputs.ipynb #85b03bfd
 def response_name(y: Any) -> str:
     name = y.columns[0] if isinstance(y, pd.DataFrame) else getattr(y, "name", None)
     return "y" if name in (None, "") else str(name)
@@ -118,7 +119,7 @@ def as_response(y: Any, X: Any = None) -> Floats:
     "`y` as a vector of floats, with NaN for its gaps, checked against the rows of `X`."
     if y is None:
         raise ValueError("This estimator requires y to be passed, but the target y is None.")
-    values = y.astype(float).filled(np.nan) if np.ma.isMaskedArray(y) else np.asarray(y)
+    values = y.astype(float).filled(np.nan) if isinstance(y, np.ma.MaskedArray) else np.asarray(y)
     if values.dtype.kind in "cmM":
         raise ValueError(
             f"The response holds {values.dtype} values. Complex data not supported, nor dates: use numbers."

@@ -5,12 +5,13 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/beyond/bypass.ipynb #e9044335
+# %% ../../nbs/beyond/bypass.ipynb #be9ef17e
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 from scipy.sparse import csr_array
+from scipy.special import chdtri
 
 from celllts.kernels import Bools, Floats
 from celllts.method.ridge_lts import solve_ridge
@@ -29,7 +30,7 @@ def numeric_role(x: Floats, support_fraction: float) -> str:
     tied = len(counts) == 2 or mostly_one or equal_pairs >= support_fraction**2 or few_differences
     return "tied" if tied else "continuous"
 
-# %% ../../nbs/beyond/bypass.ipynb #cc4646a6
+# %% ../../nbs/beyond/bypass.ipynb #b9d55aa7
 @dataclass(frozen=True)
 class Guard:
     "A numeric column that bypasses the cleaning."
@@ -59,13 +60,17 @@ def guard(x: Floats, column: int, role: str) -> Guard:
     median = _median(x)
     others = x[x != median]
     unit = 2 * _median(abs(others / 2 - median / 2)) or 1.0
-    upper_quartile = np.quantile(abs(standardize(others, median, unit)), 0.75, method="lower") if len(others) else 1
+    distances = abs(standardize(others, median, unit))
+    plausible = distances[distances <= 30]  # a code such as -999 may fill over a quarter of the other values
+    upper_quartile = np.quantile(plausible, 0.75, method="lower") if len(plausible) else 1
     return Guard(column, role, median, unit, float(max(3, 1 + 4 * (upper_quartile - 1) / 0.6745)), _median(others))
 
-# %% ../../nbs/beyond/bypass.ipynb #cca69dec
+# %% ../../nbs/beyond/bypass.ipynb #9a05080b
 def l1_fit(D: Floats, y: Floats) -> Floats:
     "Least absolute deviations of `y`, which should be standardized, on `D`. Rows without a finite `y` are left out."
     D, y = D[np.isfinite(y)], y[np.isfinite(y)]
+    trust = (5 / abs(D).max(axis=1, initial=5)) ** 2
+    D, y = D * trust[:, None], y * trust
     A = csr_array(D) if D.shape[1] > 30 else D  # many levels make a mostly empty matrix
     coef, gram = np.zeros(D.shape[1]), np.zeros((D.shape[1] + 1,) * 2)
     for _ in range(50):
@@ -80,7 +85,16 @@ def l1_fit(D: Floats, y: Floats) -> Floats:
             break
     return coef
 
-# %% ../../nbs/beyond/bypass.ipynb #4c10ba79
+# %% ../../nbs/beyond/bypass.ipynb #079fb7f2
+def sweep_column(D: Floats, z: Floats, k: int) -> Floats:
+    "The effects of `D` on a standardized column. The `k` terms after the first are numeric."
+    coef, has, numeric = l1_fit(D, z), np.isfinite(z), np.arange(1, k + 1)
+    effect, variance = D[has][:, numeric] @ coef[numeric], np.pi / 2 * positive_scale(z - D @ coef) ** 2
+    if k and has.sum() * effect.var() < chdtri(k, 0.001) * variance:
+        return np.insert(l1_fit(np.delete(D, numeric, axis=1), z), 1, np.zeros(k))
+    return coef
+
+# %% ../../nbs/beyond/bypass.ipynb #3a5180c1
 @dataclass(frozen=True)
 class Factor:
     "A categorical column."
@@ -130,7 +144,7 @@ class Design:
         for k, j in enumerate(self.continuous if D.shape[1] > 1 else []):
             location = univariate_mcd(table[:, j]).location
             unit = positive_scale(standardize(table[:, j], location, 1.0))
-            sweep[:, k] = unit * l1_fit(D, standardize(table[:, j], location, unit))
+            sweep[:, k] = unit * sweep_column(D, standardize(table[:, j], location, unit), len(self.varying))
             sweep[0, k] -= _median(D @ sweep[:, k])
         return replace(self, sweep=sweep)
 
