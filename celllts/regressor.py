@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../nbs/tools/regressor.ipynb #eb468a8c
+# %% ../nbs/tools/regressor.ipynb #43301999
 import sys
 from collections.abc import Callable
 from functools import partial
@@ -19,8 +19,9 @@ from sklearn.metrics import r2_score
 from celllts.advice import check_flags, check_pairs, check_parameters, check_response
 from celllts.base import CellEstimator, assign_roles, worst_first
 from celllts.beyond import dask
-from celllts.beyond.large import refine
+from celllts.beyond.large import InMemory, refine
 from celllts.beyond.reweighting import Rows
+from celllts.beyond.summary import Summary, bootstrap, coefficient_table, robust_r_squared
 from celllts.inputs import as_response, like_response, response_name
 from celllts.kernels import Floats, one_blas_thread
 from celllts.method.algorithm import Fit, Regression, Settings, silent
@@ -38,7 +39,7 @@ def seed_from(random_state: Any) -> int:
 def say(message: str) -> None:
     print(f"celllts: {message}", file=sys.stderr, flush=True)
 
-# %% ../nbs/tools/regressor.ipynb #74454b98
+# %% ../nbs/tools/regressor.ipynb #56b7d161
 class FittedRegressor(RegressorMixin, CellEstimator):
     "The plumbing of a regression. A subclass gives `_method`, and may add to `_settings`."
 
@@ -68,16 +69,11 @@ class FittedRegressor(RegressorMixin, CellEstimator):
 
     def _adopt(self, state: State, feature_names: list[str] | None) -> None:
         super()._adopt(state, feature_names)
-        values = coefficients(state, self._regression)
+        values = coefficients(state, self._state.model)
         self.intercept_, self.coef_ = float(values[0]), values[1:]
         self.term_names_ = [name for names in term_names(state.columns) for name in names]
-        self.scale_ = self._regression.response.unit * self._regression.scale
+        self.scale_ = self._state.model.response.unit * self._state.model.scale
         self.cutoff_ = self._settings().cutoff
-
-    @property
-    def _regression(self) -> Regression:
-        assert self._state.regression is not None
-        return self._state.regression
 
     def _from_rows(self, work: Callable[[Rows], Floats], X: Any, clean: bool = True) -> Floats:
         "`work` on the cleaned rows, block by block, with a warning if many cells were flagged."
@@ -94,7 +90,7 @@ class FittedRegressor(RegressorMixin, CellEstimator):
             check_flags(list(self.roles_), *np.sum(counts, axis=0))
         return result
 
-# %% ../nbs/tools/regressor.ipynb #d61b8868
+# %% ../nbs/tools/regressor.ipynb #8963ca5c
 class CellRegressor(FittedRegressor):
     "The methods of a fitted regression."
 
@@ -102,21 +98,21 @@ class CellRegressor(FittedRegressor):
         "Predictions, from each row once it is cleaned. With `clean=False`, gaps are filled and every value is trusted."
         if dask.is_lazy(X):
             return dask.predict_lazily(partial(self.predict, clean=clean), X)
-        return self._from_rows(lambda rows: self._regression.predict(rows), X, clean)
+        return self._from_rows(lambda rows: self._state.model.predict(rows), X, clean)
 
     def predict_interval(self, X: Any, level: float = 0.95) -> Any:
         "Two columns, lower and upper, between which a row's true response falls with probability `level`."
         check_parameters(level=level)
         if dask.is_lazy(X):
             return dask.predict_lazily(partial(self.predict_interval, level=level), X)
-        return self._from_rows(lambda rows: self._regression.interval(rows, level), X)
+        return self._from_rows(lambda rows: self._state.model.interval(rows, level), X)
 
     def response_residuals(self, X: Any, y: Any) -> Any:
         "Like `y`: standardized residuals. A response is suspect beyond `cutoff_`."
         return like_response(self._residuals(self._coded(X), as_response(y, X)), y)
 
     def _residuals(self, coded: Floats, y: Floats) -> Floats:
-        return self._in_blocks(lambda table, y: self._regression.residuals(self._state.rows(table), y), coded, y)
+        return self._in_blocks(lambda table, y: self._state.model.residuals(self._state.rows(table), y), coded, y)
 
     def suspect_cells(self, X: Any, y: Any = None) -> pd.DataFrame:
         "The flagged cells, and with `y` the flagged responses, worst first: row, column, value, expected, residual."
@@ -126,10 +122,32 @@ class CellRegressor(FittedRegressor):
             values = as_response(y, X)
             residuals = self._residuals(coded, values)
             i = np.flatnonzero(abs(residuals) > self.cutoff_)
-            expected = self._regression.predict(self._state.rows(coded[i]))
+            expected = self._state.model.predict(self._state.rows(coded[i]))
             found = {"row": i, "column": response_name(y), "value": values[i], "expected": expected}
             cells = pd.concat([cells, pd.DataFrame({**found, "residual": residuals[i]})])
         return worst_first(cells, X)
+
+    def summary(self, X: Any, y: Any, level: float = 0.95, n_resamples: int = 200) -> Summary:
+        "Standard errors, intervals and p-values, from a bootstrap of the training data `X` and `y`."
+        check_parameters(level=level, n_resamples=n_resamples)
+        coded, values, state = self._coded(X), as_response(y, X), self._state
+        if not state.fingerprint:
+            raise ValueError("This model was fitted to a Dask frame. For a summary, fit it to a sample in memory.")
+        if InMemory(coded, values).fingerprint() != state.fingerprint:
+            raise ValueError("X and y are not the data that this model was fitted to. Pass those, or fit again.")
+        replicates = bootstrap(self._method, self._settings(), state, coded, values, n_resamples)
+        table = coefficient_table(state, self.term_names_, replicates, np.isfinite(values).sum(), level)
+        residuals = self._cells(coded, lambda cells, _: cells.residuals)
+        flagged = self._cells(coded, lambda cells, rows: ~(cells.kept | np.isnan(rows)))
+        counts = {
+            "role": ["response", *self.roles_.values()],
+            "flagged": [np.sum(abs(self._residuals(coded, values)) > self.cutoff_), *flagged.sum(axis=0)],
+            "missing": [np.isnan(values).sum(), *np.isnan(residuals).sum(axis=0)],
+        }
+        cells = pd.DataFrame(counts, index=[response_name(y), *self.roles_])
+        fitted = self._in_blocks(lambda rows: state.model.predict(state.rows(rows)), coded)
+        facts = self.n_rows_, self.scale_, robust_r_squared(values, values - fitted), self.converged_
+        return Summary(table, cells, type(self).__name__, *facts, level, n_resamples)
 
     def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
         "R2, over the rows that have a response. It is not robust: see `trimmed_rmse`."

@@ -18,7 +18,7 @@ from celllts.method.algorithm import Cleaner, Regression
 from celllts.method.cellmcd import CUTOFF
 from celllts.method.imputation import Imputation, impute
 
-# %% ../nbs/tools/state.ipynb #39cf482b
+# %% ../nbs/tools/state.ipynb #2fcbd7e1
 @dataclass(frozen=True)
 class State:
     columns: list[Column]
@@ -28,6 +28,12 @@ class State:
     n_rows: int
     fingerprint: str
     seed: int
+
+    @property
+    def model(self) -> Regression:
+        "The regression, where there must be one."
+        assert self.regression is not None
+        return self.regression
 
     def rows(self, table: Floats, clean: bool = True) -> Rows:
         return self.cleaner.rows(*self.design.split(table, fence=clean), flag=clean)

@@ -14,7 +14,7 @@ from celllts.method.cellmcd import CUTOFF
 from celllts.regressor import CellRegressor
 from celllts.state import State
 
-# %% ../../nbs/beyond/adaptive.ipynb #e0a723fc
+# %% ../../nbs/beyond/adaptive.ipynb #563fdbcd
 class AdaptiveCellLTS(CellRegressor):
     """cellLTS that lets the response decide how much to clean, and so costs little on clean data.
 
@@ -51,7 +51,7 @@ class AdaptiveCellLTS(CellRegressor):
         self.covariance_source_ = "differences" if state.cleaner.paired else "rows"
 
     def unusual_cells(self, X: Any) -> pd.DataFrame:
-        "Like `suspect_cells` at the paper's cutoff of 2.576. The column `replaced` says whether this model replaces them."
+        "Like `suspect_cells` at the paper's cutoff. The column `replaced` says whether this model replaces the cell."
         coded = self._coded(X)
         cells, replaced = self._list_cells(coded, CUTOFF), self._list_cells(coded)
         places = [pd.MultiIndex.from_frame(listed[["row", "column"]]) for listed in (cells, replaced)]

@@ -47,15 +47,12 @@ def climb(cleaner: Cleaner, X: Floats, D: Floats, y: Floats, theta: Floats, ridg
         candidates.append(Candidate(cleaner, theta, y - rows.T @ theta))
     return candidates
 
-# %% ../../nbs/beyond/cutoffs.ipynb #baa27f6e
+# %% ../../nbs/beyond/cutoffs.ipynb #4814f193
 def losses(ladders: list[list[Candidate]]) -> Floats:
     "The loss for each ladder, rung and row."
     sizes = abs(np.array([[candidate.residuals for candidate in ladder] for ladder in ladders]))
-    sizes = np.minimum(sizes / max(1.48 * np.median(sizes, axis=-1).min(), RESOLUTION), CAP)
-    return np.where(sizes < KNEE, sizes**2, 2 * KNEE * sizes - KNEE**2)
-
-
-KNEE, CAP = 3, 100
+    sizes = np.minimum(sizes / max(1.48 * np.median(sizes, axis=-1).min(), RESOLUTION), 100)
+    return np.where(sizes < 2, sizes**2, 4 * sizes - 4)
 
 
 def choose(ladders: list[list[Candidate]]) -> Candidate:

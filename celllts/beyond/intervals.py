@@ -5,30 +5,59 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/beyond/intervals.ipynb #dc7a2db2
-from dataclasses import dataclass
+# %% ../../nbs/beyond/intervals.ipynb #bd2bca70
+from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.special import stdtrit
+from scipy.special import ndtri, stdtrit
 
 from celllts.beyond.reweighting import RESOLUTION, Rows, weights
 from celllts.kernels import Floats
 
-# %% ../../nbs/beyond/intervals.ipynb #b33df2e1
+# %% ../../nbs/beyond/intervals.ipynb #a1bafbe6
+def _inverse(gram: Floats) -> Floats:
+    "With a small ridge, so that a direction without data gets a large variance, not an infinite one."
+    unit = np.sqrt(gram.diagonal() + 1e-4)
+    scaled = (gram + 1e-4 * np.eye(len(gram))) / unit / unit[:, None] + 1e-13 * np.eye(len(gram))
+    return np.linalg.inv(scaled) / unit / unit[:, None]
+
+
+def leverage(T: Floats, inverse_gram: Floats) -> Floats:
+    return np.maximum((T @ inverse_gram * T).sum(axis=1), 0)
+
+
 @dataclass(frozen=True)
 class Band:
-    "What a fit needs for its prediction intervals, in units of the standardized response."
+    "What a fit keeps for its prediction intervals."
 
-    scale: float
-    inverse_gram: Floats
-    freedom: float
+    inverse_gram: Floats  # of the weighted terms
+    stretch: float  # a
+    freedom: int  # n - k
+
+    def half_widths(self, rows: Rows, theta: Floats, scale: float, level: float) -> Floats:
+        own = max(scale, RESOLUTION) ** 2 * (1 + 2 * leverage(rows.T, self.inverse_gram))
+        imputed = rows.variance(theta) * (1 + 3 * len(theta) / self.freedom)
+        return stdtrit(self.freedom, (1 + level) / 2) * self.stretch * np.sqrt(own + imputed)
 
     def with_gram(self, gram: Floats) -> "Band":
-        return self
+        "This band, after more rows have refined the coefficients."
+        return replace(self, inverse_gram=_inverse(gram[:-1, :-1]))
 
-    def half_widths(self, rows: Rows, theta: Floats, level: float) -> Floats:
-        return stdtrit(self.freedom, (1 + level) / 2) * np.sqrt(self.scale**2 + rows.variance(theta))
+# %% ../../nbs/beyond/intervals.ipynb #b8c8b895
+def stretch_of(t: Floats) -> float:
+    "The 95% point of the sizes `t`, less the outliers among them, relative to the normal's."
+    inside = np.sort(t[t < 4])
+    if len(inside) == 0 or inside[-1] < 0.1:  # an exact fit
+        return 1.0
+    density = min(1.5 * np.count_nonzero((t >= 4) & (t < 6)) / 2, len(inside) / 8)
+    good = np.arange(1, len(inside) + 1) - density * inside
+    return float(inside[np.argmax(good >= 0.95 * (len(inside) - 4 * density))] / ndtri(0.975))
 
 
 def calibrate(rows: Rows, y: Floats, theta: Floats, scale: float) -> Band:
-    return Band(scale, np.eye(len(theta)), len(y))
+    r, V = y - rows.fitted(theta), rows.variance(theta)
+    w = weights(r, V, scale)
+    inverse_gram = _inverse(rows.gram(r, w)[:-1, :-1])
+    shrinkage = 1 - np.minimum(w * leverage(rows.T, inverse_gram), 0.9)  # a training row pulls the fit toward itself
+    t = abs(r) / np.sqrt((max(scale, RESOLUTION) ** 2 + V) * shrinkage)
+    return Band(inverse_gram, stretch_of(t), max(len(y) - len(theta), 1))

@@ -145,7 +145,7 @@ def trimmed_fit(
         effects = l1_fit(D, y - Z @ beta)
     return np.r_[effects, beta]
 
-# %% ../../nbs/method/algorithm.ipynb #6d3bf830
+# %% ../../nbs/method/algorithm.ipynb #89a6fd6a
 @dataclass(frozen=True)
 class Regression:
     "A linear model of the standardized response on the standardized terms."
@@ -161,7 +161,7 @@ class Regression:
 
     def interval(self, rows: Rows, level: float) -> Floats:
         with np.errstate(over="ignore"):
-            half = self.response.unit * self.band.half_widths(rows, self.theta, level)
+            half = self.response.unit * self.band.half_widths(rows, self.theta, self.scale, level)
             return self.predict(rows)[:, None] + np.outer(half, [-1, 1])
 
     def residuals(self, rows: Rows, y: Floats) -> Floats:
