@@ -5,19 +5,20 @@
 # %% auto #0
 __all__ = []
 
-# %% ../nbs/tools/console.ipynb #6206d0f1
+# %% ../nbs/tools/console.ipynb #7d07101b
 import re
 import sys
 import warnings
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import pandas as pd
 from tqdm import tqdm
 
-# %% ../nbs/tools/console.ipynb #91e51d38
+# %% ../nbs/tools/console.ipynb #07256d06
 def printable(text: Any, width: int | None = None) -> str:
     "`text` on one line, without control characters, and cut to `width`."
     line = "".join(letter if letter.isprintable() else " " for letter in str(text))
@@ -33,17 +34,24 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
-def text_table(table: pd.DataFrame) -> str:
-    "`table` without its index: numbers to the right, text to the left."
+def residual_text(residuals: pd.Series) -> list[str]:
+    return ["" if pd.isna(r) else f"{r:+.1f}" if abs(r) < 1e6 else f"{r:+.0e}" for r in residuals]
+
+
+SPELT_NUMBERS = ("value", "expected", "residual", "p-value")  # columns of numbers that are already text
+
+
+def text_table(table: pd.DataFrame, right: Collection[str] = SPELT_NUMBERS) -> str:
+    "`table` without its index. Numbers, and the columns named in `right`, are set to the right."
     columns = []
     for name, values in table.items():
         numeric = values.dtype.kind in "fiu"
         cells = [printable(cell, 60) for cell in [name, *(map(number, values) if numeric else values)]]
         width = max(map(len, cells))
-        columns.append([cell.rjust(width) if numeric else cell.ljust(width) for cell in cells])
+        columns.append([cell.rjust(width) if numeric or name in right else cell.ljust(width) for cell in cells])
     return "\n".join("  " + "  ".join(row).rstrip() for row in zip(*columns, strict=True))
 
-# %% ../nbs/tools/console.ipynb #42c41ba2
+# %% ../nbs/tools/console.ipynb #23cc54fd
 QUOTED = r"""(?<!\w)(?:'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*")"""
 REWORDINGS = {
     r"name the column in trusted_features.*": "name the column in --trust, or fit with --adaptive.",
@@ -57,16 +65,20 @@ REWORDINGS = {
 }
 
 
+def unless_quoted(new: str, found: re.Match[str]) -> str:
+    return found[1] or new
+
+
 def reworded(message: str, changes: dict[str, str] = REWORDINGS) -> str:
     "`message` on one line, for someone who types flags."
     for old, new in changes.items():
-        message = re.sub(f"({QUOTED})|{old}", lambda found, new=new: found[1] or new, message)  # type: ignore[misc]
+        message = re.sub(f"({QUOTED})|{old}", partial(unless_quoted, new), message)
     return printable(message)
 
-# %% ../nbs/tools/console.ipynb #a1fdc859
+# %% ../nbs/tools/console.ipynb #9c2d1d12
 def gist(message: str) -> str:
     "`message` without its examples."
-    found = re.match(rf"(Column (?:{QUOTED})(?::[^:'\"]+|[^:]+): )|(Too few cells|Skipped a repeated)", message)
+    found = re.match(rf"(Column (?:{QUOTED})(?::[^:'\"]+|[^:]+): )|(Too few cells|[\w, ]+ a repeated header)", message)
     return found[0] if found else message
 
 

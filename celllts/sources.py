@@ -54,14 +54,16 @@ def find_columns(values: Sequence[str], columns: Collection[str], flag: str) -> 
     names = chain.from_iterable([value] if plain_name(value) in columns else value.split(",") for value in values)
     return list(dict.fromkeys(find_column(name, columns, flag) for name in names if name.strip()))
 
-# %% ../nbs/tools/sources.ipynb #9e6ef9e9
-def open_chunks(source: str, out: Console, doing: str, **options: Any) -> tuple[Table, Iterator[Table]]:
+# %% ../nbs/tools/sources.ipynb #ab256884
+def open_chunks(
+    source: str, out: Console, doing: str, total: int | None = None, **options: Any
+) -> tuple[Table, Iterator[Table]]:
     "The first chunk of a table, and all its chunks, which report their notes and their progress."
     if source == "-" and sys.stdin.isatty():
         raise ValueError("'-' reads standard input, but nothing is piped in. Give the name of a file.")
 
     def chunks() -> Iterator[Table]:
-        with progress(doing) as bar:
+        with progress(doing, total) as bar:
             for chunk in read_chunks(source, **options):
                 for note in chunk.notes:
                     out.warn(note)

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../nbs/tools/writing.ipynb #a793e0f5
+# %% ../nbs/tools/writing.ipynb #33d6b1f4
 import csv
 import io
 import os
@@ -13,7 +13,7 @@ import re
 import secrets
 import shutil
 import sys
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, nullcontext, suppress
 from pathlib import Path
 from types import SimpleNamespace
@@ -95,7 +95,7 @@ def defuse(cell: str) -> str:
     "`cell`, with an apostrophe in front if a spreadsheet would take it for a formula."
     return "'" + cell if FORMULA.match(cell) and not HARMLESS.fullmatch(cell) else cell
 
-# %% ../nbs/tools/writing.ipynb #4dd2cd40
+# %% ../nbs/tools/writing.ipynb #64626254
 def column_text(column: pd.Series, decimal: str) -> list[str]:
     "The cells of `column` as they are written; a missing one is empty."
     cells = map(str, column.astype(object).where(column.notna(), "").tolist())
@@ -104,15 +104,22 @@ def column_text(column: pd.Series, decimal: str) -> list[str]:
     return list(map(defuse, cells))
 
 
-def write_csv(chunks: Iterable[pd.DataFrame], path: PathLike | None = None, sep: str = ",", decimal: str = ".") -> None:
-    "Write `chunks` under one header, without their index, to `path`, or to standard output for None or '-'."
+@contextmanager
+def csv_writer(path: PathLike | None, sep: str = ",") -> Iterator[Callable[[Iterable[str]], object]]:
+    "A function that writes a row of defused cells to `path`, or to standard output for None or '-'."
     if path in (None, "-") and isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(encoding="utf-8", newline="")  # the same bytes as in a file, in any locale
     with nullcontext(sys.stdout) if path is None or path == "-" else atomic_write(path) as file:
         # Older Pythons quote a carriage return only if rows end with one. So they do, until they are written.
         lines = SimpleNamespace(write=lambda line: file.write(line[:-2] + "\n"))
-        writer = csv.writer(lines, delimiter=sep, lineterminator="\r\n")
+        yield csv.writer(lines, delimiter=sep, lineterminator="\r\n").writerow
+
+
+def write_csv(chunks: Iterable[pd.DataFrame], path: PathLike | None = None, sep: str = ",", decimal: str = ".") -> None:
+    "Write `chunks` under one header, without their index."
+    with csv_writer(path, sep) as write:
         for number, chunk in enumerate(chunks):
             if number == 0:
-                writer.writerow(defuse(str(name)) for name in chunk.columns)
-            writer.writerows(zip(*(column_text(column, decimal) for _, column in chunk.items()), strict=True))
+                write(defuse(str(name)) for name in chunk.columns)
+            for row in zip(*(column_text(column, decimal) for _, column in chunk.items()), strict=True):
+                write(row)
