@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/beyond/cutoffs.ipynb #781c6fca
+# %% ../../nbs/beyond/cutoffs.ipynb #aa6f721c
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -14,7 +14,7 @@ import numpy as np
 from celllts.beyond.reweighting import RESOLUTION, reweight
 from celllts.kernels import Floats
 from celllts.method.algorithm import Cleaner, Fit, Settings, finish, fit_celllts, paired_cleaner, row_cleaner
-from celllts.method.cellmcd import CUTOFF
+from celllts.method.cellmcd import CUTOFF, is_singular
 from celllts.method.conditional import Normal
 from celllts.method.symmetrization import support
 
@@ -47,7 +47,7 @@ def climb(cleaner: Cleaner, X: Floats, D: Floats, y: Floats, theta: Floats, ridg
         candidates.append(Candidate(cleaner, theta, y - rows.T @ theta))
     return candidates
 
-# %% ../../nbs/beyond/cutoffs.ipynb #4814f193
+# %% ../../nbs/beyond/cutoffs.ipynb #34bc5a60
 def losses(ladders: list[list[Candidate]]) -> Floats:
     "The loss for each ladder, rung and row."
     sizes = abs(np.array([[candidate.residuals for candidate in ladder] for ladder in ladders]))
@@ -60,18 +60,19 @@ def choose(ladders: list[list[Candidate]]) -> Candidate:
     excess = loss - loss[np.unravel_index(loss.mean(axis=-1).argmin(), loss.shape[:2])]
     mean, standard_error = loss.mean(axis=-1), excess.std(axis=-1) / np.sqrt(loss.shape[-1])
     good = mean - mean.min() <= np.maximum(standard_error, 0.02 * np.minimum(loss, 25).mean(axis=-1).min())
-    rung = int(good.any(axis=0).argmax())
-    side = int(np.where(good[:, rung], mean[:, rung], np.inf).argmin())
+    side = 1 if good[1].any() else 0
+    rung = int(good[side].argmax())
     for higher in range(rung + 1, min(rung + 3, len(LADDER))):
         if mean[side, higher] > mean[side, rung]:
             break
         rung = higher
     return ladders[side][rung]
 
-# %% ../../nbs/beyond/cutoffs.ipynb #f37592a5
+# %% ../../nbs/beyond/cutoffs.ipynb #25bfbdf8
 def candidates(X: Floats, D: Floats, y: Floats, base: Fit, settings: Settings) -> list[list[Candidate]]:
     "The ladders of the paired cleaner and of the rows' own."
-    cleaners = base.cleaner, row_cleaner(X, settings, prior=PRIOR)
+    exact = X.shape[1] > 1 and is_singular(base.cleaner.normal.correlation)  # the prior would blur an exact relation
+    cleaners = base.cleaner, row_cleaner(X, settings, prior=0 if exact else PRIOR)
     answered = np.flatnonzero(np.isfinite(y))
     some = answered[np.linspace(0, len(answered) - 1, min(len(answered), 10_000)).astype(int)]
     rows = X[some], D[some], base.regression.response.standardize(y[some])
