@@ -48,7 +48,7 @@ class Settings:
         k = min(self.pairs_per_row, -(-20 * LARGE // n)) if n > LARGE else self.pairs_per_row
         return pair_rows(n, self.pairs, k, rng)
 
-# %% ../../nbs/method/algorithm.ipynb #a16ca996
+# %% ../../nbs/method/algorithm.ipynb #57540385
 @dataclass(frozen=True)
 class Cleaner:
     "Everything needed to flag and impute a row."
@@ -81,7 +81,7 @@ def paired_cleaner(X: Floats, settings: Settings, rng: np.random.Generator, star
     share = pair_share(n, support(n, p, settings.support_fraction))
     nearby = start.normal.correlation if start else None
     fit = cellmcd(
-        differences, share, settings.cutoff, centered=True, start=nearby, tolerance=1e-3, n_jobs=settings.n_jobs
+        differences, share, settings.cutoff, centered=True, start=nearby, tolerance=3e-3, n_jobs=settings.n_jobs
     )
     if is_singular(fit.normal.correlation):  # locations found one by one would miss the exact relation
         location = row_cleaner(X, settings).normal.location
@@ -145,7 +145,7 @@ def trimmed_fit(
         effects = l1_fit(D, y - Z @ beta)
     return np.r_[effects, beta]
 
-# %% ../../nbs/method/algorithm.ipynb #89a6fd6a
+# %% ../../nbs/method/algorithm.ipynb #c19d8744
 @dataclass(frozen=True)
 class Regression:
     "A linear model of the standardized response on the standardized terms."
@@ -162,7 +162,7 @@ class Regression:
     def interval(self, rows: Rows, level: float) -> Floats:
         with np.errstate(over="ignore"):
             half = self.response.unit * self.band.half_widths(rows, self.theta, self.scale, level)
-            return self.predict(rows)[:, None] + np.outer(half, [-1, 1])
+            return self.predict(rows)[:, None] + np.outer(np.minimum(half, np.finfo(float).max), [-1, 1])
 
     def residuals(self, rows: Rows, y: Floats) -> Floats:
         "Standardized by the error scale and each row's imputation variance."
@@ -177,8 +177,21 @@ class Fit:
     regression: Regression
 
 
+def least_slopes(rows: Rows, theta: Floats) -> Floats:
+    "Along an exact relation between columns, only the rounding of imputed cells sets the slopes. Take the smallest."
+    d, whole = len(theta) - len(rows.P), rows.W.all(axis=1)
+    if rows.P.max(initial=0) < 100 or whole.sum() < 2 * len(theta):
+        return theta
+    D, Z = np.hsplit(rows.T[whole], [d])
+    G = np.linalg.lstsq(D, Z)[0]
+    _, sizes, directions = np.linalg.svd(Z - D @ G, full_matrices=False)
+    V = directions[sizes < 1e-6 * np.sqrt(len(Z))].T
+    return theta - np.r_[-G @ V, V] @ (theta[d:] @ V)
+
+
 def finish(rows: Rows, y: Floats, response: Response, theta: Floats, h: int) -> Regression:
     "Add the error scale and the prediction band to the coefficients."
+    theta = least_slopes(rows, theta)
     scale = error_scale(y - rows.fitted(theta), rows.variance(theta), h / len(y))
     return Regression(response, theta, scale, calibrate(rows, y, theta, scale))
 
