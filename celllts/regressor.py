@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../nbs/tools/regressor.ipynb #43301999
+# %% ../nbs/tools/regressor.ipynb #23fb6a36
 import sys
 from collections.abc import Callable
 from functools import partial
@@ -24,7 +24,7 @@ from celllts.beyond.reweighting import Rows
 from celllts.beyond.summary import Summary, bootstrap, coefficient_table, robust_r_squared
 from celllts.inputs import as_response, like_response, response_name
 from celllts.kernels import Floats, one_blas_thread
-from celllts.method.algorithm import Fit, Regression, Settings, silent
+from celllts.method.algorithm import Fit, Settings, silent
 from celllts.state import State, coefficients, term_names
 
 # %% ../nbs/tools/regressor.ipynb #f5d34ffd

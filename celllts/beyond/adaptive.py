@@ -14,7 +14,7 @@ from celllts.method.cellmcd import CUTOFF
 from celllts.regressor import CellRegressor
 from celllts.state import State
 
-# %% ../../nbs/beyond/adaptive.ipynb #563fdbcd
+# %% ../../nbs/beyond/adaptive.ipynb #6ca320aa
 class AdaptiveCellLTS(CellRegressor):
     """cellLTS that lets the response decide how much to clean, and so costs little on clean data.
 
@@ -22,7 +22,7 @@ class AdaptiveCellLTS(CellRegressor):
 
     Attributes
     ----------
-    cell_cutoff_ : the standardized residual beyond which a regressor's cell is replaced; from 2.576 to 100.
+    cell_cutoff_ : the standardized residual beyond which a regressor's cell is replaced; from 2.576 to 200.
     covariance_source_ : whether `covariance_` came from the "differences" of rows or from the "rows".
     """
 

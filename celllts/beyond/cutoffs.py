@@ -18,8 +18,8 @@ from celllts.method.cellmcd import CUTOFF, is_singular
 from celllts.method.conditional import Normal
 from celllts.method.symmetrization import support
 
-# %% ../../nbs/beyond/cutoffs.ipynb #7326d9c6
-LADDER = (CUTOFF, 3.3, 4.2, 5.5, 7.5, 11.0, 17.0, 28.0, 50.0, 100.0)
+# %% ../../nbs/beyond/cutoffs.ipynb #5abcd729
+LADDER = (CUTOFF, 3.3, 4.2, 5.5, 7.5, 11.0, 17.0, 28.0, 50.0, 100.0, 200.0)
 PRIOR = 2
 
 

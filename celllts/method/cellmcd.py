@@ -5,7 +5,8 @@
 # %% auto #0
 __all__ = ['CellMCDResult', 'cellmcd']
 
-# %% ../../nbs/method/cellmcd.ipynb #d3106df0
+# %% ../../nbs/method/cellmcd.ipynb #351f6888
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -48,37 +49,50 @@ def _survey_rows(
                     spread[M[b], M[c]] += C[b] * C[c]
     return deviance - 2 * np.log(product)
 
-# %% ../../nbs/method/cellmcd.ipynb #f5e494a8
+# %% ../../nbs/method/cellmcd.ipynb #ba9b710e
+@kernel
+def _flip_column(
+    Z: Floats, W: Bools, P: Floats, q: Floats, rows: Ints, d: Floats, Z_hat: Floats, spread: Floats, j: int
+) -> float:
+    "Flip cell j of these rows. Add the change to `spread`, which starts at 0, and return that of the deviance."
+    before = _survey_rows(Z, W, P, q, rows, d, Z_hat, spread)
+    for a in range(len(P)):
+        for b in range(a + 1):
+            spread[a, b] = -spread[a, b]
+    for i in rows:
+        W[i, j] = not W[i, j]
+    return _survey_rows(Z, W, P, q, rows, d, Z_hat, spread) - before
+
+
 class Survey:
     "The rows `Z`, of which the cells `W` are kept, as a normal with centre 0 and covariance `S` sees them."
 
     def __init__(self, Z: Floats, W: Bools, S: Floats, q: Floats, prior: float = 0, n_jobs: int | None = None) -> None:
         self.Z, self.W, self.P, self.q, self.n_jobs = Z, W.copy(), invert(S), q, n_jobs
         self.d, self.Z_hat = np.empty(Z.shape[::-1]), np.empty(Z.shape)
+        self.kept = np.einsum("ij->j", W, dtype=np.intp)
         self.n, self.spread = len(Z) + prior, prior * np.eye(len(S))
         self.deviance = self.n * np.linalg.slogdet(S)[1] + prior * self.P.trace()
-        self._count(np.arange(len(Z)), 1)
+        self._add(_survey_rows, np.arange(len(Z)))
 
-    def _count(self, rows: Ints, sign: int) -> None:
+    def _add(self, work: Callable[..., float], rows: Ints, *column: int) -> None:
         def block(part: slice) -> tuple[float, Floats]:
             spread = np.zeros(self.P.shape)
-            return _survey_rows(self.Z, self.W, self.P, self.q, rows[part], self.d, self.Z_hat, spread), spread
+            return work(self.Z, self.W, self.P, self.q, rows[part], self.d, self.Z_hat, spread, *column), spread
 
         for deviance, spread in in_threads(block, blocks(len(rows), 1024), self.n_jobs):
-            self.deviance += sign * deviance
-            self.spread += sign * spread
+            self.deviance += deviance
+            self.spread += spread
 
     def w_step(self, least: Ints) -> None:
         "Keep the cells that lower the objective, and at least `least[j]` in column j."
-        for j in np.lexsort((self.q, self._kept_counts())):
+        for j in np.lexsort((self.q, self.kept)).tolist():
             keep = self.d[j] <= 0
             if np.count_nonzero(keep) < least[j]:
                 keep = self.d[j] <= kth_smallest(self.d[j], least[j])
-            flipped = np.flatnonzero(keep != self.W[:, j])
+            self.kept[j], (flipped,) = np.count_nonzero(keep), (keep != self.W[:, j]).nonzero()
             if len(flipped):
-                self._count(flipped, -1)
-                self.W[flipped, j] = keep[flipped]
-                self._count(flipped, 1)
+                self._add(_flip_column, flipped, j)
 
     def em_step(self, centered: bool) -> tuple[Floats, Floats]:
         "The move of the centre, and the new covariance."
@@ -87,10 +101,7 @@ class Survey:
         return shift, floor_eigenvalues((second - len(self.Z) * np.outer(shift, shift)) / self.n, 1e-4)
 
     def objective(self) -> float:
-        return float(self.deviance + self.q @ (len(self.Z) - self._kept_counts()))
-
-    def _kept_counts(self) -> Ints:
-        return np.einsum("ij->j", self.W, dtype=np.intp)
+        return float(self.deviance + self.q @ (len(self.Z) - self.kept))
 
 # %% ../../nbs/method/cellmcd.ipynb #67dc7347
 def floor_eigenvalues(S: Floats, floor: float) -> Floats:

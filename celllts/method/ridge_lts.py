@@ -72,7 +72,7 @@ def _gram(A: Floats, rows: Bools) -> Floats:
     chosen = A.take(np.flatnonzero(rows), axis=0)
     return chosen.T @ chosen
 
-# %% ../../nbs/method/ridge_lts.ipynb #3ec89ea7
+# %% ../../nbs/method/ridge_lts.ipynb #0aee6f9e
 def _some_rows(A: Floats, most: int, rng: np.random.Generator) -> Floats:
     return A if len(A) <= most else A[rng.choice(len(A), most, replace=False)]
 
@@ -80,7 +80,7 @@ def _some_rows(A: Floats, most: int, rng: np.random.Generator) -> Floats:
 def random_starts(A: Floats, share: float, ridge: float, rng: np.random.Generator, n_jobs: int | None) -> Floats:
     "Round 1: the best 10 of the starts: zero, and random ones."
     p, A = A.shape[1] - 1, _some_rows(A, max(1500, 15 * A.shape[1]), rng)
-    count = int(np.clip(500_000 // p**2, 20, 500))  # a start costs p^2 for each row
+    count = int(np.clip(40_000 // p**2, 40, 500))
     g, subsets = ceil_share(share, len(A)), rng.integers(len(A), size=(count, p))
 
     def block(part: slice) -> Floats:
@@ -90,8 +90,8 @@ def random_starts(A: Floats, share: float, ridge: float, rng: np.random.Generato
             betas[0] = 0
         return c_steps(A, c_steps(A, betas, g, ridge), g, ridge)
 
-    betas = np.vstack(in_threads(block, blocks(count, count // 4), n_jobs))
-    return betas[np.argsort(trim(A, betas, g, ridge)[0], kind="stable")[:10]]
+    ends = np.vstack(in_threads(block, blocks(count, min(count // 2, 125)), n_jobs))
+    return ends[np.argsort(trim(A, ends, g, ridge)[0], kind="stable")[:10]]
 
 
 def _best(
@@ -101,7 +101,7 @@ def _best(
     ends = in_threads(lambda beta: concentrate(A, beta, g, ridge, tolerance), list(starts), n_jobs)
     return sorted(ends, key=lambda end: end.objective)
 
-# %% ../../nbs/method/ridge_lts.ipynb #25f590c2
+# %% ../../nbs/method/ridge_lts.ipynb #6bb33829
 class RidgeLTSResult(NamedTuple):
     coef: Floats  # after reweighting
     raw_coef: Floats
@@ -123,12 +123,15 @@ def ridge_lts(
     A, g = np.column_stack([X, y]), ceil_share(share, len(y))
     if start is None:
         starts = random_starts(A, share, ridge, rng, n_jobs)
-        finalists = [end.beta for end in _best(_some_rows(A, 8000, rng), starts, share, ridge, 2e-3, n_jobs)[:2]]
+        finalists = [
+            end.beta
+            for end in _best(_some_rows(A, max(3000, 30 * A.shape[1]), rng), starts, share, ridge, 2e-3, n_jobs)[:2]
+        ]
     else:
         finalists = [start]
-    (objective, raw), zero = _best(A, np.array(finalists), share, ridge, 1e-6, n_jobs)[0], np.zeros(X.shape[1])
+    (objective, raw), zero = _best(A, np.array(finalists), share, ridge, 1e-5, n_jobs)[0], np.zeros(X.shape[1])
     if not objective <= trim(A, zero, g, ridge)[0]:
-        objective, raw = concentrate(A, zero, g, ridge, 1e-6)
+        objective, raw = concentrate(A, zero, g, ridge, 1e-5)
     sizes = abs(y - X @ raw)
     consistency = share / chdtr(3, chdtri(1, 1 - share))
     scale = float(np.sqrt(consistency * np.mean(np.partition(sizes, g - 1)[:g] ** 2)))
