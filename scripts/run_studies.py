@@ -1,0 +1,21 @@
+"""Compute the missing rows of the stored studies: all of them, or those named as arguments."""
+
+import sys
+from pathlib import Path
+
+from celllts.studies.coverage import prediction_coverage, slope_coverage
+from celllts.studies.other_errors import missing, other_errors
+from celllts.studies.pairings import pairings
+from celllts.studies.real_data import real_data
+from celllts.studies.simulation import simulation
+
+STUDIES = {
+    study.name: study
+    for study in (simulation, missing, other_errors, pairings, prediction_coverage, slope_coverage, real_data)
+}
+
+if __name__ == "__main__":
+    for name in sys.argv[1:] or STUDIES:
+        if name not in STUDIES:
+            sys.exit(f"There is no study {name!r}. Choose from: {', '.join(STUDIES)}.")
+        STUDIES[name].run(Path(__file__).parent.parent / "nbs/studies/results", n_jobs=-1)
