@@ -134,7 +134,7 @@ def outcome(tally: Tally, n_rows: int, n_columns: int, replace: bool, id_column:
         lines += ["", title, text_table(worst)]
     return "\n".join(lines)
 
-# %% ../nbs/tools/clean.ipynb #29847346
+# %% ../nbs/tools/clean.ipynb #11b367ec
 def learn_from_file(
     path: str, options: dict[str, Any], id_column: str | None, flags: dict[str, Sequence[str]], jobs: int, out: Console
 ) -> tuple[TableCleaner, int, int]:
@@ -145,6 +145,8 @@ def learn_from_file(
         find_column(id_column, first.columns, "--id")
     names = [name for name in first.columns if name != id_column]
     sample = gather(chunks, names, most=min(SAMPLE, 2_000_000 // max(1, len(names))))
+    if sample.data.size > 50_000:
+        out.doing(f"learning from {len(sample.data):,} of {sample.n_rows:,} rows")
     return learn_cleaner(sample.data, named["--trust"], jobs), sample.n_rows, first.positions[-1] + 1
 
 # %% ../nbs/tools/clean.ipynb #145e1a46
@@ -166,11 +168,11 @@ def edit_batches(
                 write(row)
         yield chunk.lines[-1], edits
 
-# %% ../nbs/tools/clean.ipynb #5ac700c5
+# %% ../nbs/tools/clean.ipynb #55b03d68
 CLEAN_WORDS = {
     r"If these values are right.*": "If these values are right, name the column in --trust.",
     r"regressor term": "term",
-    r"Skipped (?=line \d+, |the lines above|a repeated)": "Passed through, unjudged, ",
+    r"Skipped (?=line \d+, |the lines above|a repeated)": "Passed through ",
 }
 
 

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../nbs/tools/cleaning.ipynb #a2c60bc5
+# %% ../nbs/tools/cleaning.ipynb #65249fb3
 import warnings
 from collections.abc import Collection
 from dataclasses import dataclass
@@ -13,11 +13,11 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy.special import chdtr, chdtri, stdtrit
 
 from celllts.covariance import CellMCD
 from celllts.inputs import DataWarning
 from celllts.kernels import Bools, Floats
-from celllts.method.cellmcd import CUTOFF
 from celllts.scales import Scale, choose_scale
 from celllts.state import judge_cells
 
@@ -41,7 +41,7 @@ def learn_habit(good: Floats) -> Habit:
     decimals = next((d for d in range(enough) if np.mean(np.round(good, d) == good) >= 0.95), enough)
     return Habit(float(distinct[0]), float(distinct[-1]), decimals)
 
-# %% ../nbs/tools/cleaning.ipynb #174c846a
+# %% ../nbs/tools/cleaning.ipynb #7e3a8f4d
 def learn_groups(text: pd.DataFrame, room: int) -> dict[str, list[str]]:
     "For each column that forms groups, the levels that stand on their own: at most `room` in all."
     groups = {}
@@ -49,7 +49,8 @@ def learn_groups(text: pd.DataFrame, room: int) -> dict[str, list[str]]:
         sizes = text[name].value_counts().sort_index().sort_values(ascending=False, kind="stable")
         levels = list(sizes.index[sizes >= 5][: min(max(room, 0), 60)])
         if levels and len(sizes) > 1 and sizes[levels].sum() >= len(text) / 2:
-            groups[name], room = levels, room - len(levels)
+            too_few_left = 0 < len(text) - int(sizes[levels].sum()) < 5  # then they join the largest group
+            groups[name], room = levels[too_few_left:], room - len(levels)
     return groups
 
 
@@ -57,8 +58,14 @@ def group_codes(values: pd.Series, levels: list[str]) -> Floats:
     "Each row's group, with -1 for the pool."
     return pd.Index(levels, dtype=object).get_indexer(values.astype(object)).astype(float)
 
-# %% ../nbs/tools/cleaning.ipynb #4558b9f9
+# %% ../nbs/tools/cleaning.ipynb #985d224e
 LENIENT = 6.0
+
+
+def quantile_for(n_rows: int, n_terms: int) -> float:
+    "CellMCD's quantile: 0.99 for a long table, and more for a short one."
+    cutoff = min(stdtrit(max(n_rows - 2 * n_terms, 4) / 5, 0.995), LENIENT - 1)
+    return float(chdtr(1, cutoff**2))
 
 
 class Verdict(NamedTuple):
@@ -74,12 +81,13 @@ def judge_twice(model: CellMCD, table: pd.DataFrame) -> Verdict:
     with warnings.catch_warnings(action="ignore", category=DataWarning):  # the pool may be empty in the sample
         coded = model._coded(table)
     strict, lenient = judge_cells(model._state, coded), judge_cells(model._state, coded, LENIENT)
-    suspect = ~(strict.kept | np.isnan(coded)) & (~lenient.kept | (abs(lenient.residuals) > CUTOFF))
+    cutoff = np.sqrt(chdtri(1, 1 - model.quantile))
+    suspect = ~(strict.kept | np.isnan(coded)) & (~lenient.kept | (abs(lenient.residuals) > cutoff))
     continuous = np.array([role == "continuous" for role in model.roles_.values()])
     final = judge_cells(model._state, np.where(suspect & continuous, np.nan, coded), np.inf)
     return Verdict(suspect, final.filled, strict.residuals)
 
-# %% ../nbs/tools/cleaning.ipynb #abfee3b1
+# %% ../nbs/tools/cleaning.ipynb #8b867f10
 def judged_table(data: pd.DataFrame, scales: dict[str, Scale], groups: dict[str, list[str]]) -> pd.DataFrame:
     "Numbers on their scales, then the groups."
     numbers = {name: scale.forward(data[name].to_numpy(float)) for name, scale in scales.items()}
@@ -97,7 +105,8 @@ class TableCleaner:
 
     def judge(self, data: pd.DataFrame) -> Verdict:
         verdict = judge_twice(self.model, judged_table(data, self.scales, self.groups))
-        suspect, guess, residuals = (part[:, : len(self.scales)] for part in verdict)
+        own = np.s_[:, : len(self.scales)]  # without the groups
+        suspect, guess, residuals = verdict.suspect[own], verdict.expected[own], verdict.residuals[own]
         values = data[list(self.scales)].to_numpy(float)
         expected = np.full(values.shape, np.nan)
         for j, (scale, habit) in enumerate(zip(self.scales.values(), self.habits, strict=True)):
@@ -105,7 +114,7 @@ class TableCleaner:
             expected[rows, j] = habit.fit_in(scale.inverse(guess[rows, j]))
         return Verdict(suspect & (expected != values), expected, residuals)
 
-# %% ../nbs/tools/cleaning.ipynb #982213e2
+# %% ../nbs/tools/cleaning.ipynb #da587ee1
 def learn_cleaner(data: pd.DataFrame, trusted: Collection[str] = (), n_jobs: int | None = None) -> TableCleaner:
     "A cleaner for the numeric columns of `data` that vary."
     numbers = {name: data[name].to_numpy(float) for name in data if data[name].dtype.kind in "fiu"}
@@ -116,7 +125,8 @@ def learn_cleaner(data: pd.DataFrame, trusted: Collection[str] = (), n_jobs: int
     text = data[[name for name in data if data[name].dtype.kind == "O"]]
     groups = learn_groups(text, room=min(len(data) // 5 - len(scales), 200))
     table, vouched = judged_table(data, scales, groups), [name for name in trusted if name in scales]
-    model = CellMCD(categorical_features=list(groups), trusted_features=vouched, n_jobs=n_jobs)
+    quantile = quantile_for(len(data), len(scales) + sum(map(len, groups.values())))
+    model = CellMCD(quantile=quantile, categorical_features=list(groups), trusted_features=vouched, n_jobs=n_jobs)
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Over 15%|.* is left out", DataWarning)  # the first opinion is not the last
         suspect = judge_twice(model.fit(table), table).suspect

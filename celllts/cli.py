@@ -49,7 +49,7 @@ def quiet_endings() -> Iterator[None]:
         if before is not None:
             signal.signal(signal.SIGTERM, before)
 
-# %% ../nbs/tools/cli.ipynb #ec74b3cf
+# %% ../nbs/tools/cli.ipynb #c2805369
 class Commands(click.Group):
     "A group whose errors take one line."
 
@@ -62,9 +62,10 @@ class Commands(click.Group):
         with quiet_endings():
             return super().invoke(ctx)
 
-    def main(self, *args: Any, **options: Any) -> Any:  # type: ignore[override]
+    def main(self, *args: Any, **options: Any) -> Any:
         try:
-            sys.exit(super().main(*args, **options | {"standalone_mode": False}))
+            options["standalone_mode"] = False
+            sys.exit(super().main(*args, **options))
         except click.exceptions.NoArgsIsHelpError as error:
             error.show()
             sys.exit(2)

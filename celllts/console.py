@@ -51,11 +51,13 @@ def text_table(table: pd.DataFrame, right: Collection[str] = SPELT_NUMBERS) -> s
         columns.append([cell.rjust(width) if numeric or name in right else cell.ljust(width) for cell in cells])
     return "\n".join("  " + "  ".join(row).rstrip() for row in zip(*columns, strict=True))
 
-# %% ../nbs/tools/console.ipynb #23cc54fd
+# %% ../nbs/tools/console.ipynb #c2aacfcd
 QUOTED = r"""(?<!\w)(?:'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*")"""
 REWORDINGS = {
     r"name the column in trusted_features.*": "name the column in --trust, or fit with --adaptive.",
-    r"Drop it from X to silence this": "Name it in --exclude or --id to silence this",
+    r"Drop it from X\b.*": "Name it in --exclude or --id, or correct its cells.",
+    r"replace it with NaN": "empty those cells",
+    r"`save` or `fit --model`": "'celllts fit --model'",
     r"trusted_features": "--trust",
     r"categorical_features": "--categorical",
     r"n_resamples": "--resamples",
@@ -75,7 +77,7 @@ def reworded(message: str, changes: dict[str, str] = REWORDINGS) -> str:
         message = re.sub(f"({QUOTED})|{old}", partial(unless_quoted, new), message)
     return printable(message)
 
-# %% ../nbs/tools/console.ipynb #9c2d1d12
+# %% ../nbs/tools/console.ipynb #01f65fac
 def gist(message: str) -> str:
     "`message` without its examples."
     found = re.match(rf"(Column (?:{QUOTED})(?::[^:'\"]+|[^:]+): )|(Too few cells|[\w, ]+ a repeated header)", message)
@@ -102,6 +104,11 @@ class Console:
 
     def tell(self, message: str) -> None:
         tqdm.write(f"celllts: {printable(message)}", file=sys.stderr)
+
+    def doing(self, message: str) -> None:
+        "Explain a pause to someone who waits at a terminal."
+        if at_terminal():
+            self.tell(message)
 
     def warn(self, message: Any, *_: Any) -> None:
         text = reworded(reworded(str(message), self.changes))

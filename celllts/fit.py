@@ -52,13 +52,14 @@ class Choice:
                 raise ValueError(f"{flag} names {idle[0]!r}, which is not among the regressors.")
         return names
 
-# %% ../nbs/tools/fit.ipynb #f14323de
+# %% ../nbs/tools/fit.ipynb #2cf61eaa
 def read_for_fit(
     table: str, reader: dict[str, Any], choice: Choice, out: Console
 ) -> tuple[pd.DataFrame, pd.Series, pd.Series | None]:
     "The regressors, the response and the identifiers."
     target, key = plain_name(choice.target), plain_name(choice.id_column or "")
-    options = {"text": mentioned(*choice.categorical) - {target}, "numeric": [target], "needed": choice.needs}
+    text = mentioned(*choice.categorical) - {target}
+    options: dict[str, Any] = {"text": text, "numeric": [target], "needed": choice.needs}
     first, chunks = open_chunks(table, out, "reading", chunk_cells=1_000_000, **reader, **options)
     names = choice.regressors(first.columns)
     if unread := [name for name in names if not choice.needs(name)]:  # "a,b" is a column, and so is "a"
@@ -95,7 +96,7 @@ def write_files(results: Results, page: str, model_file: str | None, report: str
     if suspects:
         write_csv([results.named(results.cells)], suspects, separator_for(suspects))
 
-# %% ../nbs/tools/fit.ipynb #f9bea13f
+# %% ../nbs/tools/fit.ipynb #4852fe1d
 def run_fit(
     table: str,
     reader: dict[str, Any],
@@ -120,7 +121,8 @@ def run_fit(
         X, y, ids = read_for_fit(table, reader, choice, out)
         results = Results(model := fit_model(X, y, choice.trust, adaptive, jobs), X, y, ids)
         if summary or report:
-            results.summary = model.set_params(verbose=at_terminal()).summary(X, y, n_resamples=resamples)
+            out.doing(f"refitting on {resamples} resamples, for the intervals; --resamples sets their number")
+            results.summary = model.summary(X, y, n_resamples=resamples)
         results.warnings = list(out.said.values())
         page = render_report(results, table) if report else ""
         results.summary = results.summary if summary else None

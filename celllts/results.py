@@ -97,7 +97,7 @@ class Results:
         ]
         return table[[True, *used]]
 
-# %% ../nbs/tools/results.ipynb #fd0c8430
+# %% ../nbs/tools/results.ipynb #04be14bc
 def headline(results: Results) -> str:
     model, unanswered = results.model, int((~np.isfinite(results.y)).sum())
     rows = counted(model.n_rows_, "row") + (f" ({unanswered:,} without a response)" if unanswered else "")
@@ -110,7 +110,9 @@ def remarks(results: Results) -> list[str]:
     lines = [f"The levels of {c.name} are compared with {c.levels[0]}." for c in columns if c.levels]
     lines += [f"The slope of {c.name} is per day, counted from 1970." for c in columns if c.kind == "date"]
     if results.summary is not None:
-        lines.append("The intervals come from refits on resampled rows, and ignore any bias from undetected outliers.")
+        lines.append(f"The robust R-squared is {results.summary.r_squared:.3f}.")
+        lines.append(f"The intervals come from {results.summary.n_resamples} resamples of the rows.")
+        lines[-1] += " They show sampling error, not the bias from errors too mild to flag."
     return lines + [f"Left out {name}: {reason}." for name, reason in results.model.left_out_.items()]
 
 

@@ -98,7 +98,7 @@ def separator_for(output: str | None, usual: str = ",") -> str:
         raise ValueError(f"Cannot write '{output}': the output is CSV. Give a name that ends in .csv.")
     return "\t" if suffix == ".tsv" else usual
 
-# %% ../nbs/tools/sources.ipynb #0aa844f8
+# %% ../nbs/tools/sources.ipynb #38cac317
 class Gathered(NamedTuple):
     data: pd.DataFrame  # indexed by the rows' lines in the file
     n_rows: int  # in the whole file
@@ -106,7 +106,8 @@ class Gathered(NamedTuple):
 
 def gather(chunks: Iterable[Table], names: list[str], most: int | None = None) -> Gathered:
     "The columns `names` of all rows, or of a random sample of `most`, in the file's order."
-    rng, parts, keys, n = np.random.default_rng(0), [], np.empty(0), 0
+    rng, keys, n = np.random.default_rng(0), np.empty(0), 0
+    parts: list[pd.DataFrame] = []
 
     def thinned() -> tuple[list[pd.DataFrame], np.ndarray]:
         kept = np.sort(np.argsort(keys)[:most])

@@ -1,0 +1,200 @@
+"""celllts clean: what it finds, what it writes, and what it leaves alone."""
+
+import os
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from commands import as_typed, frame, houses, refusal, run
+
+from celllts.cleaning import learn_cleaner
+from celllts.datasets import find_us_cancer
+from celllts.scales import choose_scale
+
+
+@pytest.fixture(autouse=True)
+def folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture
+def typed():
+    "Houses as text, with a tenfold area, a gap, a stray word and odd spellings."
+    table = houses().astype(str)
+    table["area"] = table.area.str.removesuffix(".0")
+    table["price"] = "$" + table.price + "0"
+    table.loc[3, "area"] += "0"
+    table.loc[5, "price"], table.loc[6, "plot"], table.loc[7, "side"] = "n/a", "36o.5", ""
+    table.loc[8, "area"] = f" +{table.area[8]}.00 "
+    return table.assign(empty="", floors="2", note='said "no",\ntwice')
+
+
+def changes(before, after):
+    i, j = np.nonzero(before.to_numpy() != after.to_numpy())
+    return {(row, before.columns[k]) for row, k in zip(i, j, strict=True)}
+
+
+def test_without_replace_only_gaps_in_numbers_change(typed):
+    result = run("clean", "-", "--id", "house", stdin=typed.to_csv(index=False))
+    cleaned = as_typed(result.stdout)
+    assert changes(typed, cleaned) == {(5, "price")}
+    assert cleaned.price[5][0] == "$" and float(cleaned.price[5][1:]) == pytest.approx(houses().price[5], abs=12)
+    assert "Filled 1 gap." in result.stderr and "36o.5" in result.stderr and " h3 " in result.stderr
+    assert "Gaps stay in 'side', 'empty'" in result.stderr
+
+
+def test_replace_changes_just_the_listed_cells(typed):
+    typed.to_csv("in.csv", index=False)
+    result = run("clean", "in.csv", "--id", "house", "--replace", "-o", "out.csv", "--suspects", "cells.csv")
+    cleaned, cells = as_typed(Path("out.csv").read_text()), as_typed(Path("cells.csv").read_text())
+    listed = {(int(cell.house[1:]), cell.column): cell.expected for cell in cells.itertuples()}
+    assert changes(typed, cleaned) == {(5, "price"), *listed} and {(3, "area"), (6, "plot")} <= set(listed)
+    assert all(cleaned.loc[cell] == expected for cell, expected in listed.items()) and len(listed) < 18
+    assert int(cleaned.area[3]) == pytest.approx(houses().area[3], abs=6)
+    assert "replaced them" in result.stdout
+
+
+def test_a_trusted_column_and_the_identifier_are_never_flagged(typed):
+    text = typed.assign(house=[10**9, *range(199)]).to_csv(index=False)
+    cleaned = as_typed(run("clean", "-", "--id", "house", "--trust", "area", "--replace", stdin=text).stdout)
+    assert not {"house", "area"} & {column for _, column in changes(as_typed(text), cleaned)}
+
+
+@pytest.mark.parametrize("flags", [[], ["--header-row", "4"]])
+def test_titles_units_totals_and_blank_lines_pass_through(flags):
+    header, *rows = houses(60).assign(**{"": ""}).to_csv(index=False, sep=";", decimal=",").splitlines()
+    lines = [
+        "Houses sold",
+        "in 2024;;",
+        "",
+        header,
+        ";m2;m2;;kEUR;",
+        *rows[:30],
+        "",
+        header,
+        *rows[30:],
+        "",
+        "Total;7200;;;;",
+    ]
+    result = run("clean", "-", *flags, stdin="\n".join(lines) + "\n")
+    assert result.stdout.splitlines() == lines
+    assert "Passed through" in result.stderr and "Skipped" not in result.stderr
+
+
+def test_a_gap_lands_in_its_own_column_beside_a_nameless_one_and_in_a_short_row():
+    table = houses(60).drop(columns="side")
+    table.insert(1, "", "")
+    lines = table.to_csv(index=False, sep=";", decimal=",").splitlines()
+    lines[9] = lines[9].rpartition(";")[0]
+    after = run("clean", "-", stdin="\n".join(lines)).stdout.splitlines()
+    start, _, price = after.pop(9).rpartition(";")
+    assert start == lines.pop(9) and after == lines
+    assert "." not in price and float(price.replace(",", ".")) == pytest.approx(table.price[8], abs=20)
+
+
+@pytest.mark.parametrize("name", ["in.xlsx", "in.parquet"])
+def test_workbooks_and_parquet_become_csv(name):
+    table = houses(60)
+    table.loc[4, "price"], table["remark"] = np.nan, [None] * 59 + ["sold"]
+    table.to_excel(name, index=False) if name.endswith("xlsx") else table.to_parquet(name)
+    cleaned = frame(run("clean", "-", stdin=Path(name).read_bytes()).stdout)
+    assert cleaned.price[4] == pytest.approx(houses(60).price[4], abs=15)
+    assert changes(*(t.astype(object).fillna(0) for t in (table, cleaned))) == {(4, "price")}
+
+
+def test_formulas_are_defused_everywhere(typed):
+    typed.loc[3, "house"], typed.loc[6, "plot"] = "=cmd()", "@SUM(A1)"
+    result = run("clean", "-", "--id", "house", "--suspects", "cells.csv", stdin=typed.to_csv(index=False))
+    for text in (result.stdout, Path("cells.csv").read_text()):
+        assert "'=cmd()" in text and "'@SUM(A1)" in text
+    assert result.stderr.count("apostrophe") == 1
+
+
+def test_a_table_without_numbers_is_refused():
+    assert "nothing to clean" in refusal("clean", "-", "-o", "out.csv", stdin="a,b\nx,y\nz,w\n")
+    assert os.listdir() == []
+
+
+def test_a_sorted_file_is_judged_as_a_whole(monkeypatch):
+    monkeypatch.setattr("celllts.clean.SAMPLE", 1500)
+    table = houses(30_000).sort_values("area", ignore_index=True)
+    table.loc[29_990, "plot"] *= 10
+    table.loc[20_000, "price"] = np.nan
+    cleaned = frame(run("clean", "-", "--replace", stdin=table.to_csv(index=False)).stdout)
+    changed = cleaned != table
+    assert changed["plot"][29_990] and cleaned.price.notna().all()
+    assert changed[["area", "plot", "price"]][-5000:].to_numpy().mean() < 0.03
+
+
+def test_a_group_of_one_does_not_hide_its_error():
+    table = houses().drop(columns="house")
+    table.loc[0, ["side", "area"]] = "east", 1200
+    assert learn_cleaner(table).judge(table).suspect[0, 0]
+
+
+SKEWED = {
+    "lognormal": lambda z: np.exp(z),
+    "pareto": lambda z: 1 / (1 - 0.2 * np.clip(z, -9, 4)) ** 4,
+    "counts with zeros": lambda z: np.floor(np.exp(1.5 + z)),
+    "mostly positive": lambda z: np.exp(z) - 0.4,
+    "mostly zero": lambda z: np.where(np.arange(len(z)) % 3, 0, np.exp(z)),
+}
+
+
+@pytest.mark.parametrize("shape", SKEWED)
+def test_a_lone_skewed_column_keeps_its_tail_and_shows_a_gross_error(shape):
+    x = SKEWED[shape](np.random.default_rng(0).normal(size=1500))
+    x[[0, 3]] = 1000 * np.median(x[x > 0]), -999
+    x[6] = np.nan
+    table = pd.DataFrame({"x": x})
+    verdict = learn_cleaner(table).judge(table)
+    assert verdict.suspect[[0, 3]].all() and verdict.suspect.mean() < 0.04
+    assert x[7:].min() <= np.nanmin(verdict.expected) and np.nanmax(verdict.expected) <= x[7:].max()
+    grid = np.array([-1e3, -1, 0, 0.01, 1, 1e3, 1e9])
+    assert (np.diff(choose_scale(x).forward(grid)) > 0).all()
+
+
+@pytest.mark.parametrize("wild", [np.inf, -np.inf, 1e300, -1e300])
+def test_wild_values_are_replaced_without_a_murmur(wild):
+    table = houses().assign(plot=lambda t: np.exp(t["plot"] / 50).round())
+    table.loc[0, "area"] = table.loc[1, "plot"] = wild
+    result = run("clean", "-", "--replace", stdin=table.to_csv(index=False))
+    cleaned = frame(result.stdout)
+    assert 70 < cleaned.area[0] < 170 and 0 < cleaned["plot"][1] < 1e5 and "warning" not in result.stderr
+
+
+def test_the_cancer_table(cancer):
+    run("clean", find_us_cancer(), "--id", "geography", "--replace", "-o", "out.csv", "--suspects", "cells.csv")
+    cleaned, cells = pd.read_csv("out.csv"), pd.read_csv("cells.csv")
+    numbers = cancer.select_dtypes("number")
+    assert len(cells) < 0.1 * numbers.count().sum()
+    los_angeles = cancer.geography == "Los Angeles County, California"
+    assert cleaned.popest2015[los_angeles].item() == cancer.popest2015[los_angeles].item() > 10**7
+    assert (cleaned[numbers.columns] >= 0).all().all() and cleaned.medianage.max() < 70
+    assert all(cleaned[name].dtype.kind == "i" for name in ["popest2015", "avgdeathsperyear", "medincome"])
+    assert cleaned.filter(like="pct").max().max() <= 100
+    assert (cells.column == "studypercap").sum() < 0.02 * (cancer.studypercap > 0).sum()
+
+
+@pytest.mark.parametrize(("factor", "share"), [(10, 0.9), (1000, 1)])
+def test_errors_planted_in_the_skewed_cancer_columns_are_caught(cancer, factor, share):
+    table, names = cancer.drop(columns="geography"), ["popest2015", "avgdeathsperyear", "avganncount", "medincome"]
+    rows = np.random.default_rng(0).permutation(len(table))[:200].reshape(4, 50)
+    for name, chosen in zip(names, rows, strict=True):
+        table.loc[chosen, name] *= factor
+    cleaner = learn_cleaner(table, n_jobs=-1)
+    suspect = pd.DataFrame(cleaner.judge(table).suspect, columns=list(cleaner.scales))
+    assert all(suspect[name][chosen].mean() >= share for name, chosen in zip(names, rows, strict=True))
+
+
+@pytest.mark.parametrize("n", [20, 40, 100])
+def test_a_short_table_has_few_false_alarms(n):
+    rng, alarms = np.random.default_rng(0), []
+    for _ in range(10):
+        table = pd.DataFrame(50 + 5 * rng.normal(size=(n, 1)) + 2 * rng.normal(size=(n, 3)), columns=list("abc"))
+        table.loc[0, "a"] *= 10
+        suspect = learn_cleaner(table).judge(table).suspect
+        assert suspect[0, 0]
+        alarms.append(suspect[1:].mean())
+    assert np.mean(alarms) < 0.03
