@@ -68,11 +68,17 @@ def choose(ladders: list[list[Candidate]]) -> Candidate:
         rung = higher
     return ladders[side][rung]
 
-# %% ../../nbs/beyond/cutoffs.ipynb #25bfbdf8
+# %% ../../nbs/beyond/cutoffs.ipynb #b1ee6ba9
+def own_cleaner(X: Floats, D: Floats, like: Cleaner, settings: Settings, start: Cleaner | None = None) -> Cleaner:
+    "From the rows themselves. The prior would blur an exact relation, so we omit it where enough whole rows show one."
+    p = X.shape[1]
+    exact = p > 1 and is_singular(like.normal.correlation) and like.rows(X, D).W.all(axis=1).sum() > 3 * p
+    return row_cleaner(X, settings, prior=0 if exact else PRIOR, start=start)
+
+
 def candidates(X: Floats, D: Floats, y: Floats, base: Fit, settings: Settings) -> list[list[Candidate]]:
     "The ladders of the paired cleaner and of the rows' own."
-    exact = X.shape[1] > 1 and is_singular(base.cleaner.normal.correlation)  # the prior would blur an exact relation
-    cleaners = base.cleaner, row_cleaner(X, settings, prior=0 if exact else PRIOR)
+    cleaners = base.cleaner, own_cleaner(X, D, base.cleaner, settings)
     answered = np.flatnonzero(np.isfinite(y))
     some = answered[np.linspace(0, len(answered) - 1, min(len(answered), 10_000)).astype(int)]
     rows = X[some], D[some], base.regression.response.standardize(y[some])
@@ -90,7 +96,7 @@ def fit_adaptive(
         cleaner, theta, _ = choose(candidates(X, D, y, start, settings))
     else:
         old = start.cleaner
-        new = paired_cleaner(X, settings, rng, old) if old.paired else row_cleaner(X, settings, prior=PRIOR, start=old)
+        new = paired_cleaner(X, settings, rng, old) if old.paired else own_cleaner(X, D, old, settings, old)
         cleaner, theta = replace(new, cutoff=old.cutoff), restandardize(start.regression.theta, old.normal, new.normal)
     X, D, y = (part[np.isfinite(y)] for part in (X, D, y))
     rows, response = cleaner.rows(X, D), start.regression.response
