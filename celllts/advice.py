@@ -134,6 +134,16 @@ def check_response(y: Floats, name: str) -> None:
             "A robust fit follows the majority, which explains a flat fit. Model the other rows on their own."
         )
 
+# %% ../nbs/tools/advice.ipynb #67935ca2
+def check_overflow(columns: list[Column], coefficients: Floats) -> None:
+    "`coefficients` holds the intercept, then the slopes."
+    owners = ["intercept", *(column.name for column in columns for _ in range(max(1, len(column.levels) - 1)))]
+    if names := list(dict.fromkeys(owners[k] for k in np.flatnonzero(~np.isfinite(coefficients)))):
+        raise ValueError(
+            f"The coefficient of {listed(names)} overflows, because the response is huge beside the regressors. "
+            "Change its units, or replace its huge values with NaN."
+        )
+
 # %% ../nbs/tools/advice.ipynb #31ab8d2f
 def check_flags(names: list[str], flagged: np.ndarray, observed: np.ndarray) -> None:
     "Warn of the columns in which over 15% of the observed cells are flagged. Both arrays hold counts."

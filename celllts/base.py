@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../nbs/tools/base.ipynb #3027acbb
+# %% ../nbs/tools/base.ipynb #0173f925
 from collections.abc import Callable
 from os import PathLike
 from typing import Any
@@ -16,7 +16,15 @@ from sklearn.base import BaseEstimator
 from sklearn.exceptions import NotFittedError
 from sklearn.utils.validation import validate_data
 
-from celllts.advice import check_design, check_flags, check_levels, check_rows, check_terms, unused_columns
+from celllts.advice import (
+    check_design,
+    check_flags,
+    check_levels,
+    check_overflow,
+    check_rows,
+    check_terms,
+    unused_columns,
+)
 from celllts.beyond import dask
 from celllts.beyond.bypass import Design, learn_design
 from celllts.beyond.large import BLOCK, InMemory, Source
@@ -25,7 +33,7 @@ from celllts.inputs import Table, as_response, as_table, like_table, listed, nam
 from celllts.kernels import Floats, blocks, in_threads
 from celllts.method.imputation import Imputation
 from celllts.model_files import to_plain, write_document
-from celllts.state import State, judge_cells
+from celllts.state import State, coefficients, judge_cells
 
 # %% ../nbs/tools/base.ipynb #b36e892b
 def open_source(X: Any, y: Any, categorical: Any, n_jobs: int | None) -> tuple[list[Column], Source]:
@@ -61,7 +69,7 @@ def plain_parameter(value: Any) -> Any:
         return None
     return to_plain(list(value) if isinstance(value, set) or np.ndim(value) else value)
 
-# %% ../nbs/tools/base.ipynb #a235c5c2
+# %% ../nbs/tools/base.ipynb #fbcefedd
 class Fitted(BaseEstimator):
     "The plumbing: input, state and model files."
 
@@ -94,6 +102,8 @@ class Fitted(BaseEstimator):
 
     def _finish(self, state: State, X: Any, sample: Floats) -> None:
         table = dask.header(X) if dask.is_lazy(X) else as_table(X)
+        if state.regression is not None:
+            check_overflow(state.columns, coefficients(state, state.regression))
         self._adopt(state, names_of(table) if has_names(table) else None)
         check_flags(list(self.roles_), *state.flag_counts(sample, state.rows(sample)))
 

@@ -5,10 +5,11 @@
 # %% auto #0
 __all__ = []
 
-# %% ../nbs/tools/columns.ipynb #4eaa4f80
+# %% ../nbs/tools/columns.ipynb #9b5dd353
 import datetime
 from dataclasses import dataclass, field
 from decimal import Decimal
+from functools import reduce
 from numbers import Real
 from typing import Any
 
@@ -16,7 +17,7 @@ import numpy as np
 import pandas as pd
 
 from celllts.inputs import Table, library_of, listed, warn
-from celllts.kernels import Floats
+from celllts.kernels import Bools, Floats
 
 # %% ../nbs/tools/columns.ipynb #4c5d467a
 MAX_LEVELS = 1000
@@ -154,25 +155,33 @@ def code(table: Table, columns: list[Column]) -> Floats:
             coded[:, j] = coders[column.kind](frame.iloc[:, j], column)
     return coded
 
-# %% ../nbs/tools/columns.ipynb #dd49c3ea
-def decode(values: Floats, column: Column, original: pd.Series) -> pd.Series:
-    "Coded numbers, dates or durations, in their own type again."
-    if column.kind == "number":
-        return pd.Series(values, index=original.index)
-    times = pd.Series(pd.to_timedelta(np.round(values * 86_400), unit="s"), index=original.index)
-    if column.kind == "duration":
+# %% ../nbs/tools/columns.ipynb #5924d0be
+def _with_times(original: pd.Series, days: Floats, kept: Bools, kind: str) -> pd.Series:
+    "Dates or durations, in their own type and time zone, with `days` where they are not `kept`."
+    seconds = np.round(days * 86_400).astype(np.int64)
+    times = pd.Series(seconds.astype("M8[s]" if kind == "date" else "m8[s]"), index=original.index)
+    if original.dtype.kind not in "mM" and not kept.any():  # an empty column has no type to keep
         return times
-    first = original.dropna()[:1].tolist()
-    return (times + pd.Timestamp(0, tz="UTC")).dt.tz_convert(getattr(first[0], "tzinfo", None) if first else None)
+    if kind == "date":
+        first = next(iter(original.dropna()), original.dtype)
+        zone = getattr(first, "tzinfo", getattr(first, "tz", None))
+        times = times.dt.date if type(first) is datetime.date else times.dt.tz_localize("UTC").dt.tz_convert(zone)
+    return original.where(kept, times.astype(original.dtype).array)
 
 
-def with_replacements(X: Any, table: pd.DataFrame, columns: list[Column], filled: Floats, kept: np.ndarray) -> Any:
+def _with_polars(X: Any, j: int, values: pd.Series) -> Any:
+    old = X.to_series(j)
+    if values.dtype.kind in "mM":
+        return X.with_columns(type(old)(old.name, values.dt.as_unit("us").to_numpy()).cast(old.dtype))
+    return X.with_columns(type(old)(old.name, values.to_numpy()))
+
+
+def with_replacements(X: Any, table: pd.DataFrame, columns: list[Column], filled: Floats, kept: Bools) -> Any:
     "A copy of the user's `X`, seen as `table`, in which the cells not `kept` hold their `filled` values."
-    result, changed = table.copy(), np.flatnonzero(~kept.all(axis=0))
+    result, changed = table.copy(), np.flatnonzero(~kept.all(axis=0)).tolist()
     for j in changed:
-        original = table.iloc[:, j]
-        new = decode(filled[:, j], columns[j], original)
-        result.isetitem(j, new.mask(kept[:, j], original) if new.dtype.kind == original.dtype.kind in "mM" else new)
+        kind, new = columns[j].kind, filled[:, j]
+        result.isetitem(j, new if kind == "number" else _with_times(table.iloc[:, j], new, kept[:, j], kind))
     if library_of(X) == "polars":
-        return X.with_columns(**{X.columns[j]: result.iloc[:, j].to_numpy() for j in changed})
+        return reduce(lambda frame, j: _with_polars(frame, j, result.iloc[:, j]), changed, X.clone())
     return result if isinstance(X, pd.DataFrame) or library_of(X) == "pyarrow" else result.to_numpy()

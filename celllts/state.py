@@ -76,7 +76,7 @@ def judge_cells(state: State, table: Floats, cutoff: float | None = None) -> Imp
             residuals[table[:, factor.column] == len(factor.shares) - 1, factor.column] = np.nan
     return Imputation(filled, kept, expected, residuals)
 
-# %% ../nbs/tools/state.ipynb #88078036
+# %% ../nbs/tools/state.ipynb #7fa903a4
 def term_names(columns: list[Column]) -> list[list[str]]:
     "The terms of each column."
     return [
@@ -103,7 +103,7 @@ def unscaling(state: State) -> Floats:
 
 def coefficients(state: State, regression: Regression) -> Floats:
     "The intercept, then a slope for each term, in the user's units."
-    with np.errstate(over="ignore"):
+    with np.errstate(over="ignore", invalid="ignore"):
         values = regression.response.unit * (unscaling(state) @ regression.theta)
-    values[0] += regression.response.centre
+        values[0] += regression.response.centre
     return values

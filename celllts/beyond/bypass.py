@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/beyond/bypass.ipynb #be9ef17e
+# %% ../../nbs/beyond/bypass.ipynb #8e5cad53
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -14,6 +14,7 @@ from scipy.sparse import csr_array
 from scipy.special import chdtri
 
 from celllts.kernels import Bools, Floats
+from celllts.method.cellmcd import cellmcd
 from celllts.method.ridge_lts import solve_ridge
 from celllts.method.univariate_mcd import kth_smallest, positive_scale, standardize, univariate_mcd
 
@@ -94,7 +95,19 @@ def sweep_column(D: Floats, z: Floats, k: int) -> Floats:
         return np.insert(l1_fit(np.delete(D, numeric, axis=1), z), 1, np.zeros(k))
     return coef
 
-# %% ../../nbs/beyond/bypass.ipynb #3a5180c1
+# %% ../../nbs/beyond/bypass.ipynb #a93542b5
+def along_relations(X: Floats, D: Floats, sweep: Floats, k: int) -> Floats:
+    "What to add to `sweep`, so that it keeps the near-exact relations among the columns of `X`."
+    normal = cellmcd(X[:: -(-len(X) // 2000)], tolerance=1e-3).normal
+    values, vectors = np.linalg.eigh(normal.correlation)
+    extra = np.zeros_like(sweep)
+    for v in vectors.T[values < 0.005]:
+        involved = abs(v) > 0.001
+        rest = normal.standardize(X)[:, involved] - D @ (sweep / normal.scale)[:, involved]
+        extra += np.outer(sweep_column(D, rest @ v[involved], k), v * normal.scale)
+    return extra
+
+# %% ../../nbs/beyond/bypass.ipynb #ad13891f
 @dataclass(frozen=True)
 class Factor:
     "A categorical column."
@@ -145,7 +158,9 @@ class Design:
             location = univariate_mcd(table[:, j]).location
             unit = positive_scale(standardize(table[:, j], location, 1.0))
             sweep[:, k] = unit * sweep_column(D, standardize(table[:, j], location, unit), len(self.varying))
-            sweep[0, k] -= _median(D @ sweep[:, k])
+        if D.shape[1] > 1 and len(self.continuous) > 1:
+            sweep += along_relations(table[:, self.continuous], D, sweep, len(self.varying))
+        sweep[0] -= [_median(D @ effects) for effects in sweep.T]
         return replace(self, sweep=sweep)
 
 # %% ../../nbs/beyond/bypass.ipynb #78e0a1b6

@@ -19,7 +19,7 @@ from celllts.columns import MAX_LEVELS, Column, code, learn_columns, plain_kind,
 from celllts.inputs import as_response, as_table, library_of
 from celllts.kernels import Floats, one_blas_thread
 
-# %% ../../nbs/beyond/dask.ipynb #674117d0
+# %% ../../nbs/beyond/dask.ipynb #0632e14c
 def is_lazy(X: Any) -> bool:
     return library_of(X) in ("dask", "dask_expr")
 
@@ -31,6 +31,15 @@ def header(X: Any) -> pd.DataFrame:
     return as_table(X._meta)
 
 
+def _parts(frame: Any) -> list[Any]:
+    "The partitions as the user sees them. Dask would fuse small files, and in other groups for y than for X."
+    from dask import config
+
+    with config.set({"optimization.tune.active": False}):  # older releases lack this switch
+        parts = frame.to_delayed()
+    return parts if len(parts) == frame.npartitions else frame.to_delayed(optimize_graph=False)
+
+
 def _merged(work: Callable[..., Any], merge: Callable[[Any, Any], Any], *partitions: Any) -> Any:
     "Compute `work` on the zipped `partitions`, and merge the results in order."
     from dask import delayed
@@ -40,7 +49,7 @@ def _merged(work: Callable[..., Any], merge: Callable[[Any, Any], Any], *partiti
         results = [delayed(reduce)(merge, results[k : k + 4]) for k in range(0, len(results), 4)]
     return results[0].compute()
 
-# %% ../../nbs/beyond/dask.ipynb #b7e3f4dc
+# %% ../../nbs/beyond/dask.ipynb #5bc08e15
 def _cut(counts: pd.Series) -> pd.Series:
     return counts.nlargest(10 * MAX_LEVELS)
 
@@ -58,14 +67,14 @@ def learn_lazy_columns(X: Any, names: list[str], categorical: list[int]) -> list
 
     empty = header(X).copy()
     wanted = {j: names[j] for j, dtype in enumerate(empty.dtypes) if j in categorical or not plain_kind(dtype)}
-    tallies = _merged(partial(_tallies, wanted), _add_tallies, X.to_delayed()) if wanted else {}
+    tallies = _merged(partial(_tallies, wanted), _add_tallies, _parts(X)) if wanted else {}
     for j in wanted:
         if isinstance(empty.dtypes.iloc[j], pd.CategoricalDtype) and not has_known_categories(empty.iloc[:, j]):
             empty.isetitem(j, empty.iloc[:, j].astype(object))  # no first category, so the most frequent leads
             categorical = [*categorical, j]
     return learn_columns(empty, names, categorical, tallies)
 
-# %% ../../nbs/beyond/dask.ipynb #cc7fefc2
+# %% ../../nbs/beyond/dask.ipynb #7e481122
 def _in_memory(columns: list[Column], X: pd.DataFrame, y: pd.Series | None) -> InMemory:
     return InMemory(code(X, columns), np.zeros(len(X)) if y is None else as_response(y, X))
 
@@ -93,10 +102,8 @@ class Partitions:
             raise ValueError(
                 "With a Dask X, y must be a Dask Series with the same partitions. Take both from one frame."
             )
-        self.columns, self.X = columns, X.to_delayed()
-        self.y = [None] * len(self.X) if y is None else y.to_delayed()
-        if len(self.X) != len(self.y):  # Dask fuses small files, and fuses more of them for a single column
-            self.X, self.y = X.to_delayed(optimize_graph=False), y.to_delayed(optimize_graph=False)
+        self.columns, self.X = columns, _parts(X)
+        self.y = [None] * len(self.X) if y is None else _parts(y)
 
     def sample(self, categorical: list[int], rng: np.random.Generator) -> tuple[Floats, Floats, int]:
         seeds = rng.integers(2**62, size=len(self.X)).tolist()

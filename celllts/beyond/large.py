@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/beyond/large.ipynb #8d2f44f8
+# %% ../../nbs/beyond/large.ipynb #c38cad56
 import hashlib
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -16,11 +16,11 @@ import numpy as np
 
 from celllts.beyond.bypass import Design
 from celllts.beyond.reweighting import weights
-from celllts.kernels import Floats, blocks, in_threads
+from celllts.kernels import Bools, Floats, blocks, in_threads
 from celllts.method.algorithm import Fit, Settings
 from celllts.method.ridge_lts import solve_ridge
 
-# %% ../../nbs/beyond/large.ipynb #f0b5574a
+# %% ../../nbs/beyond/large.ipynb #cfc1298e
 SAMPLE, BLOCK = 50_000, 4096
 
 
@@ -28,21 +28,27 @@ def _smallest(rows: np.ndarray, keys: Floats, count: int) -> np.ndarray:
     return rows if len(rows) <= count else rows[np.argpartition(keys[rows], count)[:count]]
 
 
-def thin(table: Floats, y: Floats, keys: Floats, categorical: list[int]) -> tuple[Floats, Floats, Floats]:
-    "The sampled rows of the table, the response and the keys, in their order."
-    if len(y) <= SAMPLE:
-        return table, y, keys
-    chosen = [first := _smallest(np.arange(len(y)), keys, SAMPLE)]
-    for j, x in enumerate([*table.T, y]):
+def _sampled(table: Floats, among: Bools, keys: Floats, categorical: list[int]) -> np.ndarray:
+    chosen = [first := _smallest(np.flatnonzero(among), keys, SAMPLE)]
+    for j, x in enumerate(table.T):
         values, counts = np.unique(x[first][np.isfinite(x[first])], return_counts=True)
         if j in categorical:
-            rare = np.flatnonzero(np.isfinite(x) & ~np.isin(x, values[counts >= 30]))
+            rare = np.flatnonzero(among & np.isfinite(x) & ~np.isin(x, values[counts >= 30]))
             rare = rare[np.lexsort((keys[rare], x[rare]))]
             chosen.append(rare[np.arange(len(rare)) - np.searchsorted(x[rare], x[rare]) < 30])
         elif counts.sum() - counts.max(initial=0) < 1000:
             usual = values[counts.argmax()] if len(values) else np.nan
-            chosen.append(_smallest(np.flatnonzero(np.isfinite(x) & (x != usual)), keys, 1000))
-    rows = np.unique(np.concatenate(chosen))
+            chosen.append(_smallest(np.flatnonzero(among & np.isfinite(x) & (x != usual)), keys, 1000))
+    return np.concatenate(chosen)
+
+
+def thin(table: Floats, y: Floats, keys: Floats, categorical: list[int]) -> tuple[Floats, Floats, Floats]:
+    "The sampled rows of the table, the response and the keys, in their order."
+    if len(y) <= SAMPLE:
+        return table, y, keys
+    answered = np.isfinite(y)
+    groups = [answered] if answered.all() else [answered, np.ones(len(y), bool)]
+    rows = np.unique(np.concatenate([_sampled(table, among, keys, categorical) for among in groups]))
     return table[rows], y[rows], keys[rows]
 
 # %% ../../nbs/beyond/large.ipynb #0af2f529

@@ -1,0 +1,108 @@
+"""Tables in memory that are too long to pair in full."""
+
+import signal
+import tracemalloc
+
+import numpy as np
+import pytest
+from sklearn.exceptions import NotFittedError
+from tables import SLOPES, close, each_regressor, table
+
+from celllts import CellLTS, CellMCD
+from celllts.beyond import large
+
+N = 200_000
+ROW = np.arange(N)
+
+
+@pytest.fixture(scope="module")
+def dirty():
+    "Sorted by a regressor, with 5% of the cells 8 standard deviations too high."
+    X, y, rng = table(N, noise=1)
+    X = X.sort_values("a")
+    y = y[X.index] + 30 * (rng.random(N) < 0.05)
+    return X + 8 * (rng.random(X.shape) < 0.05), y
+
+
+@each_regressor
+def test_rare_levels_and_rare_ones_keep_their_effects(Model, dirty, capsys):
+    X, y = dirty
+    rare, one = ROW % 40_000 == 777, ROW % 25_000 == 5555
+    X, y = X.assign(g=np.where(rare, "rare", "usual"), one=1 * one), y + 20 * rare - 20 * one
+    model = Model(verbose=True).fit(X, y)
+    close(model.coef_[:3], SLOPES, 0.03)
+    close(model.coef_[3:], [20, -20], 2)
+    assert model.n_rows_ == N and model.scale_ == pytest.approx(1, abs=0.15)
+    printed = capsys.readouterr()
+    assert not printed.out and "covariance" in printed.err and "pass 2 of 2" in printed.err
+
+
+@each_regressor
+@pytest.mark.filterwarnings("error")
+def test_a_response_that_is_mostly_missing(Model, dirty, capsys):
+    X, y = dirty
+    group = (ROW % 1000 == 1) | (ROW % 40_000 == 20_000)  # 205 rows, of which 5 have a response
+    model = Model().fit(X.assign(g=group), (y + 20 * group).where(ROW % 40 == 0))
+    close(model.coef_[:3], SLOPES, 0.06)
+    close(model.coef_[3], 20, 2)
+    assert capsys.readouterr() == ("", "")
+
+
+def test_every_row_counts_and_threads_change_nothing(dirty):
+    X, y = dirty
+    model = CellLTS().fit(X, y)
+    assert CellLTS(n_jobs=2).fit(X, y).coef_.tobytes() == model.coef_.tobytes()
+    close(CellLTS(random_state=1).fit(X, y).coef_, model.coef_, 0.003)  # a sample alone has a standard error of 0.005
+
+
+def test_cellmcd(dirty):
+    model = CellMCD().fit(dirty[0])
+    close(model.location_, [10, 20, 30], 0.02)
+    close(model.covariance_, np.eye(3), 0.1)
+    assert model.flag(dirty[0]).mean(axis=None) == pytest.approx(0.06, abs=0.005)
+
+
+def peak_memory(work):
+    tracemalloc.start()
+    try:
+        work()
+        return tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+
+
+def test_the_differences_of_all_rows_are_never_stored():
+    X, y, _ = table(1_000_000)
+    X, model = X.to_numpy(), CellLTS().fit(X[:100].to_numpy(), y[:100])  # compiling takes memory too
+    assert peak_memory(lambda: model.fit(X, y)) < 3 * X.nbytes
+    assert peak_memory(lambda: model.predict(X)) < X.nbytes
+
+
+def test_all_pairs_are_refused_before_memory_is_taken(dirty):
+    def fit():
+        with pytest.raises(ValueError, match="pairs='all' on 200,000 rows.*pairs='permutations'"):
+            CellLTS(pairs="all").fit(*dirty)
+
+    assert peak_memory(fit) < 3 * dirty[0].to_numpy().nbytes
+
+
+@pytest.mark.parametrize("n_jobs", [1, 2])
+def test_ctrl_c_stops_a_fit_and_leaves_no_model(dirty, monkeypatch, n_jobs):
+    gram, calls = large._gram, []
+
+    def interrupted(*arguments):
+        calls.append(token := object())
+        if token is calls[0]:
+            signal.raise_signal(signal.SIGINT)
+        return gram(*arguments)
+
+    monkeypatch.setattr(large, "_gram", interrupted)
+    model, before = CellLTS(n_jobs=n_jobs), signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            model.fit(*dirty)
+    finally:
+        signal.signal(signal.SIGINT, before)
+    assert len(calls) < 2 * N / large.BLOCK
+    with pytest.raises(NotFittedError):
+        model.predict(dirty[0])
