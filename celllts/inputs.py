@@ -40,7 +40,7 @@ def listed(items: Sequence[Any], most: int = 5) -> str:
     more = f" and {len(items) - most:,} more" if len(items) > most else ""
     return ", ".join(map(repr, items[:most])) + more
 
-# %% ../nbs/tools/inputs.ipynb #27c1daaa
+# %% ../nbs/tools/inputs.ipynb #cbaa4b0d
 MAX_COLUMNS = 500
 
 
@@ -69,7 +69,7 @@ def as_table(X: Any) -> Table:
 
 def _as_array(X: Any) -> np.ndarray:
     if isinstance(X, np.ma.MaskedArray):
-        X = X.astype(float).filled(np.nan)
+        X = np.ma.filled(X.astype(float), np.nan)
     try:
         array = np.asarray(X)
     except ValueError as error:
@@ -109,7 +109,7 @@ def select(wanted: Any, names: list[str], parameter: str) -> list[int]:
             raise ValueError(f"{parameter} names {item!r}, which is not a column of X. {hint}")
     return positions
 
-# %% ../nbs/tools/inputs.ipynb #85b03bfd
+# %% ../nbs/tools/inputs.ipynb #03e66ef6
 def response_name(y: Any) -> str:
     name = y.columns[0] if isinstance(y, pd.DataFrame) else getattr(y, "name", None)
     return "y" if name in (None, "") else str(name)
@@ -119,7 +119,7 @@ def as_response(y: Any, X: Any = None) -> Floats:
     "`y` as a vector of floats, with NaN for its gaps, checked against the rows of `X`."
     if y is None:
         raise ValueError("This estimator requires y to be passed, but the target y is None.")
-    values = y.astype(float).filled(np.nan) if isinstance(y, np.ma.MaskedArray) else np.asarray(y)
+    values = np.ma.filled(y.astype(float), np.nan) if isinstance(y, np.ma.MaskedArray) else np.asarray(y)
     if values.dtype.kind in "cmM":
         raise ValueError(
             f"The response holds {values.dtype} values. Complex data not supported, nor dates: use numbers."
