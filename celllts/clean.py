@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../nbs/tools/clean.ipynb #be78740c
+# %% ../nbs/tools/clean.ipynb #8a3a44d2
 import csv
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
@@ -25,6 +25,7 @@ from celllts.inputs import listed
 from celllts.parsing import is_gap
 from celllts.reading import Table
 from celllts.sources import (
+    check_spellings,
     find_column,
     find_columns,
     gather,
@@ -134,7 +135,7 @@ def outcome(tally: Tally, n_rows: int, n_columns: int, replace: bool, id_column:
         lines += ["", title, text_table(worst)]
     return "\n".join(lines)
 
-# %% ../nbs/tools/clean.ipynb #11b367ec
+# %% ../nbs/tools/clean.ipynb #3b016200
 def learn_from_file(
     path: str, options: dict[str, Any], id_column: str | None, flags: dict[str, Sequence[str]], jobs: int, out: Console
 ) -> tuple[TableCleaner, int, int]:
@@ -145,6 +146,7 @@ def learn_from_file(
         find_column(id_column, first.columns, "--id")
     names = [name for name in first.columns if name != id_column]
     sample = gather(chunks, names, most=min(SAMPLE, 2_000_000 // max(1, len(names))))
+    check_spellings(sample.data, out)
     if sample.data.size > 50_000:
         out.doing(f"learning from {len(sample.data):,} of {sample.n_rows:,} rows")
     return learn_cleaner(sample.data, named["--trust"], jobs), sample.n_rows, first.positions[-1] + 1

@@ -155,7 +155,7 @@ def demo() -> None:
     with console():
         click.echo(run_demo())
 
-# %% ../nbs/tools/cli.ipynb #ec2d8287
+# %% ../nbs/tools/cli.ipynb #29b47aa4
 @main.command(no_args_is_help=True)
 @click.argument("table")
 @click.option("--target", required=True, metavar="COLUMN", help="The column to predict.")
@@ -172,9 +172,8 @@ def demo() -> None:
 @click.option(
     "--resamples",
     type=click.IntRange(10),
-    default=200,
     metavar="N",
-    help="Refits for --summary and --report; by default 200.",
+    help="Refits for the intervals; by default 200, or down to 20 for a --report alone on a large table.",
 )
 @click.option("--json", is_flag=True, help="Print one JSON object in place of the text.")
 @top_flag(10)

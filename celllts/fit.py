@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../nbs/tools/fit.ipynb #0a68c669
+# %% ../nbs/tools/fit.ipynb #34bd944f
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -16,8 +16,18 @@ import pandas as pd
 
 import celllts
 from celllts.console import Console, at_terminal, console
+from celllts.method.algorithm import LARGE
 from celllts.results import Results, as_json, as_text
-from celllts.sources import find_column, find_columns, gather, mentioned, open_chunks, plain_name, separator_for
+from celllts.sources import (
+    check_spellings,
+    find_column,
+    find_columns,
+    gather,
+    mentioned,
+    open_chunks,
+    plain_name,
+    separator_for,
+)
 from celllts.writing import atomic_write, check_outputs, write_csv
 
 # %% ../nbs/tools/fit.ipynb #1f71556e
@@ -52,7 +62,7 @@ class Choice:
                 raise ValueError(f"{flag} names {idle[0]!r}, which is not among the regressors.")
         return names
 
-# %% ../nbs/tools/fit.ipynb #2cf61eaa
+# %% ../nbs/tools/fit.ipynb #4abf550a
 def read_for_fit(
     table: str, reader: dict[str, Any], choice: Choice, out: Console
 ) -> tuple[pd.DataFrame, pd.Series, pd.Series | None]:
@@ -65,6 +75,7 @@ def read_for_fit(
     if unread := [name for name in names if not choice.needs(name)]:  # "a,b" is a column, and so is "a"
         raise ValueError(f"It is unclear whether --exclude names {unread[0]!r}. Choose the columns with --features.")
     data = gather(chunks, [*names, target, *filter(None, [key])]).data
+    check_spellings(data[names], out)
     for name in data[names].select_dtypes("number"):
         if data[name].iloc[0] in (0, 1) and (np.diff(data[name]) == 1).all() and not choice.features:
             out.warn(f"Column {name!r} counts the rows. If it is no regressor, name it in --id or --exclude.")
@@ -78,6 +89,11 @@ def fit_model(X: pd.DataFrame, y: pd.Series, trust: Sequence[str], adaptive: boo
     trusted = [name for name in find_columns(trust, X.columns, "--trust") if name not in text]
     model = estimator(categorical_features=text or "auto", trusted_features=trusted or None, n_jobs=jobs)
     return model.set_params(verbose=at_terminal() and X.size > 20_000).fit(X, y)
+
+# %% ../nbs/tools/fit.ipynb #c9441491
+def resamples_for_report(n_rows: int, n_columns: int) -> int:
+    work = min(n_rows, LARGE) * n_columns * (n_columns + 10)
+    return int(np.clip(10 * (2_000_000 // work), 20, 200))
 
 # %% ../nbs/tools/fit.ipynb #a62b40be
 def render_report(results: Results, table: str) -> str:
@@ -96,7 +112,7 @@ def write_files(results: Results, page: str, model_file: str | None, report: str
     if suspects:
         write_csv([results.named(results.cells)], suspects, separator_for(suspects))
 
-# %% ../nbs/tools/fit.ipynb #4852fe1d
+# %% ../nbs/tools/fit.ipynb #3f492126
 def run_fit(
     table: str,
     reader: dict[str, Any],
@@ -107,7 +123,7 @@ def run_fit(
     report: str | None = None,
     suspects: str | None = None,
     summary: bool = False,
-    resamples: int = 200,
+    resamples: int | None = None,
     json: bool = False,
     top: int = 10,
     jobs: int = -1,
@@ -121,6 +137,7 @@ def run_fit(
         X, y, ids = read_for_fit(table, reader, choice, out)
         results = Results(model := fit_model(X, y, choice.trust, adaptive, jobs), X, y, ids)
         if summary or report:
+            resamples = resamples or (200 if summary else resamples_for_report(*X.shape))
             out.doing(f"refitting on {resamples} resamples, for the intervals; --resamples sets their number")
             results.summary = model.summary(X, y, n_resamples=resamples)
         results.warnings = list(out.said.values())

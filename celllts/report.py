@@ -50,12 +50,12 @@ def html_figure(draw: Callable[[], Axes], description: str) -> str:
     source = "data:image/svg+xml;base64," + base64.b64encode(image.getvalue()).decode()
     return f'<div class="wide"><img src="{source}" alt="{escape(description)}"></div>'
 
-# %% ../nbs/tools/report.ipynb #03bf1070
+# %% ../nbs/tools/report.ipynb #7e35ae70
 def coefficient_section(results: Results) -> list[str]:
     table, model = results.coefficients.copy(), results.model
     table.insert(2, "OLS", least_squares(model, results.X, results.y)[table.index])
     text = "OLS is ordinary least squares on the table as typed, with each gap filled by its column's mean."
-    text += " Where the two fits differ much, a few cells or rows steer OLS."
+    text += " Where the two fits differ much, look at the cells to check: OLS believes them all."
     table = with_p_values_spelt(table).rename(columns={"coef": type(model).__name__})
     return ["<h2>Coefficients</h2>", tag("p", text), html_table(table), bullets(remarks(results))]
 

@@ -97,7 +97,7 @@ class Results:
         ]
         return table[[True, *used]]
 
-# %% ../nbs/tools/results.ipynb #04be14bc
+# %% ../nbs/tools/results.ipynb #5c7685f5
 def headline(results: Results) -> str:
     model, unanswered = results.model, int((~np.isfinite(results.y)).sum())
     rows = counted(model.n_rows_, "row") + (f" ({unanswered:,} without a response)" if unanswered else "")
@@ -112,6 +112,7 @@ def remarks(results: Results) -> list[str]:
     if results.summary is not None:
         lines.append(f"The robust R-squared is {results.summary.r_squared:.3f}.")
         lines.append(f"The intervals come from {results.summary.n_resamples} resamples of the rows.")
+        lines[-1] += " So few make them rough; --resamples sets more." if results.summary.n_resamples < 50 else ""
         lines[-1] += " They show sampling error, not the bias from errors too mild to flag."
     return lines + [f"Left out {name}: {reason}." for name, reason in results.model.left_out_.items()]
 

@@ -5,11 +5,12 @@
 # %% auto #0
 __all__ = []
 
-# %% ../nbs/tools/sources.ipynb #2e3b30df
+# %% ../nbs/tools/sources.ipynb #0efd0f8f
 import os
 import shutil
 import sys
 import tempfile
+import unicodedata
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from difflib import get_close_matches
@@ -53,6 +54,19 @@ def find_column(name: str, columns: Collection[str], flag: str) -> str:
 def find_columns(values: Sequence[str], columns: Collection[str], flag: str) -> list[str]:
     names = chain.from_iterable([value] if plain_name(value) in columns else value.split(",") for value in values)
     return list(dict.fromkeys(find_column(name, columns, flag) for name in names if name.strip()))
+
+# %% ../nbs/tools/sources.ipynb #a73c99e1
+def check_spellings(data: pd.DataFrame, out: Console) -> None:
+    "Warn of levels that differ only in case, spacing, the width of their letters or a last full stop."
+    for name in (name for name in data if data[name].dtype.kind == "O"):
+        levels, first = data[name].dropna().unique(), dict[str, str]()
+        for level in levels if len(levels) <= len(data) / 2 else []:
+            other = first.setdefault(
+                "".join(unicodedata.normalize("NFKC", level).casefold().split()).rstrip("."), level
+            )
+            if other != level:
+                out.warn(f"Column {name!r} has both {other!r} and {level!r}. If they are one level, spell them alike.")
+                break
 
 # %% ../nbs/tools/sources.ipynb #ab256884
 def open_chunks(

@@ -53,4 +53,4 @@ def frame(text, **options):
 
 
 def as_typed(text, **options):
-    return frame(text, dtype=str, keep_default_na=False, **options)
+    return pd.read_csv(io.StringIO(text), dtype=str, keep_default_na=False, **options)

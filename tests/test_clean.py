@@ -1,6 +1,7 @@
 """celllts clean: what it finds, what it writes, and what it leaves alone."""
 
 import os
+import tracemalloc
 from pathlib import Path
 
 import numpy as np
@@ -10,6 +11,7 @@ from commands import as_typed, frame, houses, refusal, run
 
 from celllts.cleaning import learn_cleaner
 from celllts.datasets import find_us_cancer
+from celllts.reading import read_chunks
 from celllts.scales import choose_scale
 
 
@@ -198,3 +200,16 @@ def test_a_short_table_has_few_false_alarms(n):
         assert suspect[0, 0]
         alarms.append(suspect[1:].mean())
     assert np.mean(alarms) < 0.03
+
+
+def test_no_more_is_held_of_a_longer_file(monkeypatch):
+    monkeypatch.setitem(read_chunks.__kwdefaults__, "chunk_cells", 5000)
+    monkeypatch.setattr("celllts.clean.SAMPLE", 500)
+    peaks = []
+    for n in (100, 3000, 12_000):  # the first run loads what is needed
+        houses(n).to_csv("long.csv", index=False)
+        tracemalloc.start()
+        run("clean", "long.csv", "--id", "house", "-o", "out.csv", "--suspects", "cells.csv")
+        peaks.append(tracemalloc.get_traced_memory()[1])
+        tracemalloc.stop()
+    assert peaks[2] < 1.3 * peaks[1]

@@ -305,3 +305,11 @@ def test_warnings_about_different_columns_or_faults_stay_apart():
     assert reworded("Column 'X has' is odd. Drop it from X to silence this.").startswith(
         "Column 'X has' is odd. Name it"
     )
+
+
+@pytest.mark.parametrize("spelling", ["NORTH", "north.", "ｎｏｒｔｈ"])
+def test_two_spellings_of_a_level_are_pointed_out(table, spelling):
+    table.loc[199, "side"] = spelling
+    table.to_csv("houses.csv", index=False)
+    for args in (FIT, ["clean", "houses.csv"]):
+        assert f"'side' has both 'north' and '{spelling}'" in run(*args).stderr
