@@ -1,7 +1,11 @@
-"""Copy settings.ini into the marked part of pyproject.toml, the only file that pip and nbdev 3 read."""
+"""Copy settings.ini into the marked part of pyproject.toml, the only file that pip and nbdev 3 read.
+
+With --lowest, print the lowest allowed requirements instead.
+"""
 
 import configparser
 import json
+import sys
 from pathlib import Path
 
 BEGIN = "# BEGIN generated from settings.ini by scripts/sync_settings.py\n"
@@ -12,9 +16,21 @@ def toml_list(words: str) -> str:
     return "[\n" + "".join(f"    {json.dumps(word)},\n" for word in words.split()) + "]"
 
 
-def generated(root: Path) -> str:
+def settings(root: Path) -> configparser.ConfigParser:
     ini = configparser.ConfigParser(default_section="none")
     ini.read(root / "settings.ini", encoding="utf-8")
+    return ini
+
+
+def lowest(root: Path) -> list[str]:
+    """What users install, each pinned to its lower bound."""
+    ini = settings(root)
+    words = " ".join([ini["DEFAULT"]["requirements"], ini["extras"]["files"], ini["extras"]["dask"]])
+    return words.replace(">=", "==").split()
+
+
+def generated(root: Path) -> str:
+    ini = settings(root)
     main = ini["DEFAULT"]
     command, target = main["console_scripts"].split("=")
     extras = "\n".join(f"{name} = {toml_list(words)}" for name, words in ini["extras"].items())
@@ -50,4 +66,7 @@ def synced(root: Path) -> str:
 
 if __name__ == "__main__":
     project = Path(__file__).parent.parent
-    (project / "pyproject.toml").write_text(synced(project), encoding="utf-8")
+    if sys.argv[1:] == ["--lowest"]:
+        print("\n".join(lowest(project)))
+    else:
+        (project / "pyproject.toml").write_text(synced(project), encoding="utf-8")

@@ -22,7 +22,7 @@ from celllts.method.algorithm import Fit, Settings, silent
 from celllts.method.univariate_mcd import univariate_mcd
 from celllts.state import State, coefficients, unscaling
 
-# %% ../../nbs/beyond/summary.ipynb #66ea7bb7
+# %% ../../nbs/beyond/summary.ipynb #4090fe7d
 MOST_ROWS = 10_000
 
 
@@ -51,8 +51,10 @@ def bootstrap(
     method: Callable[..., Fit], settings: Settings, state: State, table: Floats, y: Floats, n_resamples: int
 ) -> Floats:
     "A row of coefficients for each resample. The progress bar shows at a terminal, or when asked for."
+    if len(y) > 2000:
+        settings = replace(settings, pairs="permutations", pairs_per_row=min(settings.pairs_per_row, 5))
     one = partial(refit, method, replace(settings, n_jobs=1, say=silent), state, table, y)
-    jobs = (delayed(_refits)(one, range(n_resamples)[part]) for part in blocks(n_resamples, 5))
+    jobs = (delayed(_refits)(one, range(n_resamples)[part]) for part in blocks(n_resamples, 2))
     replicates, hidden = [], None if settings.say is silent else False
     with tqdm(total=n_resamples, desc="bootstrap", unit="refit", leave=False, disable=hidden, delay=1) as bar:
         for batch in Parallel(settings.n_jobs, return_as="generator")(jobs):

@@ -1,0 +1,75 @@
+# Each target makes the virtual environment that it needs. Only Python 3.11 or later is assumed.
+PYTHON ?= python3
+BIN := .venv/bin
+# nbdev and Jupyter start their tools from the PATH.
+IN_VENV := PATH="$(CURDIR)/$(BIN):$$PATH"
+
+.PHONY: demo test lint check lowest export notebooks docs studies bench lab
+
+demo: .venv-demo/ready  ## OLS beside cellLTS, on real data with planted errors
+	@.venv-demo/bin/celllts demo
+
+test: .venv/ready  ## every notebook, tests/, and that generated files are current
+	$(IN_VENV) pytest -n auto --dist worksteal -m "not release"
+
+lint: .venv/ready
+	$(BIN)/ruff check
+	$(BIN)/ruff format --check
+	$(BIN)/mypy
+
+check: docs  ## the built site and the report in Chromium, and installing the package
+	$(IN_VENV) pytest -m release
+
+lowest: .venv-lowest/ready  ## the quick tests, on the lowest versions that settings.ini allows
+	.venv-lowest/bin/pytest -n auto -m "not release and not notebook" --ignore tests/test_project.py
+
+export: .venv/ready  ## write celllts/, pyproject.toml and README.md from their sources
+	$(BIN)/python scripts/sync_settings.py
+	$(BIN)/nbdev-clean
+	$(BIN)/nbdev-export
+	$(BIN)/python scripts/write_readme.py
+
+notebooks: export  ## rerun every notebook and store its outputs
+	$(IN_VENV) jupyter execute --inplace $$(find nbs -name '*.ipynb' -not -path '*/.*')
+	$(MAKE) export
+
+docs: .venv/ready  ## render the site into _docs/
+	@command -v quarto >/dev/null || { \
+	  echo "The site needs Quarto. Get it from https://quarto.org/docs/get-started/, or from conda-forge:"; \
+	  echo "  micromamba create -y -p .tools/quarto -c conda-forge quarto"; \
+	  echo "  micromamba run -p .tools/quarto make docs"; exit 1; }
+	rm -rf _proc
+	$(IN_VENV) nbdev-docs
+	@echo "To read it: $(PYTHON) -m http.server --bind 127.0.0.1 --directory _docs"
+
+studies: .venv/ready  ## compute the rows that nbs/studies/results lacks; STUDIES=name picks some
+	$(BIN)/python scripts/run_studies.py $(STUDIES)
+
+bench: .venv/ready  ## time celllts beside its peers; leave the machine alone meanwhile
+	$(BIN)/python scripts/run_benchmarks.py $(BENCH)
+
+lab: .venv/ready  ## open the notebooks in Jupyter
+	$(BIN)/pip install -q -e ".[studies]"
+	$(IN_VENV) jupyter lab nbs
+
+.venv/ready: pyproject.toml
+	$(PYTHON) -m venv .venv
+	$(BIN)/pip install -q -e ".[dev]"
+	@touch $@
+
+.venv-demo/ready: pyproject.toml
+	$(PYTHON) -m venv .venv-demo
+	.venv-demo/bin/pip install -q -e .
+	@touch $@
+
+.venv-lowest/ready: pyproject.toml
+	$(PYTHON) -m venv .venv-lowest
+	$(PYTHON) scripts/sync_settings.py --lowest > .venv-lowest/pins.txt
+	.venv-lowest/bin/pip install -q -e ".[test]" -r .venv-lowest/pins.txt
+	@touch $@
+
+# An optional peer for `make bench`. It needs older libraries than we do.
+.venv-robpy/ready:
+	$(PYTHON) -m venv .venv-robpy
+	.venv-robpy/bin/pip install -q robpy==0.0.6 "numpy==2.2.*" "scikit-learn<1.7"
+	@touch $@
