@@ -47,7 +47,7 @@ def climb(cleaner: Cleaner, X: Floats, D: Floats, y: Floats, theta: Floats, ridg
         candidates.append(Candidate(cleaner, theta, y - rows.T @ theta))
     return candidates
 
-# %% ../../nbs/beyond/cutoffs.ipynb #34bc5a60
+# %% ../../nbs/beyond/cutoffs.ipynb #58f769c6
 def losses(ladders: list[list[Candidate]]) -> Floats:
     "The loss for each ladder, rung and row."
     sizes = abs(np.array([[candidate.residuals for candidate in ladder] for ladder in ladders]))
@@ -60,8 +60,9 @@ def choose(ladders: list[list[Candidate]]) -> Candidate:
     excess = loss - loss[np.unravel_index(loss.mean(axis=-1).argmin(), loss.shape[:2])]
     mean, standard_error = loss.mean(axis=-1), excess.std(axis=-1) / np.sqrt(loss.shape[-1])
     good = mean - mean.min() <= np.maximum(standard_error, 0.02 * np.minimum(loss, 25).mean(axis=-1).min())
-    side = 1 if good[1].any() else 0
-    rung = int(good[side].argmax())
+    first = [int(rungs.argmax()) if rungs.any() else 2 * len(LADDER) for rungs in good]
+    side = 1 if first[1] <= first[0] + 2 else 0
+    rung = first[side]
     for higher in range(rung + 1, min(rung + 3, len(LADDER))):
         if mean[side, higher] > mean[side, rung]:
             break
