@@ -39,7 +39,7 @@ docs: .venv/ready  ## render the site into _docs/
 	  echo "  micromamba create -y -p .tools/quarto -c conda-forge quarto"; \
 	  echo "  micromamba run -p .tools/quarto make docs"; exit 1; }
 	rm -rf _proc
-	$(IN_VENV) nbdev-docs
+	$(IN_VENV) PYTHONPATH="$(CURDIR)/scripts" nbdev-docs
 	@echo "To read it: $(PYTHON) -m http.server --bind 127.0.0.1 --directory _docs"
 
 studies: .venv/ready  ## compute the rows that nbs/studies/results lacks; STUDIES=name picks some

@@ -13,13 +13,16 @@ format:
     code-overflow: scroll
     format-links: false
     grid:
-      body-width: 900px
-      margin-width: 200px
+      sidebar-width: 240px
+      body-width: 950px
+      margin-width: 190px
+      gutter-width: 1em
 
 website:
   page-navigation: true
   navbar:
-    background: primary
+    background: "#24476b"
+    foreground: light
     search: true
     collapse-below: md
     left:
