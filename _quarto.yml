@@ -27,7 +27,7 @@ website:
     collapse-below: md
     left:
       - {text: Guide, href: guide/quick_start.ipynb}
-      - {text: Method, href: method/symmetrization.ipynb}
+      - {text: Method, href: tools/examples.ipynb}
       - {text: Studies, href: studies/cancer5.ipynb}
       - {text: Reference, href: reference.ipynb}
   sidebar:

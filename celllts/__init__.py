@@ -5,17 +5,16 @@
 # %% auto #0
 __all__ = ['AdaptiveCellLTS', 'CellLTS', 'CellMCD', 'DataWarning', 'RobustPowerTransformer', 'load', 'trimmed_rmse']
 
-# %% ../nbs/tools/package.ipynb #1fa4d7b9
+# %% ../nbs/tools/package.ipynb #4270aeb0
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from celllts.beyond.adaptive import AdaptiveCellLTS as AdaptiveCellLTS
-    from celllts.loading import load as load
-    from celllts.method.estimator import CellLTS as CellLTS
-
     from celllts.covariance import CellMCD as CellMCD
     from celllts.inputs import DataWarning as DataWarning
+    from celllts.loading import load as load
+    from celllts.method.estimator import CellLTS as CellLTS
     from celllts.metrics import trimmed_rmse as trimmed_rmse
     from celllts.transformer import RobustPowerTransformer as RobustPowerTransformer
 

@@ -149,7 +149,7 @@ class Fitted(BaseEstimator):
         tags.input_tags.allow_nan = True
         return tags
 
-# %% ../nbs/tools/base.ipynb #0f68efff
+# %% ../nbs/tools/base.ipynb #2e90e818
 class CellEstimator(Fitted):
     "What every fitted model can say about the cells of a table."
 
@@ -197,7 +197,7 @@ class CellEstimator(Fitted):
         )
 
     def suspect_cells(self, X: Any, y: Any = None) -> pd.DataFrame:
-        "The flagged cells, worst first: row, column, value, expected, residual."
+        "The flagged cells, worst first: row, column, value, expected, residual. Only a regressor uses `y`."
         return worst_first(self._list_cells(self._coded(X)), X)
 
 

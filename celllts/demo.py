@@ -25,7 +25,7 @@ def spoil(true: pd.DataFrame, rng: np.random.Generator) -> pd.DataFrame:
     factors = rng.choice([1, 10, 0.1, np.nan], size=true.shape, p=[0.96, 0.015, 0.005, 0.02])
     return true * factors
 
-# %% ../nbs/tools/demo.ipynb #2c5b4eff
+# %% ../nbs/tools/demo.ipynb #df4ea6af
 class Trial(NamedTuple):
     slopes: pd.DataFrame
     errors: dict[str, float]  # the root mean square error of each fit, on the other patients
@@ -47,10 +47,10 @@ def run_trial(seed: int = 0) -> Trial:
     typed, train = spoil(true, np.random.default_rng(seed)), np.arange(len(y)) % 3 > 0
     model = CellLTS().fit(typed[train], y[train])
     slopes, predictions = {"term": list(true)}, {}
-    for name, table in {"OLS, true table": true, "OLS, spoilt": typed}.items():
+    for name, table in {"OLS, true table": true, "OLS, spoiled": typed}.items():
         intercept, *slopes[name] = least_squares(model, table[train], y[train])
         predictions[name] = intercept + table[~train].fillna(table[train].mean()) @ slopes[name]
-    slopes["cellLTS, spoilt"], predictions["cellLTS, spoilt"] = list(model.coef_), model.predict(typed[~train])
+    slopes["cellLTS, spoiled"], predictions["cellLTS, spoiled"] = list(model.coef_), model.predict(typed[~train])
     errors = {name: float(np.sqrt(np.mean((y[~train] - values) ** 2))) for name, values in predictions.items()}
     others = int((model.flag(typed) & (typed == true)).to_numpy().sum())
     return Trial(

@@ -5,9 +5,11 @@
 # %% auto #0
 __all__ = []
 
-# %% ../nbs/tools/kernels.ipynb #2ed412db
+# %% ../nbs/tools/kernels.ipynb #49b942eb
+import os
 import sys
 import threading
+from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
@@ -54,20 +56,43 @@ class CompileNotice(event.Listener):
 
 event.register("numba:compile", CompileNotice())
 
-# %% ../nbs/tools/kernels.ipynb #4c538c3f
+# %% ../nbs/tools/kernels.ipynb #5d888f8c
 def blocks(n: int, size: int) -> list[slice]:
     "Cut `n` rows into nearly equal runs of at most `size`. No rows make one empty run."
     count = max(1, -(-n // size))
     return [slice(n * k // count, n * (k + 1) // count) for k in range(count)]
 
 
+@cache
+def _pool(threads: int, process: int) -> ThreadPoolExecutor:
+    "Starting a thread costs as much as a small block, so they are kept. A forked process needs its own."
+    return ThreadPoolExecutor(threads, "celllts")
+
+
 def in_threads(work: Callable[[Item], Result], items: Sequence[Item], n_jobs: int | None) -> list[Result]:
-    "`[work(item) for item in items]`, on `n_jobs` threads."
-    threads = min(effective_n_jobs(n_jobs), len(items)) if len(items) > 1 else 1
+    "`[work(item) for item in items]`, on `n_jobs` threads, of which the caller is one."
+    threads = effective_n_jobs(n_jobs) if len(items) > 1 else 1
     if threads == 1:
         return [work(item) for item in items]
-    with ThreadPoolExecutor(threads) as pool:  # on an interrupt, `map` cancels the items that wait
-        return list(pool.map(work, items))
+    waiting, results = deque(enumerate(items)), {}
+
+    def take_turns() -> None:
+        while True:
+            try:
+                k, item = waiting.popleft()
+            except IndexError:
+                return
+            results[k] = work(item)
+
+    helpers = [_pool(threads - 1, os.getpid()).submit(take_turns) for _ in range(min(threads, len(items)) - 1)]
+    try:
+        take_turns()
+    finally:
+        waiting.clear()  # after an error or an interrupt, nothing new is begun
+    for helper in helpers:
+        if not helper.cancel():
+            helper.result()
+    return [results[k] for k in range(len(items))]
 
 # %% ../nbs/tools/kernels.ipynb #b672e218
 _lock = threading.Lock()

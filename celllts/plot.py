@@ -119,7 +119,7 @@ def cell_points(ax: Axes, n: int, p: float) -> tuple[float, float]:
         engine.execute(figure)
     return ax.bbox.width * 72 / figure.dpi / p, ax.bbox.height * 72 / figure.dpi / n
 
-# %% ../nbs/tools/plot.ipynb #e8711811
+# %% ../nbs/tools/plot.ipynb #be6eb822
 def draw_cells(ax: Axes, grid: Grid, depth: Floats, has_response: bool) -> Floats:
     "Paint the cells and label the rows and columns. Returns the columns' centres."
     n, p = depth.shape
@@ -127,7 +127,7 @@ def draw_cells(ax: Axes, grid: Grid, depth: Floats, has_response: bool) -> Float
     colours = np.where(np.isnan(depth)[..., None], 1.0, COLOURS(np.nan_to_num(depth)))
     for block in np.split(np.arange(p), [1] if has_response else []):
         edges = np.append(left[block], left[block[-1]] + 1)
-        ax.pcolormesh(edges, np.arange(n + 1), colours[:, block], edgecolors="0.8", linewidth=0.5)
+        ax.pcolormesh(edges, np.arange(n + 1), colours[:, block], edgecolors="0.8", linewidth=0.5, clip_on=False)
     ax.set(xlim=(0, left[-1] + 1), ylim=(n, 0))
     ax.grid(False)
     ax.spines[:].set_visible(False)
@@ -248,7 +248,7 @@ def visible_range(x: Floats) -> tuple[float, float]:
     margin = 0.04 * (np.ptp(near) or max(abs(median), 1.0))
     return near.min() - margin, near.max() + margin
 
-# %% ../nbs/tools/plot.ipynb #038c2875
+# %% ../nbs/tools/plot.ipynb #0e38fc91
 def predicted_vs_observed(model: Any, X: Any, y: Any, ax: Axes | None = None) -> Axes:
     "Plot a fitted regressor's predictions against the responses that are not missing, and colour the flagged ones."
     if not hasattr(model, "predict"):
@@ -266,7 +266,7 @@ def predicted_vs_observed(model: Any, X: Any, y: Any, ax: Axes | None = None) ->
 
     ax = ax or plt.subplots(figsize=(4.4, 4.2), layout="constrained")[1]
     style = {"ax": ax, "linewidth": 0, "clip_on": False, "legend": False, "rasterized": len(points) > 5000}
-    for sign, colour, label in [(0, "0.45", None), (1, "#d7301f", "too high"), (-1, "#2171b5", "too low")]:
+    for sign, colour, label in [(0, "0.45", None), (1, "#d7301f", "observed high"), (-1, "#2171b5", "observed low")]:
         if (chosen := present & (side == sign)).any():
             alpha = 0.9 if sign else float(np.clip(20 / np.sqrt(len(points)), 0.1, 0.7))
             sns.scatterplot(

@@ -57,8 +57,8 @@ def test_help_and_version_import_nothing_heavy():
 
 def test_demo_shows_both_fits_and_the_caught_cells():
     result = run("demo")
-    true, spoilt, ours = map(float, result.stdout.split("(RMSE)")[1].split()[:3])
-    assert ours < 1.1 * true and spoilt > 1.2 * true
+    true, spoiled, ours = map(float, result.stdout.split("(RMSE)")[1].split()[:3])
+    assert ours < 1.1 * true and spoiled > 1.2 * true
     assert "cellLTS caught" in result.stdout and result.stderr == ""
 
 

@@ -16,11 +16,11 @@ from celllts.method.cellmcd import CUTOFF
 from celllts.regressor import CellRegressor
 from celllts.state import State
 
-# %% ../../nbs/beyond/adaptive.ipynb #6ca320aa
+# %% ../../nbs/beyond/adaptive.ipynb #5cf96e8b
 class AdaptiveCellLTS(CellRegressor):
     """cellLTS that lets the response decide how much to clean, and so costs little on clean data.
 
-    The parameters, attributes and methods are those of `CellLTS`, with these additions.
+    Its parameters mean what they do in `CellLTS`. It has the same attributes and methods, and these additions.
 
     Attributes
     ----------

@@ -21,7 +21,21 @@ from celllts.method.univariate_mcd import kth_smallest, positive_scale, standard
 CUTOFF = float(np.sqrt(chdtri(1, 0.01)))  # 2.576
 LOG_2PI = float(np.log(2 * np.pi))
 
-# %% ../../nbs/method/cellmcd.ipynb #4e6a58a1
+# %% ../../nbs/method/cellmcd.ipynb #9c4b2549
+@kernel
+def _record_row(z: Floats, keep: Bools, mean: Floats, C: Floats, q: Floats, d: Floats, Z_hat: Floats, i: int) -> float:
+    "Fill row i's part of `d` and `Z_hat`. Return its squared Mahalanobis distance, plus ln 2 pi for each kept cell."
+    total = 0.0
+    for j in range(len(z)):
+        pull = (z[j] - mean[j]) / C[j]
+        rest = pull * (z[j] - mean[j]) + LOG_2PI - q[j]
+        bound = rest + C[j] - 1  # ln C <= C - 1
+        d[j, i] = np.inf if np.isnan(z[j]) else bound if bound < 0 else rest + np.log(C[j])
+        Z_hat[i, j] = z[j] if keep[j] else mean[j]
+        total += LOG_2PI + z[j] * pull if keep[j] else 0.0
+    return total
+
+
 @kernel
 def _survey_rows(
     Z: Floats, W: Bools, P: Floats, q: Floats, rows: Ints, d: Floats, Z_hat: Floats, spread: Floats
@@ -31,14 +45,7 @@ def _survey_rows(
     mean, C, U, M = np.empty(p), np.empty(p), np.empty((p, p)), np.empty(p, np.intp)
     for i in rows:
         m = condition_row(Z[i], W[i], P, mean, C, U, M)
-        for j in range(p):
-            z = Z[i, j]
-            pull = (z - mean[j]) / C[j]
-            rest = pull * (z - mean[j]) + LOG_2PI - q[j]
-            bound = rest + C[j] - 1  # ln C <= C - 1
-            d[j, i] = np.inf if np.isnan(z) else bound if bound < 0 else rest + np.log(C[j])
-            Z_hat[i, j] = z if W[i, j] else mean[j]
-            deviance += LOG_2PI + z * pull if W[i, j] else 0.0
+        deviance += _record_row(Z[i], W[i], mean, C, q, d, Z_hat, i)
         for a in range(m):
             product *= -U[a, M[a]]  # 1 / sqrt(pivot); the pivots multiply to det P_MM
             if not 1e-200 < product < 1e200:
@@ -49,21 +56,32 @@ def _survey_rows(
                     spread[M[b], M[c]] += C[b] * C[c]
     return deviance - 2 * np.log(product)
 
-# %% ../../nbs/method/cellmcd.ipynb #ba9b710e
+# %% ../../nbs/method/cellmcd.ipynb #2eb9834e
 @kernel
 def _flip_column(
     Z: Floats, W: Bools, P: Floats, q: Floats, rows: Ints, d: Floats, Z_hat: Floats, spread: Floats, j: int
 ) -> float:
-    "Flip cell j of these rows. Add the change to `spread`, which starts at 0, and return that of the deviance."
-    before = _survey_rows(Z, W, P, q, rows, d, Z_hat, spread)
-    for a in range(len(P)):
-        for b in range(a + 1):
-            spread[a, b] = -spread[a, b]
+    "Flip cell j of these rows. Add the change to `spread`, and return that of the deviance."
+    p, change = len(P), 0.0
+    mean, C, c, U, M = np.empty(p), np.empty(p), np.empty(p), np.empty((p, p)), np.empty(p, np.intp)
     for i in rows:
-        W[i, j] = not W[i, j]
-    return _survey_rows(Z, W, P, q, rows, d, Z_hat, spread) - before
+        sign, W[i, j] = 1 if W[i, j] else -1, False
+        m = condition_row(Z[i], W[i], P, mean, C, U, M)
+        change -= sign * (np.log(C[j]) + LOG_2PI + (Z[i, j] - mean[j]) ** 2 / C[j])
+        for b in range(m):
+            c[b] = 0.0
+            for a in range(b, m):
+                c[b] += U[a, M[b]] * U[a, j]
+            weight = sign * c[b] / C[j]
+            for a in range(b + 1):
+                spread[M[b], M[a]] += weight * c[a]
+        if sign < 0:
+            W[i, j] = True
+            condition_row(Z[i], W[i], P, mean, C, U, M)
+        _record_row(Z[i], W[i], mean, C, q, d, Z_hat, i)
+    return change
 
-
+# %% ../../nbs/method/cellmcd.ipynb #36cfdb26
 class Survey:
     "The rows `Z`, of which the cells `W` are kept, as a normal with centre 0 and covariance `S` sees them."
 
@@ -80,7 +98,8 @@ class Survey:
             spread = np.zeros(self.P.shape)
             return work(self.Z, self.W, self.P, self.q, rows[part], self.d, self.Z_hat, spread, *column), spread
 
-        for deviance, spread in in_threads(block, blocks(len(rows), 1024), self.n_jobs):
+        size = min(max(len(rows) // 2 + 1, 96), 1024)  # even a few flips are worth sharing
+        for deviance, spread in in_threads(block, blocks(len(rows), size), self.n_jobs):
             self.deviance += deviance
             self.spread += spread
 

@@ -70,11 +70,12 @@ def univariate_mcd(x: Floats, share: float = 0.5, centered: bool = False) -> Loc
     centre = 0.0 if centered else float(z.mean())
     return LocationScale(median + unit * centre, factor * unit * float(np.sqrt(np.mean((z - centre) ** 2))))
 
-# %% ../../nbs/method/univariate_mcd.ipynb #214d33c7
+# %% ../../nbs/method/univariate_mcd.ipynb #3d7a197d
 def wrap(z: Floats) -> Floats:
     "The wrapping function psi."
-    size = abs(z)
-    return np.where(size <= 1.5, z, 1.540793 * np.tanh(0.8622731 * (4 - np.minimum(size, 4))) * np.sign(z))
+    psi, far = z.copy(), abs(z) > 1.5
+    psi[far] = 1.540793 * np.tanh(0.8622731 * (4 - np.minimum(abs(z[far]), 4))) * np.sign(z[far])
+    return psi
 
 
 def wrapped_location(x: Floats) -> float:
