@@ -52,7 +52,9 @@ def test_page_is_whole_at_phone_width(name, site, page):  # noqa: F811
     assert page.evaluate("[...document.images].filter(i => !i.naturalWidth).map(i => i.src)") == []
     assert re.findall(r"\\[a-zA-Z]+|\$\S[^$\n]*\S\$", page.evaluate(PROSE)) == []
     assert page.locator(".cell-output-error, .cell-output-stderr, merror").count() == 0
-    assert not re.search(r"Traceback \(most|\.py:\d+: \w*Warning", "".join(page.locator(".cell-output").all_inner_texts()))
+    assert not re.search(
+        r"Traceback \(most|\.py:\d+: \w*Warning", "".join(page.locator(".cell-output").all_inner_texts())
+    )
     assert page.evaluate("document.documentElement.scrollWidth") <= 375
     assert page.faults == []
 
