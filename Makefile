@@ -3,6 +3,8 @@ PYTHON ?= python3
 BIN := .venv/bin
 # nbdev and Jupyter start their tools from the PATH.
 IN_VENV := PATH="$(CURDIR)/$(BIN):$$PATH"
+# The tests already run on every core.
+ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1
 
 .PHONY: demo test lint check lowest export notebooks docs studies bench lab
 
@@ -10,7 +12,7 @@ demo: .venv-demo/ready  ## OLS beside cellLTS, on real data with planted errors
 	@.venv-demo/bin/celllts demo
 
 test: .venv/ready  ## every notebook, tests/, and that generated files are current
-	$(IN_VENV) pytest -n auto --dist worksteal -m "not release"
+	$(IN_VENV) $(ONE_THREAD) pytest -n auto --dist worksteal -m "not release"
 
 lint: .venv/ready
 	$(BIN)/ruff check
@@ -21,7 +23,7 @@ check: docs  ## the built site and the report in Chromium, and installing the pa
 	$(IN_VENV) pytest -m release
 
 lowest: .venv-lowest/ready  ## the quick tests, on the lowest versions that settings.ini allows
-	.venv-lowest/bin/pytest -n auto -m "not release and not notebook" --ignore tests/test_project.py
+	$(ONE_THREAD) .venv-lowest/bin/pytest -n auto -m "not release and not notebook" --ignore tests/test_project.py
 
 export: .venv/ready  ## write celllts/, pyproject.toml and README.md from their sources
 	$(BIN)/python scripts/sync_settings.py
