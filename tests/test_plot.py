@@ -245,7 +245,7 @@ def test_predicted_against_observed(case):
     ordinary = model.response_residuals(X, y).abs() <= model.cutoff_
     assert_allclose(ax.collections[0].get_offsets(), np.column_stack([y, model.predict(X)])[ordinary])
     assert sum(len(points.get_offsets()) for points in ax.collections) == 199
-    assert words(ax.get_legend().get_texts()) == ["too low", "off the scale"]
+    assert words(ax.get_legend().get_texts()) == ["observed low", "off the scale"]
     assert ax.get_xlim() == ax.get_ylim() and ax.get_xlim()[0] > -10
 
 
