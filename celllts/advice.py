@@ -53,12 +53,12 @@ def check_parameters(**parameters: Any) -> None:
         if name in RULES and not RULES[name][0](value):
             raise ValueError(f"{name} must be {RULES[name][1]}, not {value!r}.")
 
-# %% ../nbs/tools/advice.ipynb #37112a53
+# %% ../nbs/tools/advice.ipynb #3e17434b
 MAX_TERMS, MAX_DIFFERENCES = 2000, 50_000_000
 
 
 def check_terms(columns: list[Column]) -> None:
-    terms = sum(max(1, len(column.levels) - 1) for column in columns)
+    terms = sum(column.n_terms for column in columns)
     if terms > MAX_TERMS:
         widest = max(columns, key=lambda column: len(column.levels))
         raise ValueError(
@@ -134,10 +134,10 @@ def check_response(y: Floats, name: str) -> None:
             "A robust fit follows the majority, which explains a flat fit. Model the other rows on their own."
         )
 
-# %% ../nbs/tools/advice.ipynb #67935ca2
+# %% ../nbs/tools/advice.ipynb #3c99bbd6
 def check_overflow(columns: list[Column], coefficients: Floats) -> None:
     "`coefficients` holds the intercept, then the slopes."
-    owners = ["intercept", *(column.name for column in columns for _ in range(max(1, len(column.levels) - 1)))]
+    owners = ["intercept", *(column.name for column in columns for _ in range(column.n_terms))]
     if names := list(dict.fromkeys(owners[k] for k in np.flatnonzero(~np.isfinite(coefficients)))):
         raise ValueError(
             f"The coefficient of {listed(names)} overflows, because the response is huge beside the regressors. "

@@ -69,7 +69,7 @@ def plain_parameter(value: Any) -> Any:
         return None
     return to_plain(list(value) if isinstance(value, set) or np.ndim(value) else value)
 
-# %% ../nbs/tools/base.ipynb #fbcefedd
+# %% ../nbs/tools/base.ipynb #51e6156a
 class Fitted(BaseEstimator):
     "The plumbing: input, state and model files."
 
@@ -83,7 +83,7 @@ class Fitted(BaseEstimator):
         columns, source = open_source(X, y, self.categorical_features, self.n_jobs)
         categorical = [j for j, column in enumerate(columns) if column.kind == "category"]
         sample, responses, n = source.sample(categorical, rng)
-        terms = sum(max(1, len(column.levels) - 1) for column in columns if column.kind != "identifier")
+        terms = sum(column.n_terms for column in columns if column.kind != "identifier")
         check_rows(int(np.isfinite(responses).sum()), terms, "rows" if y is None else "rows with a response")
         check_levels(columns, sample[np.isfinite(responses)])
         return columns, source, sample, responses, n

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../nbs/tools/cleaning.ipynb #65249fb3
+# %% ../nbs/tools/cleaning.ipynb #d63944cc
 import warnings
 from collections.abc import Collection
 from dataclasses import dataclass
@@ -13,11 +13,12 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy.special import chdtr, chdtri, stdtrit
+from scipy.special import chdtr, stdtrit
 
 from celllts.covariance import CellMCD
 from celllts.inputs import DataWarning
 from celllts.kernels import Bools, Floats
+from celllts.method.cellmcd import cutoff_for
 from celllts.scales import Scale, choose_scale
 from celllts.state import judge_cells
 
@@ -58,7 +59,7 @@ def group_codes(values: pd.Series, levels: list[str]) -> Floats:
     "Each row's group, with -1 for the pool."
     return pd.Index(levels, dtype=object).get_indexer(values.astype(object)).astype(float)
 
-# %% ../nbs/tools/cleaning.ipynb #985d224e
+# %% ../nbs/tools/cleaning.ipynb #a7ef09cd
 LENIENT = 6.0
 
 
@@ -81,7 +82,7 @@ def judge_twice(model: CellMCD, table: pd.DataFrame) -> Verdict:
     with warnings.catch_warnings(action="ignore", category=DataWarning):  # the pool may be empty in the sample
         coded = model._coded(table)
     strict, lenient = judge_cells(model._state, coded), judge_cells(model._state, coded, LENIENT)
-    cutoff = np.sqrt(chdtri(1, 1 - model.quantile))
+    cutoff = cutoff_for(model.quantile)
     suspect = ~(strict.kept | np.isnan(coded)) & (~lenient.kept | (abs(lenient.residuals) > cutoff))
     continuous = np.array([role == "continuous" for role in model.roles_.values()])
     final = judge_cells(model._state, np.where(suspect & continuous, np.nan, coded), np.inf)

@@ -19,7 +19,7 @@ import pandas as pd
 from celllts.inputs import Table, library_of, listed, warn
 from celllts.kernels import Bools, Floats
 
-# %% ../nbs/tools/columns.ipynb #4c5d467a
+# %% ../nbs/tools/columns.ipynb #045d70ad
 MAX_LEVELS = 1000
 
 
@@ -28,6 +28,10 @@ class Column:
     name: str
     kind: str  # "number", "date", "duration", "category" or "identifier"
     levels: list[str | None] = field(default_factory=list)  # the reference first; None is the missing level
+
+    @property
+    def n_terms(self) -> int:
+        return max(1, len(self.levels) - 1)
 
 
 def label(value: Any) -> str:

@@ -5,11 +5,10 @@
 # %% auto #0
 __all__ = ['CellMCD']
 
-# %% ../nbs/tools/covariance.ipynb #08385a58
+# %% ../nbs/tools/covariance.ipynb #5bea7914
 from typing import Any, Self
 
 import numpy as np
-from scipy.special import chdtri
 from sklearn import get_config
 from sklearn.base import OneToOneFeatureMixin, TransformerMixin
 
@@ -18,9 +17,10 @@ from celllts.base import CellEstimator, assign_roles
 from celllts.beyond import dask
 from celllts.kernels import one_blas_thread
 from celllts.method.algorithm import Settings, row_cleaner
+from celllts.method.cellmcd import cutoff_for
 from celllts.state import State
 
-# %% ../nbs/tools/covariance.ipynb #6f9d82f3
+# %% ../nbs/tools/covariance.ipynb #423378fe
 class CellMCD(OneToOneFeatureMixin, TransformerMixin, CellEstimator):
     """A location and covariance that withstand wrong cells and gaps (Raymaekers and Rousseeuw 2024).
 
@@ -57,7 +57,7 @@ class CellMCD(OneToOneFeatureMixin, TransformerMixin, CellEstimator):
     def fit(self, X: Any, y: Any = None) -> Self:
         "Estimate the location and covariance of `X`. `y` is ignored."
         check_parameters(**self.get_params())
-        cutoff = float(np.sqrt(chdtri(1, 1 - self.quantile)))
+        cutoff = cutoff_for(self.quantile)
         settings = Settings(self.support_fraction, cutoff=cutoff, n_jobs=self.n_jobs)
         with one_blas_thread():
             columns, _, sample, _, n = self._intake(X, None, np.random.default_rng(0))

@@ -1,7 +1,6 @@
 """Tables in memory that are too long to pair in full."""
 
 import signal
-import tracemalloc
 
 import numpy as np
 import pytest
@@ -10,6 +9,7 @@ from tables import SLOPES, close, each_regressor, table
 
 from celllts import CellLTS, CellMCD
 from celllts.beyond import large
+from celllts.studies.benchmarks import peak_bytes
 
 N = 200_000
 ROW = np.arange(N)
@@ -62,20 +62,11 @@ def test_cellmcd(dirty):
     assert model.flag(dirty[0]).mean(axis=None) == pytest.approx(0.06, abs=0.005)
 
 
-def peak_memory(work):
-    tracemalloc.start()
-    try:
-        work()
-        return tracemalloc.get_traced_memory()[1]
-    finally:
-        tracemalloc.stop()
-
-
 def test_the_differences_of_all_rows_are_never_stored():
     X, y, _ = table(1_000_000)
     X, model = X.to_numpy(), CellLTS().fit(X[:100].to_numpy(), y[:100])  # compiling takes memory too
-    assert peak_memory(lambda: model.fit(X, y)) < 3 * X.nbytes
-    assert peak_memory(lambda: model.predict(X)) < X.nbytes
+    assert peak_bytes(lambda: model.fit(X, y)) < 3 * X.nbytes
+    assert peak_bytes(lambda: model.predict(X)) < X.nbytes
 
 
 def test_all_pairs_are_refused_before_memory_is_taken(dirty):
@@ -83,7 +74,7 @@ def test_all_pairs_are_refused_before_memory_is_taken(dirty):
         with pytest.raises(ValueError, match="pairs='all' on 200,000 rows.*pairs='permutations'"):
             CellLTS(pairs="all").fit(*dirty)
 
-    assert peak_memory(fit) < 3 * dirty[0].to_numpy().nbytes
+    assert peak_bytes(fit) < 3 * dirty[0].to_numpy().nbytes
 
 
 @pytest.mark.parametrize("n_jobs", [1, 2])

@@ -122,10 +122,15 @@ class Survey:
     def objective(self) -> float:
         return float(self.deviance + self.q @ (len(self.Z) - self.kept))
 
-# %% ../../nbs/method/cellmcd.ipynb #67dc7347
+# %% ../../nbs/method/cellmcd.ipynb #969a6895
 def floor_eigenvalues(S: Floats, floor: float) -> Floats:
     values, vectors = np.linalg.eigh(S)
     return S if values[0] >= floor else (vectors * np.maximum(values, floor)) @ vectors.T
+
+
+def cutoff_for(quantile: float) -> float:
+    "The cutoff c within which this share of good cells lies."
+    return float(np.sqrt(chdtri(1, 1 - quantile)))
 
 
 def penalties(S: Floats, cutoff: float) -> Floats:

@@ -5,17 +5,15 @@
 # %% auto #0
 __all__ = ['CellLTS']
 
-# %% ../../nbs/method/estimator.ipynb #46552ceb
+# %% ../../nbs/method/estimator.ipynb #100cd018
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
-from scipy.special import chdtri
-
 from celllts.method.algorithm import Settings, fit_celllts
+from celllts.method.cellmcd import cutoff_for
 from celllts.regressor import CellRegressor
 
-# %% ../../nbs/method/estimator.ipynb #686bb66b
+# %% ../../nbs/method/estimator.ipynb #fe4b0d8a
 class CellLTS(CellRegressor):
     """Linear regression that withstands wrong cells, wrong rows and gaps (Raymaekers and Rousseeuw 2026).
 
@@ -71,6 +69,6 @@ class CellLTS(CellRegressor):
         self.verbose = verbose
 
     def _settings(self) -> Settings:
-        cutoff = float(np.sqrt(chdtri(1, 1 - self.quantile)))
+        cutoff = cutoff_for(self.quantile)
         paired = replace(super()._settings(), pairs=self.pairs, pairs_per_row=int(self.pairs_per_row))
         return replace(paired, cutoff=cutoff, ridge=float(self.ridge))
