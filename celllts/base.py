@@ -33,7 +33,7 @@ from celllts.inputs import Table, as_response, as_table, like_table, listed, nam
 from celllts.kernels import Floats, blocks, in_threads
 from celllts.method.imputation import Imputation
 from celllts.model_files import to_plain, write_document
-from celllts.state import State, coefficients, judge_cells
+from celllts.state import State, coefficients, flagged, judge_cells
 
 # %% ../nbs/tools/base.ipynb #b36e892b
 def open_source(X: Any, y: Any, categorical: Any, n_jobs: int | None) -> tuple[list[Column], Source]:
@@ -160,7 +160,7 @@ class CellEstimator(Fitted):
         "Like `X`: True where an observed cell is suspect. A missing cell is False."
         if dask.is_lazy(X):
             return dask.lazily(self.flag, X)
-        return like_table(self._cells(self._coded(X), lambda cells, rows: ~(cells.kept | np.isnan(rows))), X)
+        return like_table(self._cells(self._coded(X), flagged), X)
 
     def cell_residuals(self, X: Any) -> Any:
         "Like `X`: each cell's standardized residual, given the other kept cells of its row. NaN where it is missing."
@@ -182,12 +182,17 @@ class CellEstimator(Fitted):
         kept = (filled == coded) | [column.kind in ("category", "identifier") for column in columns]
         return with_replacements(X, table, columns, filled, kept)
 
+    def _count_cells(self, coded: Floats) -> np.ndarray:
+        "For each column, the number of flagged cells and of missing ones."
+        marks = self._cells(coded, lambda cells, rows: np.stack([flagged(cells, rows), np.isnan(cells.residuals)], 1))
+        return marks.sum(axis=0)
+
     def _list_cells(self, coded: Floats, cutoff: float | None = None) -> pd.DataFrame:
         "The flagged cells, with rows by position."
 
         def found(rows: Floats, positions: np.ndarray) -> Floats:
             cells = judge_cells(self._state, rows, cutoff)
-            i, j = np.nonzero(~(cells.kept | np.isnan(rows)))
+            i, j = np.nonzero(flagged(cells, rows))
             return np.column_stack([positions[i], j, rows[i, j], cells.expected[i, j], cells.residuals[i, j]])
 
         i, j, value, expected, residual = self._in_blocks(found, coded, np.arange(len(coded))).T

@@ -20,7 +20,7 @@ from celllts.inputs import DataWarning
 from celllts.kernels import Bools, Floats
 from celllts.method.cellmcd import cutoff_for
 from celllts.scales import Scale, choose_scale
-from celllts.state import judge_cells
+from celllts.state import flagged, judge_cells
 
 # %% ../nbs/tools/cleaning.ipynb #2c19bfda
 class Habit(NamedTuple):
@@ -83,7 +83,7 @@ def judge_twice(model: CellMCD, table: pd.DataFrame) -> Verdict:
         coded = model._coded(table)
     strict, lenient = judge_cells(model._state, coded), judge_cells(model._state, coded, LENIENT)
     cutoff = cutoff_for(model.quantile)
-    suspect = ~(strict.kept | np.isnan(coded)) & (~lenient.kept | (abs(lenient.residuals) > cutoff))
+    suspect = flagged(strict, coded) & (~lenient.kept | (abs(lenient.residuals) > cutoff))
     continuous = np.array([role == "continuous" for role in model.roles_.values()])
     final = judge_cells(model._state, np.where(suspect & continuous, np.nan, coded), np.inf)
     return Verdict(suspect, final.filled, strict.residuals)

@@ -137,12 +137,11 @@ class CellRegressor(FittedRegressor):
             raise ValueError("X and y are not the data that this model was fitted to. Pass those, or fit again.")
         replicates = bootstrap(self._method, self._settings(), state, coded, values, n_resamples)
         table = coefficient_table(state, self.term_names_, replicates, np.isfinite(values).sum(), level)
-        residuals = self._cells(coded, lambda cells, _: cells.residuals)
-        flagged = self._cells(coded, lambda cells, rows: ~(cells.kept | np.isnan(rows)))
+        flagged, missing = self._count_cells(coded)
         counts = {
             "role": ["response", *self.roles_.values()],
-            "flagged": [np.sum(abs(self._residuals(coded, values)) > self.cutoff_), *flagged.sum(axis=0)],
-            "missing": [np.isnan(values).sum(), *np.isnan(residuals).sum(axis=0)],
+            "flagged": [np.sum(abs(self._residuals(coded, values)) > self.cutoff_), *flagged],
+            "missing": [np.isnan(values).sum(), *missing],
         }
         cells = pd.DataFrame(counts, index=[response_name(y), *self.roles_])
         fitted = self._in_blocks(lambda rows: state.model.predict(state.rows(rows)), coded)

@@ -13,7 +13,7 @@ import numpy as np
 from celllts.beyond.bypass import Design
 from celllts.beyond.reweighting import Rows
 from celllts.columns import Column
-from celllts.kernels import Floats
+from celllts.kernels import Bools, Floats
 from celllts.method.algorithm import Cleaner, Regression
 from celllts.method.cellmcd import CUTOFF
 from celllts.method.imputation import Imputation, impute
@@ -75,6 +75,11 @@ def judge_cells(state: State, table: Floats, cutoff: float | None = None) -> Imp
         if state.columns[factor.column].levels[-1] is None:
             residuals[table[:, factor.column] == len(factor.shares) - 1, factor.column] = np.nan
     return Imputation(filled, kept, expected, residuals)
+
+
+def flagged(cells: Imputation, table: Floats) -> Bools:
+    "The cells that were observed, yet not kept."
+    return ~(cells.kept | np.isnan(table))
 
 # %% ../nbs/tools/state.ipynb #7fa903a4
 def term_names(columns: list[Column]) -> list[list[str]]:

@@ -16,7 +16,7 @@ from scipy.special import chdtri
 from celllts.kernels import Bools, Floats
 from celllts.method.cellmcd import cellmcd
 from celllts.method.ridge_lts import solve_ridge
-from celllts.method.univariate_mcd import kth_smallest, positive_scale, standardize, univariate_mcd
+from celllts.method.univariate_mcd import lower_median, positive_scale, standardize, univariate_mcd
 
 # %% ../../nbs/beyond/bypass.ipynb #fc3e4b6f
 def numeric_role(x: Floats, support_fraction: float) -> str:
@@ -52,19 +52,16 @@ class Guard:
         return np.where(kept, x, np.where(too_large, self.typical, self.median)), kept
 
 
-def _median(x: Floats) -> float:
-    return kth_smallest(x, (len(x) + 1) // 2) if len(x) else 0.0
-
-
 def guard(x: Floats, column: int, role: str) -> Guard:
     x = x[np.isfinite(x)]
-    median = _median(x)
+    median = lower_median(x)
     others = x[x != median]
-    unit = 2 * _median(abs(others / 2 - median / 2)) or 1.0
+    unit = 2 * lower_median(abs(others / 2 - median / 2)) or 1.0
     distances = abs(standardize(others, median, unit))
     plausible = distances[distances <= 30]  # a code such as -999 may fill over a quarter of the other values
     upper_quartile = np.quantile(plausible, 0.75, method="lower") if len(plausible) else 1
-    return Guard(column, role, median, unit, float(max(3, 1 + 4 * (upper_quartile - 1) / 0.6745)), _median(others))
+    reach = float(max(3, 1 + 4 * (upper_quartile - 1) / 0.6745))
+    return Guard(column, role, median, unit, reach, lower_median(others))
 
 # %% ../../nbs/beyond/bypass.ipynb #9a05080b
 def l1_fit(D: Floats, y: Floats) -> Floats:
@@ -76,7 +73,7 @@ def l1_fit(D: Floats, y: Floats) -> Floats:
     coef, gram = np.zeros(D.shape[1]), np.zeros((D.shape[1] + 1,) * 2)
     for _ in range(50):
         r = y - A @ coef
-        corner = max(0.2 * _median(abs(r)), 1e-9)
+        corner = max(0.2 * lower_median(abs(r)), 1e-9)
         weighted = A.T * (corner / np.maximum(abs(r), corner))
         gram[:-1, :-1] = (weighted @ A).toarray() if A is not D else weighted @ A
         gram[:-1, -1] = weighted @ r
@@ -160,7 +157,7 @@ class Design:
             sweep[:, k] = unit * sweep_column(D, standardize(table[:, j], location, unit), len(self.varying))
         if D.shape[1] > 1 and len(self.continuous) > 1:
             sweep += along_relations(table[:, self.continuous], D, sweep, len(self.varying))
-        sweep[0] -= [_median(D @ effects) for effects in sweep.T]
+        sweep[0] -= [lower_median(D @ effects) for effects in sweep.T]
         return replace(self, sweep=sweep)
 
 # %% ../../nbs/beyond/bypass.ipynb #78e0a1b6

@@ -46,6 +46,11 @@ def _tightest_mean(z: Floats, g: int) -> float:
 def kth_smallest(values: Floats, k: int) -> float:
     return float(np.partition(values, k - 1)[k - 1])
 
+
+def lower_median(values: Floats) -> float:
+    "Always one of the values, so that nothing can overflow; 0 where there are none."
+    return kth_smallest(values, (len(values) + 1) // 2) if len(values) else 0.0
+
 # %% ../../nbs/method/univariate_mcd.ipynb #5286df48
 class LocationScale(NamedTuple):
     location: float
@@ -58,7 +63,7 @@ def univariate_mcd(x: Floats, share: float = 0.5, centered: bool = False) -> Loc
     m, g = len(x), max(1, ceil_share(share, len(x)))
     if m == 0:
         return LocationScale(0.0, 0.0)
-    median = 0.0 if centered else kth_smallest(x, (m + 1) // 2)
+    median = 0.0 if centered else lower_median(x)
     unit = kth_smallest(abs(x / 2 - median / 2), g) or 1.0
     z, factor = standardize(x, median, unit), 1.0
     if g < m:
@@ -94,4 +99,4 @@ def positive_scale(deviations: Floats, share: float = 0.5) -> float:
     if scale > 0:
         return scale
     sizes = abs(deviations[np.isfinite(deviations) & (deviations != 0)])
-    return kth_smallest(sizes, (len(sizes) + 1) // 2) if len(sizes) else 1.0
+    return lower_median(sizes) or 1.0
