@@ -75,6 +75,7 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
             'celllts.beyond.cutoffs': { 'celllts.beyond.cutoffs.Candidate': ('beyond/cutoffs.html#candidate', 'celllts/beyond/cutoffs.py'),
                                         'celllts.beyond.cutoffs.candidates': ( 'beyond/cutoffs.html#candidates',
                                                                                'celllts/beyond/cutoffs.py'),
+                                        'celllts.beyond.cutoffs.capped': ('beyond/cutoffs.html#capped', 'celllts/beyond/cutoffs.py'),
                                         'celllts.beyond.cutoffs.choose': ('beyond/cutoffs.html#choose', 'celllts/beyond/cutoffs.py'),
                                         'celllts.beyond.cutoffs.climb': ('beyond/cutoffs.html#climb', 'celllts/beyond/cutoffs.py'),
                                         'celllts.beyond.cutoffs.fit_adaptive': ( 'beyond/cutoffs.html#fit_adaptive',

@@ -55,12 +55,12 @@ class State:
 
 # %% ../nbs/tools/state.ipynb #9ffc611a
 def judge_cells(state: State, table: Floats, cutoff: float | None = None) -> Imputation:
-    "The verdict on every cell of a coded table, at the model's own cutoff unless another is given."
+    "The verdict on every cell of a coded table, at the model's own cutoffs unless another is given."
     filled, expected = table.copy(), table.copy()
     kept, residuals = np.ones(table.shape, bool), np.where(np.isnan(table), np.nan, 0.0)
     design, own = state.design, state.design.continuous
     X, D = design.split(table)
-    swept = impute(X, state.cleaner.normal, state.cleaner.cutoff if cutoff is None else cutoff)
+    swept = impute(X, state.cleaner.normal, state.cleaner.cutoffs if cutoff is None else cutoff)
     kept[:, own], residuals[:, own] = swept.kept, swept.residuals
     with np.errstate(over="ignore"):
         expected[:, own] = swept.expected + design.offsets(D)

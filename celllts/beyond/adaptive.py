@@ -24,7 +24,7 @@ class AdaptiveCellLTS(CellRegressor):
 
     Attributes
     ----------
-    cell_cutoff_ : the standardized residual beyond which a regressor's cell is replaced; from 2.576 to 200.
+    cell_cutoffs_ : for each column of `location_`, the standardized residual beyond which a cell is replaced.
     covariance_source_ : whether `covariance_` came from the "differences" of rows or from the "rows".
     """
 
@@ -49,7 +49,7 @@ class AdaptiveCellLTS(CellRegressor):
 
     def _adopt(self, state: State, feature_names: list[str] | None) -> None:
         super()._adopt(state, feature_names)
-        self.cell_cutoff_ = state.cleaner.cutoff
+        self.cell_cutoffs_ = state.cleaner.cutoffs.copy()
         self.covariance_source_ = "differences" if state.cleaner.paired else "rows"
 
     def unusual_cells(self, X: Any) -> pd.DataFrame:

@@ -17,6 +17,7 @@ from celllts.method.algorithm import Cleaner, Fit, Settings, finish, fit_celllts
 from celllts.method.cellmcd import CUTOFF, is_singular
 from celllts.method.conditional import Normal
 from celllts.method.symmetrization import support
+from celllts.method.w_initialization import judge
 
 # %% ../../nbs/beyond/cutoffs.ipynb #5abcd729
 LADDER = (CUTOFF, 3.3, 4.2, 5.5, 7.5, 11.0, 17.0, 28.0, 50.0, 100.0, 200.0)
@@ -40,7 +41,7 @@ def climb(cleaner: Cleaner, X: Floats, D: Floats, y: Floats, theta: Floats, ridg
     "A candidate for each cutoff of the ladder."
     candidates, W = [], None
     for cutoff in LADDER:
-        cleaner = replace(cleaner, cutoff=cutoff)
+        cleaner = replace(cleaner, cutoffs=np.full(X.shape[1], cutoff))
         rows = cleaner.rows(X, D)
         if W is None or (rows.W != W).any():
             theta, W = reweight(rows, y, theta, ridge, tolerance=1e-2), rows.W
@@ -69,6 +70,14 @@ def choose(ladders: list[list[Candidate]]) -> Candidate:
         rung = higher
     return ladders[side][rung]
 
+# %% ../../nbs/beyond/cutoffs.ipynb #f8c04e57
+def capped(cleaner: Cleaner, X: Floats) -> Cleaner:
+    "`cleaner`, with no cutoff far beyond the cells that it keeps in that column of `X`."
+    Z = cleaner.normal.standardize(X)
+    W, means, variances = judge(Z, cleaner.normal.precision, cleaner.cutoffs)
+    m = np.maximum(abs(Z), abs(Z - means) / np.sqrt(variances)).max(axis=0, where=W, initial=CUTOFF)
+    return replace(cleaner, cutoffs=np.minimum(cleaner.cutoffs, m * np.clip(m / 2, 2, 5)))
+
 # %% ../../nbs/beyond/cutoffs.ipynb #b1ee6ba9
 def own_cleaner(X: Floats, D: Floats, like: Cleaner, settings: Settings, start: Cleaner | None = None) -> Cleaner:
     "From the rows themselves. The prior would blur an exact relation, so we omit it where enough whole rows show one."
@@ -94,11 +103,13 @@ def fit_adaptive(
     if start is None:
         start = fit_celllts(X, D, y, settings, rng)
         settings.say("choosing how much to clean")
-        cleaner, theta, _ = choose(candidates(X, D, y, start, settings))
+        chosen = choose(candidates(X, D, y, start, settings))
+        cleaner, theta = capped(chosen.cleaner, X), chosen.theta
     else:
         old = start.cleaner
         new = paired_cleaner(X, settings, rng, old) if old.paired else own_cleaner(X, D, old, settings, old)
-        cleaner, theta = replace(new, cutoff=old.cutoff), restandardize(start.regression.theta, old.normal, new.normal)
+        cleaner = replace(new, cutoffs=old.cutoffs)
+        theta = restandardize(start.regression.theta, old.normal, new.normal)
     X, D, y = (part[np.isfinite(y)] for part in (X, D, y))
     rows, response = cleaner.rows(X, D), start.regression.response
     y, h = response.standardize(y), support(len(y), X.shape[1], settings.support_fraction)

@@ -54,20 +54,20 @@ class Cleaner:
     "Everything needed to flag and impute a row."
 
     normal: Normal
-    cutoff: float
+    cutoffs: Floats  # one for each column
     paired: bool  # whether the covariance came from differences
     converged: bool
 
     def rows(self, X: Floats, D: Floats, flag: bool = True) -> Rows:
         "Clean the continuous columns `X`, and set them beside the terms `D`. Without `flag`, only fill gaps."
         Z, P = self.normal.standardize(X if flag else np.where(np.isinf(X), np.nan, X)), self.normal.precision
-        W, means, _ = judge(Z, P, self.cutoff if flag else np.inf)
+        W, means, _ = judge(Z, P, self.cutoffs if flag else np.inf)
         return Rows(np.concatenate([D, np.where(W, Z, means)], axis=1), W, P)
 
 
 def no_cleaner() -> Cleaner:
     "For a table without continuous columns."
-    return Cleaner(Normal(np.empty(0), np.empty(0), np.empty((0, 0))), CUTOFF, False, True)
+    return Cleaner(Normal(np.empty(0), np.empty(0), np.empty((0, 0))), np.empty(0), False, True)
 
 
 def paired_cleaner(X: Floats, settings: Settings, rng: np.random.Generator, start: Cleaner | None = None) -> Cleaner:
@@ -88,7 +88,7 @@ def paired_cleaner(X: Floats, settings: Settings, rng: np.random.Generator, star
     else:
         location = np.array([wrapped_location(x) for x in X.T])
     normal = Normal(location, fit.normal.scale / np.sqrt(2), fit.normal.correlation)
-    return Cleaner(normal, settings.cutoff, True, fit.converged)
+    return Cleaner(normal, np.full(p, settings.cutoff), True, fit.converged)
 
 
 def row_cleaner(
@@ -102,7 +102,7 @@ def row_cleaner(
     fit = cellmcd(
         X, share, cutoff, centered=centered, start=nearby, tolerance=tolerance, prior=prior, n_jobs=settings.n_jobs
     )
-    return Cleaner(fit.normal, cutoff, False, fit.converged)
+    return Cleaner(fit.normal, np.full(X.shape[1], cutoff), False, fit.converged)
 
 # %% ../../nbs/method/algorithm.ipynb #a4b21ddd
 @dataclass(frozen=True)

@@ -25,7 +25,7 @@ class Imputation(NamedTuple):
     residuals: Floats  # standardized; NaN where a cell is missing
 
 
-def impute(X: Floats, normal: Normal, cutoff: float = CUTOFF) -> Imputation:
+def impute(X: Floats, normal: Normal, cutoff: float | Floats = CUTOFF) -> Imputation:
     "Flag the cells of `X` that do not fit `normal`, and replace them and the missing ones."
     W, means, variances = judge(normal.standardize(X), normal.precision, cutoff)
     with np.errstate(over="ignore"):

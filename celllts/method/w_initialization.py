@@ -17,12 +17,12 @@ LEAST_VARIANCE = 0.01
 
 
 @kernel
-def _best_flip(z: Floats, keep: Bools, mean: Floats, C: Floats, C_obs: Floats, c: float) -> int:
+def _best_flip(z: Floats, keep: Bools, mean: Floats, C: Floats, C_obs: Floats, c: Floats) -> int:
     "The cell that gains most by a flip, or -1 if none gains."
     best, most = -1, 1e-9
     for j in range(len(z)):
         error, ratio = z[j] - mean[j], C[j] / max(C_obs[j], LEAST_VARIANCE)
-        excess = error**2 / C[j] - c**2
+        excess = error**2 / C[j] - c[j] ** 2
         if np.isnan(error) or (keep[j] and excess + ratio - 1 < 0):
             continue
         gain = (excess + np.log(ratio)) * (1 if keep[j] else -1)
@@ -32,7 +32,7 @@ def _best_flip(z: Floats, keep: Bools, mean: Floats, C: Floats, C_obs: Floats, c
 
 
 @kernel
-def flag_rows(Z: Floats, P: Floats, c: float, W: Bools, means: Floats, variances: Floats) -> None:
+def flag_rows(Z: Floats, P: Floats, c: Floats, W: Bools, means: Floats, variances: Floats) -> None:
     "Fill `W`, and every cell's mean and variance given the other kept cells of its row."
     p = len(P)
     C_complete, C_obs, U, M = np.empty(p), np.empty(p), np.empty((p, p)), np.empty(p, np.intp)
@@ -47,7 +47,7 @@ def flag_rows(Z: Floats, P: Floats, c: float, W: Bools, means: Floats, variances
         if not complete:
             condition_row(z, keep, P, mean, C_obs, U, M)
         for j in range(p):
-            keep[j] = abs(z[j]) <= c
+            keep[j] = abs(z[j]) <= c[j]
         for flips_left in range(20 * p, -1, -1):  # a bound against rounding; the loop ends far sooner
             condition_row(z, keep, P, mean, C, U, M)
             j = _best_flip(z, keep, mean, C, C_complete if complete else C_obs, c)
@@ -56,10 +56,10 @@ def flag_rows(Z: Floats, P: Floats, c: float, W: Bools, means: Floats, variances
             keep[j] = not keep[j]
 
 
-def judge(Z: Floats, P: Floats, cutoff: float) -> tuple[Bools, Floats, Floats]:
+def judge(Z: Floats, P: Floats, cutoff: float | Floats) -> tuple[Bools, Floats, Floats]:
     "For standardized rows: the cells to keep, and all cells' conditional means and variances."
     W, means, variances = np.empty(Z.shape, bool), np.empty(Z.shape), np.empty(Z.shape)
-    flag_rows(Z, P, float(cutoff), W, means, variances)
+    flag_rows(Z, P, np.full(len(P), cutoff, float), W, means, variances)
     return W, means, variances
 
 # %% ../../nbs/method/w_initialization.ipynb #4e0506fa
