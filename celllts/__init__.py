@@ -29,7 +29,15 @@ _HOMES = {
 }
 
 # %% ../nbs/tools/package.ipynb #ed5e03ba
-_all_ = ["AdaptiveCellLTS", "CellLTS", "CellMCD", "DataWarning", "RobustPowerTransformer", "load", "trimmed_rmse"]
+_all_ = [
+    "AdaptiveCellLTS",
+    "CellLTS",
+    "CellMCD",
+    "DataWarning",
+    "RobustPowerTransformer",
+    "load",
+    "trimmed_rmse",
+]
 
 # %% ../nbs/tools/package.ipynb #b04164d0
 def __getattr__(name: str) -> Any:

@@ -2,6 +2,7 @@
 
 import ast
 import re
+import textwrap
 from typing import Any
 
 from nbdev.process import Processor
@@ -10,7 +11,7 @@ from nbdev.process import Processor
 def summary_for(cell: Any) -> str | None:
     statements = cell.parsed_() or []
     if statements and all(isinstance(node, ast.Import | ast.ImportFrom) for node in statements):
-        return "Imports"
+        return "Imports" if "exporti" in cell.directives_ else "Imports for this page"
     if statements and isinstance(statements[0], ast.Import | ast.ImportFrom) and "exporti" in cell.directives_:
         return "Imports and constants"
     draws = any("image/png" in output.get("data", {}) for output in cell.get("outputs", []))
@@ -25,6 +26,16 @@ class Fold(Processor):
             return
         if summary := summary_for(cell):
             cell.source = f"#| code-fold: true\n#| code-summary: {summary}\n{cell.source}"
+
+
+class Wrap(Processor):
+    """Break the long sentences that a cell prints. The browser would break the rows of printed tables too."""
+
+    def cell(self, cell: Any) -> None:
+        for output in cell.get("outputs", []):
+            if output["output_type"] == "stream":
+                lines = "".join(output["text"]).splitlines()
+                output["text"] = [(line if "  " in line else textwrap.fill(line, 100)) + "\n" for line in lines]
 
 
 class Offline(Processor):
