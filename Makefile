@@ -22,6 +22,8 @@ lint: .venv/ready
 check: docs  ## the built site and the report in Chromium, and installing the package
 	$(IN_VENV) pytest -m release
 
+# Two versions of numba give their cache files the same names, so each needs its own folder.
+lowest: export NUMBA_CACHE_DIR := $(CURDIR)/.venv-lowest/numba
 lowest: .venv-lowest/ready  ## the quick tests, on the lowest versions that settings.ini allows
 	$(ONE_THREAD) .venv-lowest/bin/pytest -n auto -m "not release and not notebook" --ignore tests/test_project.py
 
