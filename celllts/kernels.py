@@ -26,13 +26,14 @@ from threadpoolctl import ThreadpoolController
 Floats = NDArray[np.float64]
 Bools = NDArray[np.bool_]
 Ints = NDArray[np.intp]
+Places = NDArray[np.uintp]  # unsigned, so that a kernel need not check for an index from the end
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 # %% ../nbs/tools/kernels.ipynb #895a5917
 def kernel(function: Callable[..., Result]) -> Callable[..., Result]:
     "Compile `function` at its first call, and keep the machine code on disk where possible."
-    options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
+    options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}, "forceinline": True}
     try:
         return numba.njit(cache=function.__module__ != "__main__", **options)(function)
     except RuntimeError:  # no folder can be written
@@ -45,7 +46,7 @@ class CompileNotice(event.Listener):
     said = False
 
     def on_start(self, compilation: Any) -> None:
-        ours = compilation.data["dispatcher"].py_func.__module__.startswith("celllts.")
+        ours = str(compilation.data["dispatcher"].py_func.__module__).startswith("celllts.")
         if ours and not self.said and sys.stderr is not None and sys.stderr.isatty():
             self.said = True
             print("celllts: compiling for this machine. This happens once.", file=sys.stderr)

@@ -11,6 +11,8 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from joblib import effective_n_jobs
+from scipy.linalg.lapack import dpotrf
 from scipy.special import chdtri
 
 from celllts.kernels import Bools, Floats, Ints, blocks, in_threads, kernel
@@ -42,7 +44,7 @@ def _survey_rows(
 ) -> float:
     "Fill these rows of `d` and `Z_hat`, add to the lower triangle of `spread`, and return deviance - n ln det S."
     p, deviance, product = len(P), 0.0, 1.0
-    mean, C, U, M = np.empty(p), np.empty(p), np.empty((p, p)), np.empty(p, np.intp)
+    mean, C, U, M = np.empty(p), np.empty(p), np.empty((p, p)), np.empty(p, np.uintp)
     for i in rows:
         m = condition_row(Z[i], W[i], P, mean, C, U, M)
         deviance += _record_row(Z[i], W[i], mean, C, q, d, Z_hat, i)
@@ -63,7 +65,7 @@ def _flip_column(
 ) -> float:
     "Flip cell j of these rows. Add the change to `spread`, and return that of the deviance."
     p, change = len(P), 0.0
-    mean, C, c, U, M = np.empty(p), np.empty(p), np.empty(p), np.empty((p, p)), np.empty(p, np.intp)
+    mean, C, c, U, M = np.empty(p), np.empty(p), np.empty(p), np.empty((p, p)), np.empty(p, np.uintp)
     for i in rows:
         sign, W[i, j] = 1 if W[i, j] else -1, False
         m = condition_row(Z[i], W[i], P, mean, C, U, M)
@@ -86,11 +88,16 @@ class Survey:
     "The rows `Z`, of which the cells `W` are kept, as a normal with centre 0 and covariance `S` sees them."
 
     def __init__(self, Z: Floats, W: Bools, S: Floats, q: Floats, prior: float = 0, n_jobs: int | None = None) -> None:
-        self.Z, self.W, self.P, self.q, self.n_jobs = Z, W.copy(), invert(S), q, n_jobs
+        self.W, self.q, self.prior, self.n_jobs = W.copy(), q, prior, effective_n_jobs(n_jobs)
         self.d, self.Z_hat = np.empty(Z.shape[::-1]), np.empty(Z.shape)
         self.kept = np.einsum("ij->j", W, dtype=np.intp)
-        self.n, self.spread = len(Z) + prior, prior * np.eye(len(S))
-        self.deviance = self.n * np.linalg.slogdet(S)[1] + prior * self.P.trace()
+        self.n = len(Z) + prior
+        self.look(Z, S)
+
+    def look(self, Z: Floats, S: Floats) -> None:
+        "Survey all rows afresh, in place, because the first write to a new array is slow."
+        self.Z, self.P, self.spread = Z, invert(S), self.prior * np.eye(len(S))
+        self.deviance = self.n * np.linalg.slogdet(S)[1] + self.prior * self.P.trace()
         self._add(_survey_rows, np.arange(len(Z)))
 
     def _add(self, work: Callable[..., float], rows: Ints, *column: int) -> None:
@@ -124,8 +131,10 @@ class Survey:
 
 # %% ../../nbs/method/cellmcd.ipynb #969a6895
 def floor_eigenvalues(S: Floats, floor: float) -> Floats:
+    if dpotrf(S - floor * np.eye(len(S)))[1] == 0:  # a Cholesky factor exists, so none is too low
+        return S
     values, vectors = np.linalg.eigh(S)
-    return S if values[0] >= floor else (vectors * np.maximum(values, floor)) @ vectors.T
+    return (vectors * np.maximum(values, floor)) @ vectors.T
 
 
 def cutoff_for(quantile: float) -> float:
@@ -158,10 +167,10 @@ class Rules(NamedTuple):
 def descend(Z: Floats, W: Bools, centre: Floats, S: Floats, q: Floats, least: Ints, rules: Rules) -> Run:
     "Alternate W steps and EM steps, from `W`, `centre` and `S`."
 
-    def survey_at(centre: Floats, S: Floats, W: Bools) -> Survey:
-        return Survey(Z if rules.centered else Z - centre, W, S, q, rules.prior, rules.n_jobs)
+    def about(centre: Floats) -> Floats:
+        return Z if rules.centered else Z - centre
 
-    survey, objectives = survey_at(centre, S, W), []
+    survey, objectives = Survey(about(centre), W, S, q, rules.prior, rules.n_jobs), []
     last_em, streak, converged = S, 0, False
     for _ in range(100):
         survey.w_step(least)
@@ -171,15 +180,18 @@ def descend(Z: Floats, W: Bools, centre: Floats, S: Floats, q: Floats, least: In
         if converged:
             break
         S = floor_eigenvalues(em + min(streak / (streak + 3), 0.9) * (em - last_em), 1e-4)
-        survey, last_em, streak = survey_at(centre, S, survey.W), em, streak + 1
+        last_em, streak = em, streak + 1
+        survey.look(about(centre), S)
         if survey.objective() > objectives[-1]:
-            S, survey, streak = em, survey_at(centre, em, survey.W), 0
+            S, streak = em, 0
+            survey.look(about(centre), S)
     return Run(centre, em, survey.W, objectives, converged)
 
 # %% ../../nbs/method/cellmcd.ipynb #d7e0f694
 def wrapped_correlation(Z: Floats) -> Floats:
     "The correlations about 0 of the wrapped columns, pair by pair."
-    psi, observed = np.nan_to_num(wrap(Z)), (~np.isnan(Z)).astype(float)
+    observed = ~np.isnan(Z)
+    psi = wrap(np.where(observed, Z, 0))
     squares = psi.T**2 @ observed
     R = psi.T @ psi / np.maximum(np.sqrt(squares * squares.T), 1e-12)
     np.fill_diagonal(R, 1)

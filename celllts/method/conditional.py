@@ -11,7 +11,7 @@ from functools import cached_property
 
 import numpy as np
 
-from celllts.kernels import Bools, Floats, Ints, kernel
+from celllts.kernels import Bools, Floats, Places, kernel
 from celllts.method.univariate_mcd import standardize
 
 # %% ../../nbs/method/conditional.ipynb #1e77d7f3
@@ -43,20 +43,19 @@ def invert(S: Floats) -> Floats:
 
 # %% ../../nbs/method/conditional.ipynb #7964eb19
 @kernel
-def condition_row(z: Floats, keep: Bools, P: Floats, mean: Floats, variance: Floats, U: Floats, M: Ints) -> int:
+def condition_row(z: Floats, keep: Bools, P: Floats, mean: Floats, variance: Floats, U: Floats, M: Places) -> int:
     "Fill in each cell's `mean` and `variance` given the other kept cells, and `U` and `M`. Return the size of M."
-    p, m = len(z), 0
+    p, size = len(z), 0
     g, diagonal = mean, variance  # the outputs serve as work space
     for j in range(p):
         g[j], diagonal[j] = 0.0, P[j, j]
-    for l in range(p):
-        if keep[l]:
-            z_l = z[l]
-            for j in range(p):
-                g[j] += P[l, j] * z_l
-    for l in range(p):
-        if keep[l]:
-            continue
+    for l in range(p):  # without a branch, which the processor could not predict
+        z_l, M[size] = z[l] if keep[l] else 0.0, l
+        size += not keep[l]
+        for j in range(p):
+            g[j] += P[l, j] * z_l
+    for m in range(size):
+        l = M[m]
         for j in range(p):
             U[m, j] = P[l, j]
         for a in range(m):
@@ -67,14 +66,13 @@ def condition_row(z: Floats, keep: Bools, P: Floats, mean: Floats, variance: Flo
                 U[m, j] -= u * U[a, j]
         root = 1.0 / np.sqrt(diagonal[l])
         step = g[l] * root
-        U[m, l], g[l], diagonal[l], M[m] = -1.0, 0.0, 0.0, l
+        U[m, l], g[l], diagonal[l] = -1.0, 0.0, 0.0
         for j in range(p):
             u = U[m, j] * root
             U[m, j] = u
             g[j] -= u * step
             diagonal[j] -= u * u
-        m += 1
     for j in range(p):
         C = 1.0 / diagonal[j]
         mean[j], variance[j] = (z[j] - g[j] * C, C) if keep[j] else (-g[j], -diagonal[j])
-    return m
+    return size

@@ -37,7 +37,7 @@ def impute(X: Floats, normal: Normal, cutoff: float | Floats = CUTOFF) -> Imputa
 @kernel
 def _imputation_variance(W: Bools, P: Floats, beta: Floats, V: Floats) -> None:
     p = len(P)
-    z, mean, C, U, M = np.zeros(p), np.empty(p), np.empty(p), np.empty((p, p)), np.empty(p, np.intp)
+    z, mean, C, U, M = np.zeros(p), np.empty(p), np.empty(p), np.empty((p, p)), np.empty(p, np.uintp)
     for i in range(len(W)):
         V[i], complete = 0.0, True
         for j in range(p):

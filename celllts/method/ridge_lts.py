@@ -123,10 +123,9 @@ def ridge_lts(
     A, g = np.column_stack([X, y]), ceil_share(share, len(y))
     if start is None:
         starts = random_starts(A, share, ridge, rng, n_jobs)
-        finalists = [
-            end.beta
-            for end in _best(_some_rows(A, max(3000, 30 * A.shape[1]), rng), starts, share, ridge, 2e-3, n_jobs)[:2]
-        ]
+        some = _some_rows(A, max(3000, 30 * A.shape[1]), rng)
+        threads = n_jobs if X.shape[1] > 40 else None  # narrower steps mostly wait for Python's lock
+        finalists = [end.beta for end in _best(some, starts, share, ridge, 2e-3, threads)[:2]]
     else:
         finalists = [start]
     (objective, raw), zero = _best(A, np.array(finalists), share, ridge, 1e-5, n_jobs)[0], np.zeros(X.shape[1])

@@ -35,7 +35,7 @@ def _best_flip(z: Floats, keep: Bools, mean: Floats, C: Floats, C_obs: Floats, c
 def flag_rows(Z: Floats, P: Floats, c: Floats, W: Bools, means: Floats, variances: Floats) -> None:
     "Fill `W`, and every cell's mean and variance given the other kept cells of its row."
     p = len(P)
-    C_complete, C_obs, U, M = np.empty(p), np.empty(p), np.empty((p, p)), np.empty(p, np.intp)
+    C_complete, C_obs, U, M = np.empty(p), np.empty(p), np.empty((p, p)), np.empty(p, np.uintp)
     for j in range(p):
         C_complete[j] = 1 / P[j, j]
     for i in range(len(Z)):

@@ -15,6 +15,7 @@ import time
 import tracemalloc
 from collections.abc import Callable, Iterator
 from importlib.metadata import version
+from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -34,12 +35,16 @@ from celllts.studies.scenarios import Scenario
 from celllts.transformer import RobustPowerTransformer
 
 # %% ../../nbs/studies/benchmarks.ipynb #d69446f3
+def once(work: Callable[[], Any]) -> float:
+    started = time.perf_counter()
+    work()
+    return time.perf_counter() - started
+
+
 def seconds(work: Callable[[], Any]) -> float:
     times: list[float] = []
     while len(times) < 5 and sum(times) < 10:
-        started = time.perf_counter()
-        work()
-        times.append(time.perf_counter() - started)
+        times.append(once(work))
     return float(np.median(times))
 
 
@@ -90,9 +95,11 @@ def _versus(work: str, ours: Callable[[], Any], peer: str, theirs: float) -> Tas
 
 def _fits(name: str, X: Any, y: Any) -> Iterator[Task]:
     filled = pd.DataFrame(X).fillna(pd.DataFrame(X).median()).to_numpy()
-    theirs = peer_seconds(lambda: MinCovDet(random_state=0).fit(filled))
-    yield (row := _versus(f"CellLTS.fit, {name}", lambda: CellLTS(n_jobs=-1).fit(X, y), "MinCovDet", theirs))
-    yield _versus(f"Adaptive fit, {name}", lambda: AdaptiveCellLTS(n_jobs=-1).fit(X, y), "CellLTS", row["seconds"])
+    peer = partial(MinCovDet(random_state=0).fit, filled)
+    works = [peer, one_blas_thread()(peer), *(partial(M(n_jobs=-1).fit, X, y) for M in (CellLTS, AdaptiveCellLTS))]
+    *theirs, paper, adaptive = np.median([[once(work) for work in works] for _ in range(15)], axis=0).tolist()
+    yield {"work": f"CellLTS.fit, {name}", "seconds": paper, "peer": "MinCovDet", "peer_seconds": min(theirs)}
+    yield {"work": f"Adaptive fit, {name}", "seconds": adaptive, "peer": "CellLTS", "peer_seconds": paper}
 
 
 def small(reference: Path = Path("nbs/studies/reference/cancer27.csv")) -> Iterator[Task]:
