@@ -68,5 +68,5 @@ if __name__ == "__main__":
     project = Path(__file__).parent.parent
     if sys.argv[1:] == ["--lowest"]:
         print("\n".join(lowest(project)))
-    else:
-        (project / "pyproject.toml").write_text(synced(project), encoding="utf-8")
+    elif (text := synced(project)) != (file := project / "pyproject.toml").read_text(encoding="utf-8"):
+        file.write_text(text, encoding="utf-8")  # only on a change, since make reinstalls when the file is newer

@@ -14,8 +14,8 @@ import sys
 import time
 import tracemalloc
 from collections.abc import Callable, Iterator
-from importlib.metadata import version
 from functools import partial
+from importlib.metadata import version
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
