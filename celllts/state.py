@@ -58,9 +58,9 @@ def judge_cells(state: State, table: Floats, cutoff: float | None = None) -> Imp
     "The verdict on every cell of a coded table, at the model's own cutoffs unless another is given."
     filled, expected = table.copy(), table.copy()
     kept, residuals = np.ones(table.shape, bool), np.where(np.isnan(table), np.nan, 0.0)
-    design, own = state.design, state.design.continuous
+    design, own, cleaner = state.design, state.design.continuous, state.cleaner
     X, D = design.split(table)
-    swept = impute(X, state.cleaner.normal, state.cleaner.cutoffs if cutoff is None else cutoff)
+    swept = impute(X, cleaner.normal, cleaner.cutoffs if cutoff is None else cutoff, cleaner.fences)
     kept[:, own], residuals[:, own] = swept.kept, swept.residuals
     with np.errstate(over="ignore"):
         expected[:, own] = swept.expected + design.offsets(D)

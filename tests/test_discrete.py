@@ -168,7 +168,8 @@ def test_heavy_flagging_is_reported_with_its_remedy():
         model.predict(X[:20].assign(a=99))
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(20))
+@pytest.mark.filterwarnings("ignore:Over 15%")
 def test_a_skewed_column_does_not_excuse_errors_in_the_others(seed):
     rng = np.random.default_rng(seed)
     X = pd.DataFrame({"income": rng.lognormal(0, 1.5, 800), "age": rng.normal(40, 10, 800).clip(18)})
@@ -176,3 +177,5 @@ def test_a_skewed_column_does_not_excuse_errors_in_the_others(seed):
     model, new = AdaptiveCellLTS().fit(X[:400], y[:400]), X[400:]
     assert model.flag(new.assign(age=10 * new.age)).age.all()
     assert model.flag(new).to_numpy().mean() < 0.005
+    typed = new.assign(age=10 * new.age)
+    np.testing.assert_allclose(model.predict(typed), model.intercept_ + model.impute(typed) @ model.coef_)

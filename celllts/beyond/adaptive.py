@@ -8,11 +8,13 @@ __all__ = ['AdaptiveCellLTS']
 # %% ../../nbs/beyond/adaptive.ipynb #ec482563
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from celllts.base import worst_first
 from celllts.beyond.cutoffs import fit_adaptive
 from celllts.method.cellmcd import CUTOFF
+from celllts.method.univariate_mcd import FAR
 from celllts.regressor import CellRegressor
 from celllts.state import State
 
@@ -25,6 +27,7 @@ class AdaptiveCellLTS(CellRegressor):
     Attributes
     ----------
     cell_cutoffs_ : for each column of `location_`, the standardized residual beyond which a cell is replaced.
+    cell_fences_ : likewise, the standardized value beyond which it is replaced whatever its residual; may be infinite.
     covariance_source_ : whether `covariance_` came from the "differences" of rows or from the "rows".
     """
 
@@ -49,7 +52,9 @@ class AdaptiveCellLTS(CellRegressor):
 
     def _adopt(self, state: State, feature_names: list[str] | None) -> None:
         super()._adopt(state, feature_names)
+        fences = np.asarray(state.cleaner.fences)
         self.cell_cutoffs_ = state.cleaner.cutoffs.copy()
+        self.cell_fences_ = np.where(fences < FAR, fences, np.inf)
         self.covariance_source_ = "differences" if state.cleaner.paired else "rows"
 
     def unusual_cells(self, X: Any) -> pd.DataFrame:

@@ -17,6 +17,7 @@ from celllts.method.algorithm import Cleaner, Fit, Settings, finish, fit_celllts
 from celllts.method.cellmcd import CUTOFF, is_singular
 from celllts.method.conditional import Normal
 from celllts.method.symmetrization import support
+from celllts.method.univariate_mcd import FAR
 from celllts.method.w_initialization import judge
 
 # %% ../../nbs/beyond/cutoffs.ipynb #5abcd729
@@ -72,11 +73,13 @@ def choose(ladders: list[list[Candidate]]) -> Candidate:
 
 # %% ../../nbs/beyond/cutoffs.ipynb #f8c04e57
 def capped(cleaner: Cleaner, X: Floats) -> Cleaner:
-    "`cleaner`, with no cutoff far beyond the cells that it keeps in that column of `X`."
+    "`cleaner`, with caps and fences from the cells of `X` that it keeps."
     Z = cleaner.normal.standardize(X)
     W, means, variances = judge(Z, cleaner.normal.precision, cleaner.cutoffs)
     m = np.maximum(abs(Z), abs(Z - means) / np.sqrt(variances)).max(axis=0, where=W, initial=CUTOFF)
-    return replace(cleaner, cutoffs=np.minimum(cleaner.cutoffs, m * np.clip(m / 2, 2, 5)))
+    farthest = abs(Z).max(axis=0, where=W, initial=CUTOFF)
+    caps, fences = m * np.clip(m / 2, 2, 5), np.where(farthest < 5, 3 * farthest, FAR)
+    return replace(cleaner, cutoffs=np.minimum(cleaner.cutoffs, caps), fences=fences)
 
 # %% ../../nbs/beyond/cutoffs.ipynb #b1ee6ba9
 def own_cleaner(X: Floats, D: Floats, like: Cleaner, settings: Settings, start: Cleaner | None = None) -> Cleaner:
@@ -108,7 +111,7 @@ def fit_adaptive(
     else:
         old = start.cleaner
         new = paired_cleaner(X, settings, rng, old) if old.paired else own_cleaner(X, D, old, settings, old)
-        cleaner = replace(new, cutoffs=old.cutoffs)
+        cleaner = replace(new, cutoffs=old.cutoffs, fences=old.fences)
         theta = restandardize(start.regression.theta, old.normal, new.normal)
     X, D, y = (part[np.isfinite(y)] for part in (X, D, y))
     rows, response = cleaner.rows(X, D), start.regression.response

@@ -57,11 +57,12 @@ class Cleaner:
     cutoffs: Floats  # one for each column
     paired: bool  # whether the covariance came from differences
     converged: bool
+    fences: Floats | None = None  # only in the adaptive fit
 
     def rows(self, X: Floats, D: Floats, flag: bool = True) -> Rows:
         "Clean the continuous columns `X`, and set them beside the terms `D`. Without `flag`, only fill gaps."
         Z, P = self.normal.standardize(X if flag else np.where(np.isinf(X), np.nan, X)), self.normal.precision
-        W, means, _ = judge(Z, P, self.cutoffs if flag else np.inf)
+        W, means, _ = judge(Z, P, self.cutoffs, self.fences) if flag else judge(Z, P, np.inf)
         return Rows(np.concatenate([D, np.where(W, Z, means)], axis=1), W, P)
 
 

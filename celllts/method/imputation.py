@@ -25,9 +25,9 @@ class Imputation(NamedTuple):
     residuals: Floats  # standardized; NaN where a cell is missing
 
 
-def impute(X: Floats, normal: Normal, cutoff: float | Floats = CUTOFF) -> Imputation:
-    "Flag the cells of `X` that do not fit `normal`, and replace them and the missing ones."
-    W, means, variances = judge(normal.standardize(X), normal.precision, cutoff)
+def impute(X: Floats, normal: Normal, cutoff: float | Floats = CUTOFF, fences: Floats | None = None) -> Imputation:
+    "Replace the cells of `X` that are missing, do not fit `normal`, or, once standardized, lie beyond `fences`."
+    W, means, variances = judge(normal.standardize(X), normal.precision, cutoff, fences)
     with np.errstate(over="ignore"):
         expected = normal.location + normal.scale * means
         residuals = (X - expected) / (normal.scale * np.sqrt(variances))

@@ -11,6 +11,7 @@ import numpy as np
 from celllts.kernels import Bools, Floats, kernel
 from celllts.method.cellmcd import CUTOFF
 from celllts.method.conditional import Normal, condition_row
+from celllts.method.univariate_mcd import FAR
 
 # %% ../../nbs/method/w_initialization.ipynb #2f91cb28
 LEAST_VARIANCE = 0.01
@@ -56,8 +57,10 @@ def flag_rows(Z: Floats, P: Floats, c: Floats, W: Bools, means: Floats, variance
             keep[j] = not keep[j]
 
 
-def judge(Z: Floats, P: Floats, cutoff: float | Floats) -> tuple[Bools, Floats, Floats]:
+def judge(Z: Floats, P: Floats, cutoff: float | Floats, fences: Floats | None = None) -> tuple[Bools, Floats, Floats]:
     "For standardized rows: the cells to keep, and all cells' conditional means and variances."
+    if fences is not None:
+        Z = np.where(abs(Z) > fences, FAR, Z)
     W, means, variances = np.empty(Z.shape, bool), np.empty(Z.shape), np.empty(Z.shape)
     flag_rows(Z, P, np.full(len(P), cutoff, float), W, means, variances)
     return W, means, variances
