@@ -86,11 +86,7 @@ def test_results_are_lazy_and_equal_those_in_memory(frame, lazy, model, method):
         result = getattr(model, method)(split(lazy)[0])
     computed = result.compute()
     assert result.npartitions == lazy.npartitions and computed.index.equals(frame.index)
-    expected = getattr(model, method)(split(frame)[0])
-    if method == "predict_interval":  # its width comes from a matrix product, whose last bits depend on the batch
-        close(computed, expected, 1e-10)
-    else:
-        np.testing.assert_array_equal(computed, expected)
+    np.testing.assert_array_equal(computed, getattr(model, method)(split(frame)[0]))
 
 
 @pytest.mark.parametrize("files", [7, 23])

@@ -51,9 +51,9 @@ def test_real_tables_with_tenfold_errors(name, seed):
 @pytest.mark.parametrize("name", REAL)
 @pytest.mark.filterwarnings("ignore:Over 15%")
 def test_the_adaptive_fit_is_near_ols_on_real_tables(name):
-    "Fitted to clean rows it cleans little, so it makes no promise for moderate errors in the test rows alone."
-    as_it_is, _, all_rows_dirty = cross_validate(AdaptiveCellLTS, name, 0)
-    assert as_it_is < 1.05 and all_rows_dirty < 1.2
+    "It starts lower than CellLTS, so the same lost cells make a larger rise."
+    as_it_is, *dirty = cross_validate(AdaptiveCellLTS, name, 0)
+    assert as_it_is < 1.05 and max(dirty) < 1.2
 
 
 @each_regressor

@@ -64,7 +64,7 @@ def test_a_row_gets_the_same_bits_in_any_batch(Model, discrete):
         X = np.c_[X, cycle(range(9), 200), rng.random(200) < 0.3, y + rng.normal(size=200)]
     model = Model(**{"categorical_features": [9], "trusted_features": [11]} if discrete else {}).fit(X, y)
     batches = [[k] for k in range(0, 200, 7)] + [[3, 4], rng.permutation(200)[:37], rng.integers(200, size=4500)]
-    for method in (model.predict, model.impute, model.cell_residuals):
+    for method in (model.predict, model.predict_interval, model.impute, model.cell_residuals):
         whole = method(X)
         for rows in batches:
             for order in "CF":

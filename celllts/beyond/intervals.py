@@ -9,6 +9,7 @@ __all__ = []
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.sparse import csr_array
 from scipy.special import ndtri, stdtrit
 
 from celllts.beyond.reweighting import RESOLUTION, Rows, weights
@@ -23,7 +24,8 @@ def _inverse(gram: Floats) -> Floats:
 
 
 def leverage(T: Floats, inverse_gram: Floats) -> Floats:
-    return np.maximum((T @ inverse_gram * T).sum(axis=1), 0)
+    "A sparse product sums each row on its own, so a row gets the same bits in any batch."
+    return np.maximum((csr_array(T) @ inverse_gram * T).sum(axis=1), 0)
 
 
 @dataclass(frozen=True)
