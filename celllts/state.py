@@ -92,7 +92,7 @@ def term_names(columns: list[Column]) -> list[list[str]]:
 def unscaling(state: State) -> Floats:
     "The matrix that takes theta to the intercept and slopes, up to the response's own units."
     design, normal = state.design, state.cleaner.normal
-    first = 1 + np.cumsum([0, *map(len, term_names(state.columns))])  # the row of each column's first term
+    first = 1 + np.cumsum([0, *(column.n_terms for column in state.columns)])  # each column's first row
     d, p = design.sweep.shape
     unswept = np.block([[np.eye(d), -design.sweep / normal.scale], [np.zeros((p, d)), np.eye(p)]])
     places = [first[guard.column] for guard in design.varying]

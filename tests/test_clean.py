@@ -1,7 +1,6 @@
 """celllts clean: what it finds, what it writes, and what it leaves alone."""
 
 import os
-import tracemalloc
 from pathlib import Path
 
 import numpy as np
@@ -13,6 +12,7 @@ from celllts.cleaning import learn_cleaner
 from celllts.datasets import find_us_cancer
 from celllts.reading import read_chunks
 from celllts.scales import choose_scale
+from celllts.studies.benchmarks import peak_bytes
 
 
 @pytest.fixture(autouse=True)
@@ -208,8 +208,7 @@ def test_no_more_is_held_of_a_longer_file(monkeypatch):
     peaks = []
     for n in (100, 3000, 12_000):  # the first run loads what is needed
         houses(n).to_csv("long.csv", index=False)
-        tracemalloc.start()
-        run("clean", "long.csv", "--id", "house", "-o", "out.csv", "--suspects", "cells.csv")
-        peaks.append(tracemalloc.get_traced_memory()[1])
-        tracemalloc.stop()
+        peaks.append(
+            peak_bytes(lambda: run("clean", "long.csv", "--id", "house", "-o", "out.csv", "--suspects", "cells.csv"))
+        )
     assert peaks[2] < 1.3 * peaks[1]

@@ -5,7 +5,6 @@ import os
 import signal
 import subprocess
 import sys
-import tracemalloc
 from pathlib import Path
 
 import numpy as np
@@ -16,6 +15,7 @@ from commands import as_typed, frame, houses, refusal, run, start
 import celllts
 from celllts.console import gist, reworded
 from celllts.datasets import find_us_cancer
+from celllts.studies.benchmarks import peak_bytes
 
 FIT = ["fit", "houses.csv", "--target", "price", "--id", "house"]
 
@@ -256,10 +256,7 @@ def test_predict_holds_no_more_of_a_longer_file(model, monkeypatch):
     peaks = []
     for n in (4000, 16_000):
         houses(n).to_csv("long.csv", index=False)
-        tracemalloc.start()
-        run("predict", "m.json", "long.csv", "-o", "out.csv")
-        peaks.append(tracemalloc.get_traced_memory()[1])
-        tracemalloc.stop()
+        peaks.append(peak_bytes(lambda: run("predict", "m.json", "long.csv", "-o", "out.csv")))
     assert peaks[1] < 1.3 * peaks[0]
 
 

@@ -175,7 +175,7 @@ def test_a_skewed_column_does_not_excuse_errors_in_the_others(seed):
     X = pd.DataFrame({"income": rng.lognormal(0, 1.5, 800), "age": rng.normal(40, 10, 800).clip(18)})
     y = X.income + 0.5 * X.age + rng.normal(size=800)
     model, new = AdaptiveCellLTS().fit(X[:400], y[:400]), X[400:]
-    assert model.flag(new.assign(age=10 * new.age)).age.all()
-    assert model.flag(new).to_numpy().mean() < 0.005
     typed = new.assign(age=10 * new.age)
+    assert model.flag(typed).age.all()
+    assert model.flag(new).to_numpy().mean() < 0.005
     np.testing.assert_allclose(model.predict(typed), model.intercept_ + model.impute(typed) @ model.coef_)

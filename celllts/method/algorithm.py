@@ -20,7 +20,7 @@ from celllts.method.conditional import Normal
 from celllts.method.error_scale import error_scale
 from celllts.method.ridge_lts import ridge_lts
 from celllts.method.symmetrization import Pairs, pair_rows, pair_share, support
-from celllts.method.univariate_mcd import positive_scale, standardize, univariate_mcd, wrapped_location
+from celllts.method.univariate_mcd import lower_median, positive_scale, standardize, univariate_mcd, wrapped_location
 from celllts.method.w_initialization import judge
 
 # %% ../../nbs/method/algorithm.ipynb #109df356
@@ -119,7 +119,7 @@ class Response:
 
 def response_units(y: Floats, pairs: Pairs, share: float) -> Response:
     "Step (e): the unit is the MCD scale of the differences."
-    centre = float(np.quantile(y, 0.5, method="lower"))
+    centre = lower_median(y)
     return Response(centre, 2 * positive_scale(pairs.differences(y / 2), share))
 
 

@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 from scipy import optimize, special
 
 from celllts.kernels import Bools, Floats
+from celllts.method.univariate_mcd import lower_median
 
 METHODS = ("yeo-johnson", "box-cox")
 LOWEST, HIGHEST = -4.0, 6.0  # the range of lambda
@@ -151,9 +152,9 @@ class PowerFit(NamedTuple):
 # %% ../../nbs/method/power.ipynb #40545f73
 def straight_fit(x: Floats, method: str) -> PowerFit:
     "The transformation with lambda 1, for finite values without a shape."
-    median = float(np.quantile(x, 0.5, method="lower")) if len(x) else float(method == "box-cox")
+    median = lower_median(x) if len(x) else float(method == "box-cox")
     distances = np.minimum(np.abs(x[x != median] - median), np.finfo(float).max)
-    spread = float(np.quantile(distances, 0.5, method="lower")) if len(distances) else 1.0
+    spread = lower_median(distances) if len(distances) else 1.0
     if method == "box-cox":  # the curve is u - 1
         return PowerFit(method, 1.0, 0.0, spread, median / spread - 1, 1.0)
     return PowerFit(method, 1.0, median, spread, 0.0, 1.0)

@@ -102,11 +102,11 @@ def _fits(name: str, X: Any, y: Any) -> Iterator[Task]:
     yield {"work": f"Adaptive fit, {name}", "seconds": adaptive, "peer": "CellLTS", "peer_seconds": paper}
 
 
-def small(reference: Path = Path("nbs/studies/reference/cancer27.csv")) -> Iterator[Task]:
+def small() -> Iterator[Task]:
     for covariance in ("A09", "ALYZ"):
         for replication in range(3):
             yield from _fits(f"400 by 20, {covariance}", *Scenario(covariance=covariance).draw(replication)[:2])
-    counties, terms = load_us_cancer(), pd.read_csv(reference, index_col="term")[1:]
+    counties, terms = load_us_cancer(), pd.read_csv("nbs/studies/reference/cancer27.csv", index_col="term")[1:]
     X, skewed = counties[terms.index].astype(float), terms.index[terms["transformed"].astype(bool)]
     X[skewed] = RobustPowerTransformer().fit_transform(X[skewed])
     yield from _fits("US Cancer, 27 regressors", X, counties["target_deathrate"])
@@ -175,10 +175,10 @@ def cluster() -> Iterator[Task]:
 def first_use() -> Iterator[Task]:
     program = "import celllts, celllts.examples as e; X, y = e.people()[:2]; celllts.CellLTS().fit(X, y).predict(X)"
     with TemporaryDirectory() as cache:
+        env = {**os.environ, "NUMBA_CACHE_DIR": cache}
+        launch = partial(subprocess.run, [sys.executable, "-c", program], env=env, check=True)
         for run in ("first", "second"):
-            started = time.perf_counter()
-            subprocess.run([sys.executable, "-c", program], env={**os.environ, "NUMBA_CACHE_DIR": cache}, check=True)
-            yield {"run": run, "seconds": time.perf_counter() - started}
+            yield {"run": run, "seconds": once(launch)}
 
 
 def machine() -> Iterator[Task]:
