@@ -18,6 +18,7 @@ lint: .venv/ready
 	$(BIN)/ruff check
 	$(BIN)/ruff format --check
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
 
 check: docs  ## the built site and the report in Chromium, and installing the package
 	$(IN_VENV) pytest -m release

@@ -27,9 +27,9 @@ website:
     collapse-below: md
     left:
       - {text: Guide, href: guide/quick_start.ipynb}
-      - {text: Method, href: tools/examples.ipynb}
+      - {text: Method, href: examples.ipynb}
       - {text: Studies, href: studies/cancer5.ipynb}
-      - {text: Reference, href: reference.ipynb}
+      - {text: Reference, href: reference/index.ipynb}
   sidebar:
     style: floating
     collapse-level: 1
@@ -42,10 +42,10 @@ website:
           - guide/uncertainty.ipynb
           - guide/large_data.ipynb
           - guide/command_line.ipynb
-          - limits.qmd
+          - guide/limits.qmd
       - section: The method
         contents:
-          - tools/examples.ipynb
+          - examples.ipynb
           - method/symmetrization.ipynb
           - method/univariate_mcd.ipynb
           - method/conditional.ipynb
@@ -54,21 +54,23 @@ website:
           - method/imputation.ipynb
           - method/ridge_lts.ipynb
           - method/error_scale.ipynb
-          - method/algorithm.ipynb
-          - method/estimator.ipynb
+          - method/steps.ipynb
+          - estimators/cell_lts.ipynb
           - method/breakdown.ipynb
           - method/power.ipynb
-          - departures.qmd
+          - about/departures.qmd
       - section: Beyond the paper
         contents:
-          - beyond/bypass.ipynb
-          - beyond/reweighting.ipynb
-          - beyond/cutoffs.ipynb
-          - beyond/adaptive.ipynb
-          - beyond/intervals.ipynb
-          - beyond/summary.ipynb
-          - beyond/large.ipynb
-          - beyond/dask.ipynb
+          - cleaners/discrete.ipynb
+          - regression/solver.ipynb
+          - cleaners/cutoffs.ipynb
+          - regression/adaptive.ipynb
+          - estimators/adaptive_lts.ipynb
+          - regression/intervals.ipynb
+          - regression/bootstrap.ipynb
+          - estimators/summary.ipynb
+          - regression/many_rows.ipynb
+          - tables/dask.ipynb
       - section: Studies
         contents:
           - studies/cancer5.ipynb
@@ -79,53 +81,72 @@ website:
           - studies/pairings.ipynb
           - studies/real_data.ipynb
           - studies/coverage.ipynb
-          - studies/speed.ipynb
-      - reference.ipynb
+          - guide/speed.ipynb
+      - reference/index.ipynb
       - section: Inside
         contents:
+          - section: Foundations
+            contents:
+              - package.ipynb
+              - old_paths.ipynb
+              - core/arrays.ipynb
+              - core/kernels.ipynb
+              - core/threads.ipynb
+              - core/notices.ipynb
+          - section: Cleaners and recipes
+            contents:
+              - cleaners/cleaner.ipynb
+              - cleaners/normal_model.ipynb
+              - cleaners/scales.ipynb
+              - regression/sample.ipynb
+              - regression/recipe.ipynb
+              - regression/trimmed.ipynb
+              - regression/coefficients.ipynb
+          - section: Tables
+            contents:
+              - tables/inputs.ipynb
+              - tables/columns.ipynb
+              - tables/checks.ipynb
+              - tables/intake.ipynb
+              - tables/state.ipynb
           - section: Estimators
             contents:
-              - tools/package.ipynb
-              - tools/inputs.ipynb
-              - tools/columns.ipynb
-              - tools/advice.ipynb
-              - tools/state.ipynb
-              - tools/base.ipynb
-              - tools/regressor.ipynb
-              - tools/covariance.ipynb
-              - tools/transformer.ipynb
-              - tools/metrics.ipynb
-              - tools/kernels.ipynb
+              - estimators/parameters.ipynb
+              - estimators/base.ipynb
+              - estimators/regressor.ipynb
+              - estimators/cell_mcd.ipynb
+              - estimators/power_transformer.ipynb
+              - estimators/loading.ipynb
+              - metrics.ipynb
           - section: Plots
             contents:
-              - tools/plot.ipynb
-              - tools/cellgrid.ipynb
+              - plot/index.ipynb
+              - plot/verdicts.ipynb
           - section: Files
             contents:
-              - tools/reading.ipynb
-              - tools/grids.ipynb
-              - tools/parsing.ipynb
-              - tools/writing.ipynb
-              - tools/model_files.ipynb
-              - tools/loading.ipynb
-              - tools/datasets.ipynb
+              - files/reading.ipynb
+              - files/grids.ipynb
+              - files/parsing.ipynb
+              - files/writing.ipynb
+              - files/model_files.ipynb
+              - files/schema.ipynb
+              - datasets.ipynb
           - section: The command line
             contents:
-              - tools/cli.ipynb
-              - tools/console.ipynb
-              - tools/sources.ipynb
-              - tools/demo.ipynb
-              - tools/fit.ipynb
-              - tools/results.ipynb
-              - tools/report.ipynb
-              - tools/predict.ipynb
-              - tools/clean.ipynb
-              - tools/cleaning.ipynb
-              - tools/scales.ipynb
+              - cli/index.ipynb
+              - cli/console.ipynb
+              - cli/sources.ipynb
+              - cli/demo.ipynb
+              - cli/fit.ipynb
+              - cli/results.ipynb
+              - cli/report.ipynb
+              - cli/predict.ipynb
+              - cli/clean.ipynb
+              - cli/suspects.ipynb
           - section: The studies' tools
             contents:
               - studies/runner.ipynb
               - studies/figures.ipynb
               - studies/benchmarks.ipynb
-      - contributing.qmd
-      - citing.qmd
+      - about/contributing.qmd
+      - about/citing.qmd

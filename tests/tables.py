@@ -66,7 +66,7 @@ def tried(model, X, y, *advice):
         warnings.simplefilter("always")
         use(model, X, y)
     messages = {str(warning.message) for warning in caught}
-    assert all(warning.category is DataWarning for warning in caught), messages
+    assert all(issubclass(warning.category, DataWarning) for warning in caught), messages
     assert all(any(piece in message for message in messages) for piece in advice), messages
     assert all(any(piece in message for piece in advice) for message in messages), messages
     return model

@@ -8,10 +8,10 @@ import pandas as pd
 import pytest
 from commands import as_typed, frame, houses, refusal, run
 
-from celllts.cleaning import learn_cleaner
+from celllts.cleaners.scales import choose_scale
+from celllts.cli.suspects import learn_judge
 from celllts.datasets import find_us_cancer
-from celllts.reading import read_chunks
-from celllts.scales import choose_scale
+from celllts.files.reading import read_chunks
 from celllts.studies.benchmarks import peak_bytes
 
 
@@ -119,7 +119,7 @@ def test_a_table_without_numbers_is_refused():
 
 
 def test_a_sorted_file_is_judged_as_a_whole(monkeypatch):
-    monkeypatch.setattr("celllts.clean.SAMPLE", 1500)
+    monkeypatch.setattr("celllts.cli.clean.SAMPLE_SIZE", 1500)
     table = houses(30_000).sort_values("area", ignore_index=True)
     table.loc[29_990, "plot"] *= 10
     table.loc[20_000, "price"] = np.nan
@@ -132,7 +132,7 @@ def test_a_sorted_file_is_judged_as_a_whole(monkeypatch):
 def test_a_group_of_one_does_not_hide_its_error():
     table = houses().drop(columns="house")
     table.loc[0, ["side", "area"]] = "east", 1200
-    assert learn_cleaner(table).judge(table).suspect[0, 0]
+    assert learn_judge(table).suspects(table).suspect[0, 0]
 
 
 SKEWED = {
@@ -150,7 +150,7 @@ def test_a_lone_skewed_column_keeps_its_tail_and_shows_a_gross_error(shape):
     x[[0, 3]] = 1000 * np.median(x[x > 0]), -999
     x[6] = np.nan
     table = pd.DataFrame({"x": x})
-    verdict = learn_cleaner(table).judge(table)
+    verdict = learn_judge(table).suspects(table)
     assert verdict.suspect[[0, 3]].all() and verdict.suspect.mean() < 0.04
     assert x[7:].min() <= np.nanmin(verdict.expected) and np.nanmax(verdict.expected) <= x[7:].max()
     grid = np.array([-1e3, -1, 0, 0.01, 1, 1e3, 1e9])
@@ -185,8 +185,8 @@ def test_errors_planted_in_the_skewed_cancer_columns_are_caught(cancer, factor, 
     rows = np.random.default_rng(0).permutation(len(table))[:200].reshape(4, 50)
     for name, chosen in zip(names, rows, strict=True):
         table.loc[chosen, name] *= factor
-    cleaner = learn_cleaner(table, n_jobs=-1)
-    suspect = pd.DataFrame(cleaner.judge(table).suspect, columns=list(cleaner.scales))
+    cleaner = learn_judge(table, n_jobs=-1)
+    suspect = pd.DataFrame(cleaner.suspects(table).suspect, columns=list(cleaner.scales))
     assert all(suspect[name][chosen].mean() >= share for name, chosen in zip(names, rows, strict=True))
 
 
@@ -196,7 +196,7 @@ def test_a_short_table_has_few_false_alarms(n):
     for _ in range(10):
         table = pd.DataFrame(50 + 5 * rng.normal(size=(n, 1)) + 2 * rng.normal(size=(n, 3)), columns=list("abc"))
         table.loc[0, "a"] *= 10
-        suspect = learn_cleaner(table).judge(table).suspect
+        suspect = learn_judge(table).suspects(table).suspect
         assert suspect[0, 0]
         alarms.append(suspect[1:].mean())
     assert np.mean(alarms) < 0.03
@@ -204,7 +204,7 @@ def test_a_short_table_has_few_false_alarms(n):
 
 def test_no_more_is_held_of_a_longer_file(monkeypatch):
     monkeypatch.setitem(read_chunks.__kwdefaults__, "chunk_cells", 5000)
-    monkeypatch.setattr("celllts.clean.SAMPLE", 500)
+    monkeypatch.setattr("celllts.cli.clean.SAMPLE_SIZE", 500)
     peaks = []
     for n in (100, 3000, 12_000):  # the first run loads what is needed
         houses(n).to_csv("long.csv", index=False)

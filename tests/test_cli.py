@@ -13,9 +13,12 @@ import pytest
 from commands import as_typed, frame, houses, refusal, run, start
 
 import celllts
-from celllts.console import gist, reworded
+from celllts.cli.console import WITH_FLAGS, topic, worded
 from celllts.datasets import find_us_cancer
+from celllts.files.parsing import OddCells
+from celllts.files.reading import read_chunks
 from celllts.studies.benchmarks import peak_bytes
+from celllts.tables.checks import LeftOut
 
 FIT = ["fit", "houses.csv", "--target", "price", "--id", "house"]
 
@@ -252,7 +255,7 @@ def test_a_long_file_gives_each_warning_once_and_the_same_predictions(model):
 
 
 def test_predict_holds_no_more_of_a_longer_file(model, monkeypatch):
-    monkeypatch.setitem(celllts.reading.read_chunks.__kwdefaults__, "chunk_cells", 5000)
+    monkeypatch.setitem(read_chunks.__kwdefaults__, "chunk_cells", 5000)
     peaks = []
     for n in (4000, 16_000):
         houses(n).to_csv("long.csv", index=False)
@@ -294,14 +297,13 @@ def test_control_characters_do_not_reach_the_terminal(table):
 
 
 def test_warnings_about_different_columns_or_faults_stay_apart():
-    notes = [
-        f"Column {name!r}: {fault}: 'x' on line 3." for name in ["a", "a: b", "it's"] for fault in ["odd", "worse"]
-    ]
+    names, faults = ["a", "a: b", "it's"], ["odd", "worse"]
+    notes = [OddCells(column=name, fault=fault, examples="'x' on line 3") for name in names for fault in faults]
     notes += ["Column 'a': 'NA' is kept as a level.", "Column 'a': 'None' is kept as a level."]
-    assert len(set(map(gist, notes))) == len(notes)
-    assert reworded("Column 'X has' is odd. Drop it from X to silence this.").startswith(
-        "Column 'X has' is odd. Name it"
-    )
+    assert len(set(map(topic, notes))) == len(notes)
+    assert topic(notes[0]) == topic(OddCells(column="a", fault="odd", examples="'y' on line 90,003"))
+    line = worded(LeftOut(column="X has {remedy}", reason="it is odd"), WITH_FLAGS)
+    assert line.startswith("Column 'X has {remedy}' is left out") and line.endswith("--id, or correct its cells.")
 
 
 @pytest.mark.parametrize("spelling", ["NORTH", "north.", "ｎｏｒｔｈ"])

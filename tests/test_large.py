@@ -8,7 +8,8 @@ from sklearn.exceptions import NotFittedError
 from tables import SLOPES, close, each_regressor, table
 
 from celllts import CellLTS, CellMCD
-from celllts.beyond import large
+from celllts.core.threads import BLOCK
+from celllts.regression import many_rows
 from celllts.studies.benchmarks import peak_bytes
 
 N = 200_000
@@ -79,7 +80,7 @@ def test_all_pairs_are_refused_before_memory_is_taken(dirty):
 
 @pytest.mark.parametrize("n_jobs", [1, 2])
 def test_ctrl_c_stops_a_fit_and_leaves_no_model(dirty, monkeypatch, n_jobs):
-    gram, calls = large._gram, []
+    gram, calls = many_rows.block_gram, []
 
     def interrupted(*arguments):
         calls.append(token := object())
@@ -87,13 +88,13 @@ def test_ctrl_c_stops_a_fit_and_leaves_no_model(dirty, monkeypatch, n_jobs):
             signal.raise_signal(signal.SIGINT)
         return gram(*arguments)
 
-    monkeypatch.setattr(large, "_gram", interrupted)
+    monkeypatch.setattr(many_rows, "block_gram", interrupted)
     model, before = CellLTS(n_jobs=n_jobs), signal.signal(signal.SIGINT, signal.default_int_handler)
     try:
         with pytest.raises(KeyboardInterrupt):
             model.fit(*dirty)
     finally:
         signal.signal(signal.SIGINT, before)
-    assert len(calls) < 2 * N / large.BLOCK
+    assert len(calls) < N / BLOCK / 2  # a pass takes 49 calls or more, and each thread ends its batch of about 8
     with pytest.raises(NotFittedError):
         model.predict(dirty[0])

@@ -11,7 +11,7 @@ from sklearn.exceptions import NotFittedError
 from tables import cycle, each_estimator, table
 
 from celllts import CellLTS, CellMCD, load
-from celllts.model_files import read_document, write_document
+from celllts.files.model_files import read_document, write_document
 
 FIXTURES = Path(__file__).parent / "fixtures"
 
@@ -82,7 +82,7 @@ def test_the_file_holds_no_rows(path):
 DAMAGE = {
     "truncated": [lambda text: text[:-40], lambda text: "", lambda text: "a,b\n1,2\n", lambda text: "[" * 100_000],
     "altered": [lambda text: text.replace("Li", "La"), lambda text: text.replace("sha256", "hash")],
-    "newer.*Upgrade": [lambda text: text.replace('"version": 1', '"version": 2')],
+    "newer.*Upgrade": [lambda text: text.replace('"version": 1', '"version": 99')],
     "not a celllts model": [lambda text: "[1]", lambda text: '{"coef": 1}'],
 }
 

@@ -13,8 +13,8 @@ from sklearn.linear_model import LinearRegression
 from sklearn.pipeline import make_pipeline
 from sklearn.utils import estimator_checks
 
-from celllts.method.power import METHODS, PowerFit, fit_power
-from celllts.transformer import RobustPowerTransformer
+from celllts.estimators.power_transformer import RobustPowerTransformer
+from celllts.method.power import FAMILIES, PowerFit, fit_power
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
@@ -65,7 +65,7 @@ def test_box_cox_recovers_the_normal_scores_despite_outliers(lam):
 
 @pytest.mark.parametrize(
     ("method", "factor", "shift"),
-    [(method, factor, 0) for method in METHODS for factor in (1e-200, 1e200)] + [("yeo-johnson", 1, 1.7e9)],
+    [(method, factor, 0) for method in FAMILIES for factor in (1e-200, 1e200)] + [("yeo-johnson", 1, 1.7e9)],
 )
 def test_units_play_no_part(method, factor, shift):
     x = SKEWED * factor + shift
@@ -76,7 +76,7 @@ def test_mirroring_a_column_mirrors_yeo_johnson():
     assert fit_power(-SKEWED).lam == pytest.approx(2 - fit_power(SKEWED).lam, abs=1e-4)
 
 
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", FAMILIES)
 def test_gaps_and_infinities_take_no_part_and_pass_through(method):
     fit = fit_power(np.r_[np.nan, np.inf, SKEWED], method)
     assert fit == fit_power(SKEWED, method)
@@ -84,7 +84,7 @@ def test_gaps_and_infinities_take_no_part_and_pass_through(method):
     assert_array_equal(fit.inverse([np.nan, np.inf]), [np.nan, np.inf])
 
 
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", FAMILIES)
 @pytest.mark.parametrize("power", [0.3, 1, 2, 3])
 @pytest.mark.parametrize("wild", [1e300, 1.7e308, 1e-300])
 def test_wild_values_hardly_move_the_fit(method, power, wild):
@@ -94,7 +94,7 @@ def test_wild_values_hardly_move_the_fit(method, power, wild):
     assert not np.isnan(fit.inverse(fit.forward(x))).any()
 
 
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", FAMILIES)
 @pytest.mark.parametrize(
     "x",
     [[np.nan] * 5, [np.inf] * 5, [3.0], [3.0] * 9, [1.0, 2.0] * 10, [1.0] * 9 + [2.0], [1.0] * 30 + [2.0, 5.0, 1e300]],
@@ -109,7 +109,7 @@ def test_a_column_without_a_shape_is_only_shifted_and_scaled(method, x):
     assert_allclose(np.diff(model.transform([[1], [2], [3]])[:, 0], 2), 0, atol=1e-12)
 
 
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", FAMILIES)
 def test_any_small_column_gets_a_usable_fit(method):
     rng = np.random.default_rng(0)
     pool = np.array([1e-300, 1e-9, 1, 1 + 1e-15, 2, 3, 10, 1e9, 1e300, 1.7e308])

@@ -1,12 +1,12 @@
-"""Generated files are current, stored outputs are tidy, and imports point one way."""
+"""Generated files are current, stored outputs are tidy, and the layout holds. import-linter checks the imports."""
 
 import ast
-import graphlib
 import json
 import re
 import shutil
 import subprocess
 import sys
+from collections import Counter
 from pathlib import Path
 
 import sync_settings
@@ -14,7 +14,6 @@ import write_readme
 from test_notebooks import NBS, NOTEBOOKS
 
 ROOT = NBS.parent
-STAGES = "symmetrization univariate_mcd conditional cellmcd w_initialization imputation ridge_lts error_scale algorithm"
 
 
 def modules(root):
@@ -60,28 +59,30 @@ def test_notebooks_stay_small():
     assert sum(path.stat().st_size for path in NBS.rglob("*") if path.is_file()) < 10_000_000
 
 
-def imports():
-    "For each module, those that it imports when it is loaded."
-    graph = {}
-    for name, source in modules(ROOT).items():
-        parts = name.removesuffix(".py").split("/")
-        found = graph[".".join(parts)] = set()
+def test_each_notebook_exports_the_module_at_its_own_path():
+    "A folder's `index` is its `__init__`. The guide, the reference and the front page export nothing."
+    for path in NOTEBOOKS:
+        name = path.relative_to(NBS).with_suffix("").as_posix()
+        module = "__init__" if name == "package" else name.replace("/index", "/__init__").replace("/", ".")
+        exports = name != "index" and not name.startswith(("guide/", "reference/"))
+        assert re.findall(r'"#\| default_exp ([\w.]+)', path.read_text(encoding="utf-8")) == [module] * exports
+
+
+def test_no_two_things_share_a_name():
+    names = Counter(Path(name).stem + ".py" for name in modules(ROOT) if not name.endswith("__init__.py"))
+    for source in modules(ROOT).values():
         for node in ast.parse(source).body:
-            if isinstance(node, ast.Import):
-                found.update(alias.name for alias in node.names)
-            elif isinstance(node, ast.ImportFrom):
-                home = ".".join([*(parts[: -node.level] if node.level else []), *filter(None, [node.module])])
-                found.update([home, *(f"{home}.{alias.name}" for alias in node.names)])
-    return graph
+            if isinstance(node, ast.FunctionDef | ast.ClassDef):
+                names[node.name] += 1
+            elif isinstance(node, ast.Assign | ast.AnnAssign):
+                targets = node.targets if isinstance(node, ast.Assign) else [node.target]
+                names.update(part.id for target in targets for part in ast.walk(target) if isinstance(part, ast.Name))
+    del names["__all__"]
+    assert [name for name, count in names.items() if count > 1] == []
 
 
-def test_imports_point_one_way_and_stages_know_only_arrays():
-    graph = imports()
-    order = list(graphlib.TopologicalSorter(graph).static_order())  # raises on a cycle
-    reach = {}
-    for name in order:
-        reach[name] = {name}.union(*(reach[other] for other in graph.get(name, ())))
-    for stage in [*(f"method.{name}" for name in STAGES.split()), "method.power", "beyond.cutoffs", "beyond.large"]:
-        assert not {name.partition(".")[0] for name in reach[f"celllts.{stage}"]} & {"pandas", "sklearn", "matplotlib"}
-    for name in graph:
-        assert name.startswith("celllts.studies") or not any(r.startswith("celllts.studies") for r in reach[name])
+def test_no_module_imports_a_private_name():
+    "ruff's rule SLF001 guards private attributes."
+    nodes = [node for source in modules(ROOT).values() for node in ast.walk(ast.parse(source))]
+    imported = [alias.name for node in nodes if isinstance(node, ast.ImportFrom) for alias in node.names]
+    assert [name for name in imported if name.startswith("_")] == []

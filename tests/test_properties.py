@@ -9,7 +9,8 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 from tables import each_estimator, each_regressor, table, use
 
-from celllts import DataWarning
+from celllts import CellMCD, DataWarning
+from celllts.tables.checks import TooFewRows
 
 quick = settings(max_examples=30, derandomize=True, deadline=None, database=None, suppress_health_check=[*HealthCheck])
 WILD = [np.nan, np.inf, -np.inf, 1e300, -1.7e308, 1e-300, 0.0, -999.0]
@@ -52,7 +53,11 @@ def test_any_table_works_or_is_refused_by_name(Model, case):
         try:
             use(Model(trusted_features=trusted), X, y)
         except ValueError as error:
-            if not re.match("Too few rows|The coefficient of .* overflows", str(error)):
+            if isinstance(error, TooFewRows):
+                rows = len(X) if Model is CellMCD else np.isfinite(y).sum()
+                terms = sum(max(1, X[name].nunique(dropna=False) - 1) if name == "level" else 1 for name in X)
+                assert error.n == rows < terms + 2
+            elif not re.match("The coefficient of .* overflows", str(error)):
                 raise
 
 

@@ -18,8 +18,8 @@ from numpy import inf, nan
 from numpy.testing import assert_array_equal
 from pandas.testing import assert_frame_equal
 
-from celllts.parsing import Column, parse_number, plain_numbers
-from celllts.reading import read_chunks, read_table
+from celllts.files.parsing import ColumnFormat, parse_number, plain_numbers
+from celllts.files.reading import read_chunks, read_table
 
 CLEAN = "city,income,change\nZürich,61898.5,-3.5\nLyon,1249348,\nDoña,944.75,0.25\n"
 HEADER, *ROWS = CLEAN.splitlines(keepends=True)
@@ -164,7 +164,7 @@ def test_numbers(read, cells, values):
 def test_the_quick_and_the_slow_way_both_give_a_float_back_exactly(value, mark):
     cell = repr(value).replace(".", mark)
     assert plain_numbers(np.array([cell], dtype=object), mark)[0] == parse_number(cell, mark).value == value
-    assert parse_number(Column("x", decimal=mark, unit=("$", "")).format(value, 17), mark).value == value
+    assert parse_number(ColumnFormat("x", decimal=mark, unit=("$", "")).format(value, 17), mark).value == value
 
 
 @pytest.mark.parametrize(
@@ -376,5 +376,5 @@ def test_the_us_cancer_table_reads_as_in_pandas():
 
 
 def test_reading_loads_no_heavy_library():
-    code = "import sys, celllts.reading; assert not {'numba', 'sklearn', 'matplotlib'} & set(sys.modules)"
+    code = "import sys, celllts.files.reading; assert not {'numba', 'sklearn', 'matplotlib'} & set(sys.modules)"
     subprocess.run([sys.executable, "-c", code], check=True)

@@ -2,11 +2,14 @@
 
 import json
 import pickle
+import pickletools
+import subprocess
+import sys
 
 import pytest
 from pinned import COMMANDS, MODELS, RELEASE, answers_of, assert_agree, fitted, outcome_of, table
 
-from celllts import load
+from celllts import CellLTS, load
 
 ANSWERS = json.loads((RELEASE / "answers.json").read_text())
 pytestmark = [
@@ -44,3 +47,28 @@ def test_pickles_open_whole_and_can_be_pickled_again(name):
 @pytest.mark.parametrize("command", COMMANDS)
 def test_commands_print_the_same(command):
     assert_agree(outcome_of(command), ANSWERS[command])
+
+
+def test_every_module_and_every_promised_or_shown_name_still_imports():
+    names = json.loads((RELEASE / "names.json").read_text())
+    lines = [f"from {module} import {name}" for module in names for name in names[module]]
+    subprocess.run([sys.executable, "-c", "\n".join(lines + [f"import {module}" for module in names])], check=True)
+
+
+@pytest.mark.parametrize("name", ["CellLTS-shops", "AdaptiveCellLTS-shops", "CellMCD-shops"])
+def test_a_new_pickle_holds_the_model_files_document_and_no_private_class(name, tmp_path):
+    model = load(RELEASE / f"{name}.json")
+    model.save(tmp_path / "model.json")
+    saved = json.loads((tmp_path / "model.json").read_text())
+    assert {**model.__getstate__()["document"], "sha256": saved["sha256"]} == saved
+    texts = {text for _, text, _ in pickletools.genops(pickle.dumps(model)) if isinstance(text, str)}
+    assert {text for text in texts if text.startswith("celllts.")} == {type(model).__module__}
+
+
+def test_a_pickle_gets_the_default_of_a_newer_parameter_and_a_newer_pickle_is_refused():
+    stored = load(RELEASE / "CellLTS-plain.json").__getstate__()
+    model = object.__new__(CellLTS)
+    model.__setstate__({name: value for name, value in stored.items() if name not in ("ridge", "coef_")})
+    assert model.ridge == CellLTS().ridge and model.coef_.tolist() == stored["coef_"].tolist()
+    with pytest.raises(ValueError, match="pickle has format version 99.*Upgrade"):
+        model.__setstate__({**stored, "document": {**stored["document"], "version": 99}})

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from celllts.writing import atomic_write, check_outputs, defuse, write_csv
+from celllts.files.writing import atomic_write, check_outputs, defuse, write_csv
 
 posix = pytest.mark.skipif(os.name != "posix", reason="needs links, pipes and permission bits")
 

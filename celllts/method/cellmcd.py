@@ -15,13 +15,16 @@ from joblib import effective_n_jobs
 from scipy.linalg.lapack import dpotrf
 from scipy.special import chdtri
 
-from celllts.kernels import Bools, Floats, Ints, blocks, in_threads, kernel
+from celllts.core.arrays import Bools, Floats, Ints
+from celllts.core.kernels import kernel
+from celllts.core.threads import blocks, in_threads
 from celllts.method.conditional import Normal, condition_row, invert
-from celllts.method.symmetrization import ceil_share
+from celllts.method.symmetrization import SUPPORT, ceil_share
 from celllts.method.univariate_mcd import kth_smallest, positive_scale, standardize, univariate_mcd, wrap
 
-CUTOFF = float(np.sqrt(chdtri(1, 0.01)))  # 2.576
+CUTOFF = float(np.sqrt(chdtri(1, 0.01)))  # 2.576 standard deviations hold 99% of normal data
 LOG_2PI = float(np.log(2 * np.pi))
+LEAST_EIGENVALUE = 1e-4  # the published floor, which keeps the covariance invertible
 
 # %% ../../nbs/method/cellmcd.ipynb #9c4b2549
 @kernel
@@ -39,7 +42,7 @@ def _record_row(z: Floats, keep: Bools, mean: Floats, C: Floats, q: Floats, d: F
 
 
 @kernel
-def _survey_rows(
+def _condition_rows(
     Z: Floats, W: Bools, P: Floats, q: Floats, rows: Ints, d: Floats, Z_hat: Floats, spread: Floats
 ) -> float:
     "Fill these rows of `d` and `Z_hat`, add to the lower triangle of `spread`, and return deviance - n ln det S."
@@ -84,7 +87,10 @@ def _flip_column(
     return change
 
 # %% ../../nbs/method/cellmcd.ipynb #36cfdb26
-class Survey:
+BLOCK_RANGE = 96, 1024  # rows for a thread: fewer are not worth sending, and more leave the processor's cache
+
+
+class Conditionals:
     "The rows `Z`, of which the cells `W` are kept, as a normal with centre 0 and covariance `S` sees them."
 
     def __init__(self, Z: Floats, W: Bools, S: Floats, q: Floats, prior: float = 0, n_jobs: int | None = None) -> None:
@@ -95,17 +101,17 @@ class Survey:
         self.look(Z, S)
 
     def look(self, Z: Floats, S: Floats) -> None:
-        "Survey all rows afresh, in place, because the first write to a new array is slow."
+        "Condition all rows afresh, in place, because the first write to a new array is slow."
         self.Z, self.P, self.spread = Z, invert(S), self.prior * np.eye(len(S))
         self.deviance = self.n * np.linalg.slogdet(S)[1] + self.prior * self.P.trace()
-        self._add(_survey_rows, np.arange(len(Z)))
+        self._add(_condition_rows, np.arange(len(Z)))
 
     def _add(self, work: Callable[..., float], rows: Ints, *column: int) -> None:
         def block(part: slice) -> tuple[float, Floats]:
             spread = np.zeros(self.P.shape)
             return work(self.Z, self.W, self.P, self.q, rows[part], self.d, self.Z_hat, spread, *column), spread
 
-        size = min(max(len(rows) // 2 + 1, 96), 1024)  # even a few flips are worth sharing
+        size = min(max(len(rows) // 2 + 1, BLOCK_RANGE[0]), BLOCK_RANGE[1])
         for deviance, spread in in_threads(block, blocks(len(rows), size), self.n_jobs):
             self.deviance += deviance
             self.spread += spread
@@ -124,13 +130,13 @@ class Survey:
         "The move of the centre, and the new covariance."
         shift = np.zeros(len(self.P)) if centered else self.Z_hat.mean(axis=0)
         second = self.Z_hat.T @ self.Z_hat + self.spread + np.tril(self.spread, -1).T
-        return shift, floor_eigenvalues((second - len(self.Z) * np.outer(shift, shift)) / self.n, 1e-4)
+        return shift, floor_eigenvalues((second - len(self.Z) * np.outer(shift, shift)) / self.n)
 
     def objective(self) -> float:
         return float(self.deviance + self.q @ (len(self.Z) - self.kept))
 
 # %% ../../nbs/method/cellmcd.ipynb #969a6895
-def floor_eigenvalues(S: Floats, floor: float) -> Floats:
+def floor_eigenvalues(S: Floats, floor: float = LEAST_EIGENVALUE) -> Floats:
     if dpotrf(S - floor * np.eye(len(S)))[1] == 0:  # a Cholesky factor exists, so none is too low
         return S
     values, vectors = np.linalg.eigh(S)
@@ -146,6 +152,10 @@ def penalties(S: Floats, cutoff: float) -> Floats:
     return cutoff**2 + LOG_2PI - np.log(invert(S).diagonal())
 
 # %% ../../nbs/method/cellmcd.ipynb #39cac814
+MOST_STEPS = 100  # as in the authors' program
+MOST_MOMENTUM = 0.9  # with more, most steps overshoot
+
+
 class Run(NamedTuple):
     centre: Floats
     S: Floats
@@ -154,7 +164,7 @@ class Run(NamedTuple):
     converged: bool
 
 
-class Rules(NamedTuple):
+class DescentRules(NamedTuple):
     "What stays the same through all runs."
 
     share: float
@@ -164,30 +174,38 @@ class Rules(NamedTuple):
     n_jobs: int | None
 
 
-def descend(Z: Floats, W: Bools, centre: Floats, S: Floats, q: Floats, least: Ints, rules: Rules) -> Run:
+def descend(Z: Floats, W: Bools, centre: Floats, S: Floats, q: Floats, least: Ints, rules: DescentRules) -> Run:
     "Alternate W steps and EM steps, from `W`, `centre` and `S`."
 
     def about(centre: Floats) -> Floats:
         return Z if rules.centered else Z - centre
 
-    survey, objectives = Survey(about(centre), W, S, q, rules.prior, rules.n_jobs), []
+    conditionals, objectives = Conditionals(about(centre), W, S, q, rules.prior, rules.n_jobs), []
     last_em, streak, converged = S, 0, False
-    for _ in range(100):
-        survey.w_step(least)
-        objectives.append(survey.objective())
-        shift, em = survey.em_step(rules.centered)
+    for _ in range(MOST_STEPS):
+        conditionals.w_step(least)
+        objectives.append(conditionals.objective())
+        shift, em = conditionals.em_step(rules.centered)
         centre, converged = centre + shift, bool(abs(em - S).max() < rules.tolerance)
         if converged:
             break
-        S = floor_eigenvalues(em + min(streak / (streak + 3), 0.9) * (em - last_em), 1e-4)
+        momentum = min(streak / (streak + 3), MOST_MOMENTUM)  # Nesterov's schedule
+        S = floor_eigenvalues(em + momentum * (em - last_em))
         last_em, streak = em, streak + 1
-        survey.look(about(centre), S)
-        if survey.objective() > objectives[-1]:
+        conditionals.look(about(centre), S)
+        if conditionals.objective() > objectives[-1]:
             S, streak = em, 0
-            survey.look(about(centre), S)
-    return Run(centre, em, survey.W, objectives, converged)
+            conditionals.look(about(centre), S)
+    return Run(centre, em, conditionals.W, objectives, converged)
 
 # %% ../../nbs/method/cellmcd.ipynb #d7e0f694
+MARGINAL_CUTOFF = 3  # scales from a column's centre, beyond which a cell is never kept
+START_EIGENVALUE = 0.1  # a start any nearer to singular would flag good cells
+EXACT = 5 * LEAST_EIGENVALUE  # an eigenvalue at its floor, allowing for the rescaling to correlations
+NEARLY_EXACT = 0.005  # an eigenvalue of a relation that rounding or small groups have blurred
+LONG_TABLE, START_ROWS, LEAST_STRIDE = 7500, 4000, 5  # where a subsample saves time, and the rows that it needs
+
+
 def wrapped_correlation(Z: Floats) -> Floats:
     "The correlations about 0 of the wrapped columns, pair by pair."
     observed = ~np.isnan(Z)
@@ -195,7 +213,7 @@ def wrapped_correlation(Z: Floats) -> Floats:
     squares = psi.T**2 @ observed
     R = psi.T @ psi / np.maximum(np.sqrt(squares * squares.T), 1e-12)
     np.fill_diagonal(R, 1)
-    return floor_eigenvalues(R, 0.1)
+    return floor_eigenvalues(R, START_EIGENVALUE)
 
 
 def correlation_of(S: Floats) -> Floats:
@@ -203,15 +221,16 @@ def correlation_of(S: Floats) -> Floats:
     return S / np.outer(scale, scale)
 
 
-def is_singular(R: Floats) -> bool:
-    "Whether some columns add up exactly, as shares do: an eigenvalue is then near its floor."
-    return bool(np.linalg.eigvalsh(R)[0] < 5e-4)
+def exact_relations(S: Floats, tolerance: float = EXACT) -> Floats:
+    "A row of weights for each combination of the standardized columns that has next to no variance."
+    values, vectors = np.linalg.eigh(S)
+    return vectors.T[values < tolerance]
 
 
 def reported_scales(scale: Floats, S: Floats) -> Floats:
     "The univariate scales. An exact relation holds only in the proportions of `S`, so there we keep those."
     own = np.sqrt(S.diagonal())
-    return scale * (own / np.median(own)) if is_singular(correlation_of(S)) else scale
+    return scale * (own / np.median(own)) if exact_relations(correlation_of(S)).size else scale
 
 
 def column_scales(X: Floats, share: float, centered: bool) -> tuple[Floats, Floats]:
@@ -223,7 +242,7 @@ def column_scales(X: Floats, share: float, centered: bool) -> tuple[Floats, Floa
     return location, scale
 
 
-def _descend_rows(Z: Floats, usable: Bools, centre: Floats, S: Floats, q: Floats, rules: Rules) -> Run:
+def _descend_rows(Z: Floats, usable: Bools, centre: Floats, S: Floats, q: Floats, rules: DescentRules) -> Run:
     "Descend from keeping all usable cells. A column keeps its share of its observed cells, or all that are usable."
     wanted = [ceil_share(rules.share, count) for count in np.count_nonzero(~np.isnan(Z), axis=0)]
     least = np.minimum(wanted, np.count_nonzero(usable, axis=0))
@@ -240,7 +259,7 @@ class CellMCDResult:
 
 def cellmcd(
     X: Floats,
-    share: float = 0.75,
+    share: float = SUPPORT,
     cutoff: float = CUTOFF,
     *,
     centered: bool = False,
@@ -252,8 +271,8 @@ def cellmcd(
     "The cellMCD of `X`. Given a nearby fit's correlation matrix as `start`, one descent is enough."
     location, scale = column_scales(X, min(share, 0.5), centered)
     Z = standardize(X, location, scale)
-    usable, rules = abs(Z) <= 3, Rules(share, centered, tolerance, prior, n_jobs)
-    stride = max(5, len(Z) // 4000) if len(Z) >= 7500 else 1
+    usable, rules = abs(Z) <= MARGINAL_CUTOFF, DescentRules(share, centered, tolerance, prior, n_jobs)
+    stride = max(LEAST_STRIDE, len(Z) // START_ROWS) if len(Z) >= LONG_TABLE else 1
     if start is None:
         S, strides = wrapped_correlation(np.where(usable, Z, np.nan)), [stride, stride]
     else:

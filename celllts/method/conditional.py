@@ -11,7 +11,8 @@ from functools import cached_property
 
 import numpy as np
 
-from celllts.kernels import Bools, Floats, Places, kernel
+from celllts.core.arrays import Bools, Floats, Places
+from celllts.core.kernels import kernel
 from celllts.method.univariate_mcd import standardize
 
 # %% ../../nbs/method/conditional.ipynb #1e77d7f3

@@ -9,11 +9,14 @@ __all__ = ['error_scale']
 import numpy as np
 from scipy.optimize import brentq
 
-from celllts.kernels import Floats
+from celllts.core.arrays import Floats
+from celllts.method.symmetrization import SUPPORT
 from celllts.method.univariate_mcd import univariate_mcd
 
+LEAST_SCALE = 0.05  # of the plain scale: imputation is never taken to explain all of the residuals
+
 # %% ../../nbs/method/error_scale.ipynb #8f6b96fe
-def error_scale(r: Floats, V: Floats, share: float = 0.75) -> float:
+def error_scale(r: Floats, V: Floats, share: float = SUPPORT) -> float:
     "The scale of the errors behind the residuals `r`, of which imputation explains the variances `V`."
     plain = univariate_mcd(r, share, centered=True).scale
     if plain == 0 or not V.any():
@@ -22,6 +25,6 @@ def error_scale(r: Floats, V: Floats, share: float = 0.75) -> float:
     def excess(factor: float) -> float:
         return univariate_mcd(r / np.hypot(factor * plain, np.sqrt(V)), share, centered=True).scale - 1
 
-    if excess(0.05) <= 0:
-        return 0.05 * plain
-    return plain * (1.0 if excess(1) >= 0 else brentq(excess, 0.05, 1, xtol=1e-6))
+    if excess(LEAST_SCALE) <= 0:
+        return LEAST_SCALE * plain
+    return plain * (1.0 if excess(1) >= 0 else brentq(excess, LEAST_SCALE, 1, xtol=1e-6))

@@ -10,7 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from celllts.kernels import Bools, Floats, kernel
+from celllts.core.arrays import Bools, Floats
+from celllts.core.kernels import kernel
 from celllts.method.cellmcd import CUTOFF
 from celllts.method.conditional import Normal, condition_row
 from celllts.method.w_initialization import judge

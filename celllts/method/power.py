@@ -13,10 +13,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import optimize, special
 
-from celllts.kernels import Bools, Floats
-from celllts.method.univariate_mcd import lower_median
+from celllts.core.arrays import Bools, Floats
+from celllts.method.cellmcd import CUTOFF
+from celllts.method.univariate_mcd import lower_median, median_and_mad
 
-METHODS = ("yeo-johnson", "box-cox")
+FAMILIES = ("yeo-johnson", "box-cox")
 LOWEST, HIGHEST = -4.0, 6.0  # the range of lambda
 
 # %% ../../nbs/method/power.ipynb #047c0905
@@ -60,19 +61,17 @@ def rectified(u: Floats, lam: float, method: str) -> Floats:
     return np.where(u > corner if lam < 1 else u < corner, tangent, bend(u, lam, method))
 
 # %% ../../nbs/method/power.ipynb #5d38764f
-def median_and_mad(z: Floats) -> tuple[float, float]:
-    "The median, and the median absolute deviation scaled to estimate a normal standard deviation."
-    median = np.median(z)
-    return float(median), float(1.4826 * np.median(np.abs(z - median)))
+HUBER_CORNER, HUBER_MEAN = 1.5, 0.7785  # the published corner, and the mean clipped square of normal data
+OFF_THE_LINE = 0.5  # the published distance at which a value stops counting for more
 
 
 def huber_scores(z: Floats) -> Floats:
-    "`z` standardized by Huber's joint location and scale, clipping at 1.5."
+    "`z` standardized by Huber's joint location and scale."
     location, scale = median_and_mad(z)
     for _ in range(10):
-        clipped = np.clip((z - location) / scale, -1.5, 1.5)
+        clipped = np.clip((z - location) / scale, -HUBER_CORNER, HUBER_CORNER)
         location += scale * clipped.mean()
-        scale *= np.sqrt(np.mean(clipped**2) / 0.7785)  # 0.7785 is that mean for normal data
+        scale *= np.sqrt(np.mean(clipped**2) / HUBER_MEAN)
     return (z - location) / scale
 
 
@@ -80,7 +79,7 @@ def crookedness(ordered: Floats, lam: float, method: str) -> float:
     "Between 0 and 1: how far the rectified transform of sorted values lies from the normal quantiles."
     n = len(ordered)
     normal = special.ndtri((np.arange(1, n + 1) - 1 / 3) / (n + 1 / 3))
-    distance = np.clip((huber_scores(rectified(ordered, lam, method)) - normal) / 0.5, -1, 1)
+    distance = np.clip((huber_scores(rectified(ordered, lam, method)) - normal) / OFF_THE_LINE, -1, 1)
     return float(np.mean(1 - (1 - distance**2) ** 3))
 
 # %% ../../nbs/method/power.ipynb #99da6c7b
@@ -96,10 +95,14 @@ def best_lambda(loss: Callable[[float], float]) -> float:
     return float(optimize.minimize_scalar(finite_loss, bounds=bounds).x)
 
 # %% ../../nbs/method/power.ipynb #7b4f2a03
+ABSURD = 1e8  # times a column's own scale
+OUTLINE = 5000  # values are enough of a long column for the start
+
+
 def in_bulk(u: Floats, z: Floats, method: str) -> Bools:
     "True where `z`, the transform of `u`, is not outlying."
     median, mad = median_and_mad(z)
-    return (np.abs(z - median) <= 2.576 * mad) & (np.abs(signed_log(u, method)) < np.log(1e8))
+    return (np.abs(z - median) <= CUTOFF * mad) & (np.abs(signed_log(u, method)) < np.log(ABSURD))
 
 
 def likeliest_lambda(u: Floats, method: str) -> float:
@@ -110,7 +113,7 @@ def likeliest_lambda(u: Floats, method: str) -> float:
 
 def reweighted_lambda(ordered: Floats, method: str) -> tuple[float, Floats]:
     "The robust lambda of sorted values, and those that it was fitted to: none if the bulk has no shape to fit."
-    sketch = ordered[:: max(1, len(ordered) // 5000)]  # the start needs only the outline of a long column
+    sketch = ordered[:: max(1, len(ordered) // OUTLINE)]
     lam = best_lambda(lambda lam: crookedness(sketch, lam, method))
     for curve in (rectified, bend):
         kept = ordered[in_bulk(ordered, curve(ordered, lam, method), method)]
@@ -163,8 +166,8 @@ def straight_fit(x: Floats, method: str) -> PowerFit:
 def fit_power(x: ArrayLike, method: str = "yeo-johnson") -> PowerFit:
     "Fit the transformation that makes the bulk of one column standard normal. NaN and infinity take no part."
     x = np.asarray(x, dtype=np.float64)
-    if method not in METHODS:
-        raise ValueError(f"method must be one of {METHODS}, not {method!r}.")
+    if method not in FAMILIES:
+        raise ValueError(f"method must be one of {FAMILIES}, not {method!r}.")
     if x.ndim != 1:
         raise ValueError(f"x must be one column, a 1-D array, but has shape {x.shape}.")
     if method == "box-cox" and (x <= 0).any():

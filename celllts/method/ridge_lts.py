@@ -11,11 +11,15 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import chdtr, chdtri
 
-from celllts.kernels import Bools, Floats, blocks, in_threads
+from celllts.core.arrays import Bools, Floats
+from celllts.core.threads import blocks, in_threads
 from celllts.method.symmetrization import ceil_share
 from celllts.method.univariate_mcd import REWEIGHT
 
 # %% ../../nbs/method/ridge_lts.ipynb #afe211d3
+RIDGE = 1e-4  # the paper's penalty
+
+
 def solve_ridge(gram: Floats, ridge: float) -> Floats:
     "The slopes of the last column on the others, for one Gram matrix or a stack."
     XtX, Xty = gram[..., :-1, :-1].copy(), gram[..., :-1, -1:]
@@ -43,16 +47,19 @@ def c_steps(A: Floats, betas: Floats, g: int, ridge: float) -> Floats:
     return solve_ridge(grams, ridge)
 
 # %% ../../nbs/method/ridge_lts.ipynb #05855e9d
-class Candidate(NamedTuple):
+MOST_C_STEPS = 500  # a bound against rounding; the objective stops falling far sooner
+
+
+class LocalMinimum(NamedTuple):
     objective: float
     beta: Floats
 
 
-def concentrate(A: Floats, beta: Floats, g: int, ridge: float, tolerance: float) -> Candidate:
+def concentrate(A: Floats, beta: Floats, g: int, ridge: float, tolerance: float) -> LocalMinimum:
     "C-steps from `beta`, until the objective falls by less than the fraction `tolerance`."
     objective, H = trim(A, beta, g, ridge)
     gram = _gram(A, H)
-    for _ in range(500):
+    for _ in range(MOST_C_STEPS):
         step = solve_ridge(gram, ridge)
         for tried in (2 * step - beta, step):
             reached, rows = trim(A, tried, g, ridge)
@@ -65,7 +72,7 @@ def concentrate(A: Floats, beta: Floats, g: int, ridge: float, tolerance: float)
         gram += _gram(A, H & ~previous) - leaving
         if (leaving.diagonal() > 1e3 * gram.diagonal()).any():
             gram = _gram(A, H)
-    return Candidate(float(np.nan_to_num(objective, nan=np.inf)), beta)
+    return LocalMinimum(float(np.nan_to_num(objective, nan=np.inf)), beta)
 
 
 def _gram(A: Floats, rows: Bools) -> Floats:
@@ -73,14 +80,22 @@ def _gram(A: Floats, rows: Bools) -> Floats:
     return chosen.T @ chosen
 
 # %% ../../nbs/method/ridge_lts.ipynb #0aee6f9e
+FIRST_ROWS, SECOND_ROWS = 1500, 3000  # of rounds 1 and 2; the first is FastLTS's
+ROWS_PER_COLUMN = 15  # at least, in round 1; and twice that in round 2
+START_WORK, FEWEST_STARTS, MOST_STARTS = 40_000, 40, 500  # a start costs p squared
+SURVIVORS, FINALISTS = 10, 2  # of rounds 1 and 2
+SLOW, STOPPED = 2e-3, 1e-5  # the relative falls of the objective that end rounds 2 and 3
+THREADED_COLUMNS = 40  # narrower steps mostly wait for Python's lock
+
+
 def _some_rows(A: Floats, most: int, rng: np.random.Generator) -> Floats:
     return A if len(A) <= most else A[rng.choice(len(A), most, replace=False)]
 
 
 def random_starts(A: Floats, share: float, ridge: float, rng: np.random.Generator, n_jobs: int | None) -> Floats:
     "Round 1: the best 10 of the starts: zero, and random ones."
-    p, A = A.shape[1] - 1, _some_rows(A, max(1500, 15 * A.shape[1]), rng)
-    count = int(np.clip(40_000 // p**2, 40, 500))
+    p, A = A.shape[1] - 1, _some_rows(A, max(FIRST_ROWS, ROWS_PER_COLUMN * A.shape[1]), rng)
+    count = int(np.clip(START_WORK // p**2, FEWEST_STARTS, MOST_STARTS))
     g, subsets = ceil_share(share, len(A)), rng.integers(len(A), size=(count, p))
 
     def block(part: slice) -> Floats:
@@ -90,13 +105,13 @@ def random_starts(A: Floats, share: float, ridge: float, rng: np.random.Generato
             betas[0] = 0
         return c_steps(A, c_steps(A, betas, g, ridge), g, ridge)
 
-    ends = np.vstack(in_threads(block, blocks(count, min(count // 2, 125)), n_jobs))
-    return ends[np.argsort(trim(A, ends, g, ridge)[0], kind="stable")[:10]]
+    ends = np.vstack(in_threads(block, blocks(count, min(count // 2, MOST_STARTS // 4)), n_jobs))
+    return ends[np.argsort(trim(A, ends, g, ridge)[0], kind="stable")[:SURVIVORS]]
 
 
 def _best(
     A: Floats, starts: Floats, share: float, ridge: float, tolerance: float, n_jobs: int | None
-) -> list[Candidate]:
+) -> list[LocalMinimum]:
     g = ceil_share(share, len(A))
     ends = in_threads(lambda beta: concentrate(A, beta, g, ridge, tolerance), list(starts), n_jobs)
     return sorted(ends, key=lambda end: end.objective)
@@ -115,7 +130,7 @@ def ridge_lts(
     share: float,
     rng: np.random.Generator,
     *,
-    ridge: float = 1e-4,
+    ridge: float = RIDGE,
     start: Floats | None = None,
     n_jobs: int | None = None,
 ) -> RidgeLTSResult:
@@ -123,14 +138,14 @@ def ridge_lts(
     A, g = np.column_stack([X, y]), ceil_share(share, len(y))
     if start is None:
         starts = random_starts(A, share, ridge, rng, n_jobs)
-        some = _some_rows(A, max(3000, 30 * A.shape[1]), rng)
-        threads = n_jobs if X.shape[1] > 40 else None  # narrower steps mostly wait for Python's lock
-        finalists = [end.beta for end in _best(some, starts, share, ridge, 2e-3, threads)[:2]]
+        some = _some_rows(A, max(SECOND_ROWS, 2 * ROWS_PER_COLUMN * A.shape[1]), rng)
+        threads = n_jobs if X.shape[1] > THREADED_COLUMNS else None
+        finalists = [end.beta for end in _best(some, starts, share, ridge, SLOW, threads)[:FINALISTS]]
     else:
         finalists = [start]
-    (objective, raw), zero = _best(A, np.array(finalists), share, ridge, 1e-5, n_jobs)[0], np.zeros(X.shape[1])
+    (objective, raw), zero = _best(A, np.array(finalists), share, ridge, STOPPED, n_jobs)[0], np.zeros(X.shape[1])
     if not objective <= trim(A, zero, g, ridge)[0]:
-        objective, raw = concentrate(A, zero, g, ridge, 1e-5)
+        objective, raw = concentrate(A, zero, g, ridge, STOPPED)
     sizes = abs(y - X @ raw)
     consistency = share / chdtr(3, chdtri(1, 1 - share))
     scale = float(np.sqrt(consistency * np.mean(np.partition(sizes, g - 1)[:g] ** 2)))

@@ -11,7 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from celllts.kernels import Floats, Ints
+from celllts.core.arrays import Floats, Ints
+
+PAIRINGS = "permutations", "cyclic", "all"
 
 # %% ../../nbs/method/symmetrization.ipynb #bb552751
 class Pairs(NamedTuple):
@@ -27,7 +29,7 @@ class Pairs(NamedTuple):
 
 def pair_rows(n: int, pairs: str, k: int, rng: np.random.Generator) -> Pairs:
     "Pair `n` rows by the scheme `pairs`, with `k` pairs a row."
-    if pairs not in ("permutations", "cyclic", "all"):
+    if pairs not in PAIRINGS:
         raise ValueError(f"pairs must be 'permutations', 'cyclic' or 'all', not {pairs!r}.")
     if pairs == "all" or 2 * k >= n - 1:
         return Pairs(*np.triu_indices(n, 1))
@@ -38,6 +40,9 @@ def pair_rows(n: int, pairs: str, k: int, rng: np.random.Generator) -> Pairs:
     return Pairs(orders.ravel(), np.roll(orders, -1, axis=1).ravel())
 
 # %% ../../nbs/method/symmetrization.ipynb #3fb26370
+SUPPORT = 0.75  # the paper's balance between breakdown value and efficiency
+
+
 def ceil_share(share: float, n: int) -> int:
     "`ceil(share * n)`, unmoved by rounding: 0.55 * 100 is a hair above 55 in floating point."
     return math.ceil(share * n * (1 - 1e-12))

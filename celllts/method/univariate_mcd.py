@@ -11,12 +11,14 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import chdtri
 
-from celllts.kernels import Floats
+from celllts.core.arrays import Floats
 from celllts.method.symmetrization import ceil_share
 
 # %% ../../nbs/method/univariate_mcd.ipynb #1cbbc64e
 FAR = 1e120  # in robust scales: beyond any honest value, and its square can still be summed
-REWEIGHT = float(np.sqrt(chdtri(1, 0.025)))  # 2.2414
+REWEIGHT = float(np.sqrt(chdtri(1, 0.025)))  # 2.2414 scales hold 97.5% of normal data
+MAD_FACTOR = 1.4826  # a normal standard deviation, in median absolute deviations
+CUT_TAILS = 1.0835  # restores the standard deviation of normal data cut off there
 
 
 def standardize(X: Floats, location: Floats | float, scale: Floats | float) -> Floats:
@@ -47,6 +49,12 @@ def kth_smallest(values: Floats, k: int) -> float:
     return float(np.partition(values, k - 1)[k - 1])
 
 
+def median_and_mad(z: Floats) -> tuple[float, float]:
+    "The median, and the median absolute deviation scaled to estimate a normal standard deviation."
+    median = np.median(z)
+    return float(median), float(MAD_FACTOR * np.median(np.abs(z - median)))
+
+
 def lower_median(values: Floats) -> float:
     "Always one of the values, so that nothing can overflow; 0 where there are none."
     return kth_smallest(values, (len(values) + 1) // 2) if len(values) else 0.0
@@ -69,17 +77,21 @@ def univariate_mcd(x: Floats, share: float = 0.5, centered: bool = False) -> Loc
     if g < m:
         deviations = abs(z if centered else z - _tightest_mean(z, g))
         raw_scale = kth_smallest(deviations, g) / np.sqrt(chdtri(1, 1 - g / m))
-        z, factor = z[deviations <= REWEIGHT * raw_scale], 1.0835
+        z, factor = z[deviations <= REWEIGHT * raw_scale], CUT_TAILS
     if not centered and z.min() == z.max():
         return LocationScale(median + unit * float(z[0]), 0.0)
     centre = 0.0 if centered else float(z.mean())
     return LocationScale(median + unit * centre, factor * unit * float(np.sqrt(np.mean((z - centre) ** 2))))
 
 # %% ../../nbs/method/univariate_mcd.ipynb #3d7a197d
+WRAP_FROM, WRAP_TO = 1.5, 4  # the corners that Raymaekers and Rousseeuw recommend
+WRAP_HEIGHT, WRAP_RATE = 1.540793, 0.8622731  # their constants, which make psi continuous
+
+
 def wrap(z: Floats) -> Floats:
     "The wrapping function psi."
-    psi, far = z.copy(), abs(z) > 1.5
-    psi[far] = 1.540793 * np.tanh(0.8622731 * (4 - np.minimum(abs(z[far]), 4))) * np.sign(z[far])
+    psi, far = z.copy(), abs(z) > WRAP_FROM
+    psi[far] = WRAP_HEIGHT * np.tanh(WRAP_RATE * (WRAP_TO - np.minimum(abs(z[far]), WRAP_TO))) * np.sign(z[far])
     return psi
 
 

@@ -8,13 +8,14 @@ __all__ = ['kept_cells']
 # %% ../../nbs/method/w_initialization.ipynb #a91cdea8
 import numpy as np
 
-from celllts.kernels import Bools, Floats, kernel
+from celllts.core.arrays import Bools, Floats
+from celllts.core.kernels import kernel
 from celllts.method.cellmcd import CUTOFF
 from celllts.method.conditional import Normal, condition_row
 from celllts.method.univariate_mcd import FAR
 
 # %% ../../nbs/method/w_initialization.ipynb #2f91cb28
-LEAST_VARIANCE = 0.01
+LEAST_VARIANCE = 0.01  # of a column's own: the floor in the penalty, explained below
 
 
 @kernel

@@ -25,14 +25,14 @@ import pandas as pd
 from sklearn.covariance import MinCovDet
 from sklearn.linear_model import HuberRegressor, LinearRegression
 
-from celllts.beyond.adaptive import AdaptiveCellLTS
-from celllts.covariance import CellMCD
-from celllts.datasets import load_us_cancer
-from celllts.kernels import Floats, one_blas_thread
-from celllts.method.estimator import CellLTS
+from celllts.core.arrays import Floats
+from celllts.core.threads import one_blas_thread
+from celllts.estimators.adaptive_lts import AdaptiveCellLTS
+from celllts.estimators.cell_lts import CellLTS
+from celllts.estimators.cell_mcd import CellMCD
+from celllts.studies.cancer27 import all_regressors
 from celllts.studies.runner import Task
 from celllts.studies.scenarios import Scenario
-from celllts.transformer import RobustPowerTransformer
 
 # %% ../../nbs/studies/benchmarks.ipynb #d69446f3
 def once(work: Callable[[], Any]) -> float:
@@ -106,10 +106,7 @@ def small() -> Iterator[Task]:
     for covariance in ("A09", "ALYZ"):
         for replication in range(3):
             yield from _fits(f"400 by 20, {covariance}", *Scenario(covariance=covariance).draw(replication)[:2])
-    counties, terms = load_us_cancer(), pd.read_csv("nbs/studies/reference/cancer27.csv", index_col="term")[1:]
-    X, skewed = counties[terms.index].astype(float), terms.index[terms["transformed"].astype(bool)]
-    X[skewed] = RobustPowerTransformer().fit_transform(X[skewed])
-    yield from _fits("US Cancer, 27 regressors", X, counties["target_deathrate"])
+    yield from _fits("US Cancer, 27 regressors", *all_regressors())
     A, y = Scenario(2000, 10, epsilon=0.1).draw(0)[:2]
     theirs = outside_seconds("robpy CellMCD", A, y)
     yield _versus("CellMCD.fit, 2,000 by 10", lambda: CellMCD(n_jobs=-1).fit(A), "robpy CellMCD", theirs)

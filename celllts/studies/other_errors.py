@@ -10,9 +10,9 @@ from celllts.studies.runner import Study, grid
 from celllts.studies.simulation import OURS, measure, tasks
 
 # %% ../../nbs/studies/other_errors.ipynb #a97af5f2
-GAPS = grid(errors=["missing"], epsilon=[0.05, 0.1, 0.2, 0.3, 0.4])
+GAP_SETTINGS = grid(errors=["missing"], epsilon=[0.05, 0.1, 0.2, 0.3, 0.4])
 IMPUTERS = ["Mean + OLS", "Iterative + OLS", "CellLTS", "Adaptive", "Oracle"]
-KINDS = [
+ERROR_SETTINGS = [
     *grid(errors=["units"], epsilon=[0.1], gamma=[10, 100, 1000]),
     *grid(errors=["sign", "sentinel"], epsilon=[0.1], gamma=[1]),
     *grid(errors=["scattered", "rows"], epsilon=[0.1], gamma=[4]),
@@ -20,5 +20,5 @@ KINDS = [
 ]
 
 # %% ../../nbs/studies/other_errors.ipynb #c11c9d78
-missing = Study("missing", tasks(GAPS, IMPUTERS), measure)
-other_errors = Study("other_errors", tasks(KINDS, OURS), measure)
+missing = Study("missing", tasks(GAP_SETTINGS, IMPUTERS), measure)
+other_errors = Study("other_errors", tasks(ERROR_SETTINGS, OURS), measure)

@@ -8,7 +8,7 @@ __all__ = ['pairings']
 # %% ../../nbs/studies/pairings.ipynb #f531c5be
 from typing import Any
 
-from celllts.method.estimator import CellLTS
+from celllts.estimators.cell_lts import CellLTS
 from celllts.studies.runner import Study, Task, grid
 from celllts.studies.scenarios import Scenario
 from celllts.studies.simulation import COVARIANCES, DISTRIBUTIONS, scores
@@ -23,12 +23,12 @@ SCHEMES: dict[str, dict[str, Any]] = {
 }
 
 
-def measure(method: str, replication: int, **scenario: Any) -> Task:
+def measure_pairing(method: str, replication: int, **scenario: Any) -> Task:
     return scores(CellLTS(**SCHEMES[method]), Scenario(**scenario).draw(replication))
 
 # %% ../../nbs/studies/pairings.ipynb #75b74306
 pairings = Study(
     "pairings",
     grid(distribution=DISTRIBUTIONS, covariance=COVARIANCES, gamma=[2, 6, 10], method=SCHEMES, replication=range(5)),
-    measure,
+    measure_pairing,
 )

@@ -56,7 +56,7 @@ PEERS = {
 }
 
 
-def measure(table: str, method: str, replication: int) -> Task:
+def measure_on_table(table: str, method: str, replication: int) -> Task:
     "The mean absolute error on a random fifth of the rows, in three conditions."
     (X, y), rng = load_table(table), np.random.default_rng(replication)
     test, dirty = rng.permutation(len(y)) < len(y) // 5, times_ten(X, rng)
@@ -69,5 +69,5 @@ def measure(table: str, method: str, replication: int) -> Task:
 
 # %% ../../nbs/studies/real_data.ipynb #da0a003e
 real_data = Study(
-    "real_data", grid(table=TABLES, method=[*PEERS, "CellLTS", "Adaptive"], replication=range(10)), measure
+    "real_data", grid(table=TABLES, method=[*PEERS, "CellLTS", "Adaptive"], replication=range(10)), measure_on_table
 )

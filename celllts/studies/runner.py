@@ -19,9 +19,9 @@ import pandas as pd
 from joblib import Parallel, delayed
 from tqdm import tqdm
 
-from celllts.inputs import DataWarning
-from celllts.kernels import one_blas_thread
-from celllts.writing import atomic_write
+from celllts.core.notices import DataWarning
+from celllts.core.threads import one_blas_thread
+from celllts.files.writing import atomic_write
 
 Task = dict[str, Any]
 

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from celllts.kernels import Bools, Floats
+from celllts.core.arrays import Bools, Floats
 from celllts.method.cellmcd import correlation_of
 
 # %% ../../nbs/studies/scenarios.ipynb #9153ec00

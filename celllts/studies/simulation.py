@@ -17,8 +17,8 @@ from sklearn.impute import IterativeImputer, SimpleImputer
 from sklearn.linear_model import LinearRegression
 from sklearn.pipeline import Pipeline, make_pipeline
 
-from celllts.beyond.adaptive import AdaptiveCellLTS
-from celllts.method.estimator import CellLTS
+from celllts.estimators.adaptive_lts import AdaptiveCellLTS
+from celllts.estimators.cell_lts import CellLTS
 from celllts.studies.runner import Study, Task, grid
 from celllts.studies.scenarios import Scenario, Trial
 
