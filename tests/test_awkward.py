@@ -37,7 +37,9 @@ def test_constant_response(Model):
 def test_response_that_is_mostly_one_value(Model):
     X, y, _ = table()
     model = tried(Model(), X, y.mask(ROW < 72, 0).rename("claims"), "60% of the response 'claims' is the one value 0")
-    close([model.intercept_, model.scale_, *model.coef_], 0, 0.01)  # the other responses are near 141
+    assert model.scale_ > 141 / 4  # the fit relies on 75% of the rows, so its scale must show the others, near 141
+    model = tried(Model(), X, y.mask(ROW < 96, 0).rename("claims"), "80% of the response 'claims' is the one value 0")
+    close([model.intercept_, model.scale_, *model.coef_], 0, 1e-9)
 
 
 @each_regressor

@@ -45,8 +45,8 @@ tbody tr:nth-child(even) { background: #f3f3f3 }
 {% for section in sections %}<h2>{{ section.title }}</h2>{% if section.text %}<p>{{ section.text }}</p>{% endif %}
 {% if section.table is not none %}{% set right, head, body = spelt(section.table) %}
 <div class="wide"><table><thead>{{ row("th", head, right) }}</thead><tbody>
-{%- for cells in body %}{{ row("td", cells, right) }}
-{% endfor %}</tbody></table></div>{% endif %}
+{%- for cells in body %}{{ row("td", cells, right) }}{% if not loop.last %}
+{% endif %}{% endfor %}</tbody></table></div>{% endif %}
 {% if section.figure %}<div class="wide"><img src="{{ section.figure }}" alt="{{ section.title }}"></div>{% endif %}
 {% if section.points %}<ul>{% for point in section.points %}<li>{{ point }}</li>{% endfor %}</ul>{% endif %}
 {% endfor %}</main></body></html>
