@@ -71,6 +71,20 @@ website:
           - estimators/summary.ipynb
           - regression/many_rows.ipynb
           - tables/dask.ipynb
+      - section: Repairing cells
+        contents:
+          - cleaners/errors/kinds.ipynb
+          - cleaners/errors/margins.ipynb
+          - cleaners/errors/true_values.ipynb
+          - cleaners/errors/codes.ipynb
+          - cleaners/errors/explanations.ipynb
+          - cleaners/errors/evidence.ipynb
+          - cleaners/errors/learning.ipynb
+          - cleaners/errors/repairs.ipynb
+          - regression/repair.ipynb
+          - estimators/repair_lts.ipynb
+          - estimators/cell_repair.ipynb
+          - estimators/diagnosis.ipynb
       - section: Studies
         contents:
           - studies/cancer5.ipynb

@@ -9,6 +9,7 @@ __all__ = []
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from celllts.core.arrays import Bools, Floats
 
@@ -36,3 +37,26 @@ def people(n: int = 200, wrong: float = 0.06, missing: float = 0.03, seed: int =
     X = np.where(fate < wrong, true_X + errors, true_X)
     X[fate > 1 - missing] = np.nan
     return People(X, y, true_X, fate < wrong)
+
+# %% ../nbs/examples.ipynb #6e3c388a
+class Patients(NamedTuple):
+    recorded: pd.DataFrame
+    true: pd.DataFrame
+    pressure: pd.Series
+
+
+def patients(n: int = 600, seed: int = 0) -> Patients:
+    rng = np.random.default_rng(seed)
+    age, height, fat = rng.integers(20, 80, n), rng.normal(172, 9, n), rng.normal(size=n)
+    weight = 76 + 0.9 * (height - 172) + 8 * fat + rng.normal(0, 3, n)
+    income = rng.lognormal(10.2 + 0.005 * age, 0.7)
+    skinfold = 28 + 5 * fat + rng.normal(0, 3, n)
+    columns = {"age": age, "height": height, "weight": weight, "income": income, "skinfold": skinfold}
+    true = pd.DataFrame(columns, dtype=float).round({"height": 1, "weight": 1, "income": 0, "skinfold": 0})
+    pressure = 110 + true @ np.array([0.4, -0.3, 0.5, 0, 0.3]) + rng.normal(0, 4, n)
+    recorded, fate = true.copy(), rng.random((3, n))
+    recorded.loc[fate[0] < 0.05, "height"] = (true["height"] / 2.54).round(1)
+    recorded.loc[fate[1] < 0.03, "weight"] = (true["weight"] * 10).round()
+    recorded.loc[fate[2] < 0.2, "skinfold"] = 0
+    recorded.loc[0, ["height", "weight"]] = true.loc[0, ["weight", "height"]].to_numpy()
+    return Patients(recorded, true, pressure.round().rename("pressure"))

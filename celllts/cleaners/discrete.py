@@ -144,6 +144,7 @@ class Design:
     guards: list[Guard]
     factors: list[Factor]
     sweep: Floats  # the effect of each term of D on each continuous column
+    sweeps: bool = True  # False for a cleaner that takes D into account itself, and judges tied columns too
 
     @cached_property
     def varying(self) -> list[Guard]:
@@ -157,7 +158,7 @@ class Design:
 
     def offsets(self, D: Floats) -> Floats | float:
         "What each row's group adds to its continuous cells. A sparse product sums each row on its own."
-        return csr_array(D) @ self.sweep if D.shape[1] > 1 else 0.0
+        return csr_array(D) @ self.sweep if D.shape[1] > 1 and self.sweeps else 0.0
 
     def split(self, table: Floats, fence: bool = True) -> tuple[Floats, Floats]:
         "The swept continuous columns, and D."
@@ -170,6 +171,8 @@ class Design:
         "This design, with its sweep fitted to `table`. The median row is not moved."
         D = self.terms(table)
         sweep = np.zeros((D.shape[1], len(self.continuous)))
+        if not self.sweeps:
+            return replace(self, sweep=sweep)
         for k, j in enumerate(self.continuous if D.shape[1] > 1 else []):
             location = univariate_mcd(table[:, j]).location
             unit = positive_scale(standardize(table[:, j], location, 1.0))
@@ -183,7 +186,9 @@ class Design:
 DETERMINED = 1e-4  # of a column's scale: the L1 fit leaves that much of a column that it explains exactly
 
 
-def learn_design(table: Floats, levels: dict[int, int], trusted: list[int], support_fraction: float) -> Design:
+def learn_design(
+    table: Floats, levels: dict[int, int], trusted: list[int], support_fraction: float, sweeps: bool = True
+) -> Design:
     "Give each column its role. `levels` has the number of levels of each categorical column."
     factors, roles = [], {}
     for j, x in enumerate(table.T):
@@ -192,11 +197,12 @@ def learn_design(table: Floats, levels: dict[int, int], trusted: list[int], supp
             factors.append(Factor(j, counts / counts.sum()))
         else:
             role = numeric_role(x, support_fraction)
+            role = "continuous" if role == "tied" and not sweeps else role
             roles[j] = "trusted" if j in trusted and role != "constant" else role
     while True:
         continuous = [j for j, role in roles.items() if role == "continuous"]
         guards = [learn_guard(table[:, j], j, role) for j, role in roles.items() if role != "continuous"]
-        design = Design(continuous, guards, factors, np.empty(0)).swept(table)
+        design = Design(continuous, guards, factors, np.empty(0), sweeps).swept(table)
         determined = _determined(design, table, support_fraction) if design.sweep.any() else []
         if not determined:
             return design

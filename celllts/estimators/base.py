@@ -13,7 +13,8 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from sklearn.base import BaseEstimator
+from sklearn import get_config
+from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
 from sklearn.exceptions import NotFittedError
 from sklearn.utils.validation import validate_data
 
@@ -38,6 +39,7 @@ class CellEstimator(BaseEstimator):
     categorical_features: Any
     trusted_features: Any
     n_jobs: int | None
+    _sweeps = True  # whether the design takes the effects of D out of the columns, or leaves that to the cleaner
 
     @property
     def fitted_state(self) -> State:
@@ -60,7 +62,10 @@ class CellEstimator(BaseEstimator):
 
     def _finish(self, state: State, intake: Intake) -> None:
         self._adopt(state, intake.feature_names)
-        check_flags(list(self.roles_), *state.flag_counts(intake.sample.X, state.rows(intake.sample.X)))
+        self._check_flags(*state.flag_counts(intake.sample.X, state.rows(intake.sample.X)))
+
+    def _check_flags(self, counts: Floats, observed: Floats) -> None:
+        check_flags(list(self.roles_), counts, observed)
 
     def _table(self, X: Any) -> Table:
         "`X`, checked against the columns at fit."
@@ -168,3 +173,11 @@ def worst_first(cells: pd.DataFrame, X: Any) -> pd.DataFrame:
     "Sort listed cells by the size of their residuals, and give their rows the labels of `X`."
     cells = cells.sort_values("residual", key=abs, ascending=False, kind="stable", ignore_index=True)
     return cells.assign(row=X.index.to_flat_index()[cells["row"]]) if isinstance(X, pd.DataFrame) else cells
+
+# %% ../../nbs/estimators/base.ipynb #fd697c38
+class ImputingTransformer(OneToOneFeatureMixin, TransformerMixin, CellEstimator):
+    def transform(self, X: Any) -> Any:
+        "`impute`, as an array unless `set_output` asks for a frame."
+        imputed = self.impute(X)
+        as_frame = getattr(self, "_sklearn_output_config", {}).get("transform", get_config()["transform_output"])
+        return frame_of(imputed).as_array() if as_frame == "default" else imputed

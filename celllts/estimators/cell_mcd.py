@@ -9,20 +9,18 @@ __all__ = ['CellMCD']
 from typing import Any, Self
 
 import numpy as np
-from sklearn import get_config
-from sklearn.base import OneToOneFeatureMixin, TransformerMixin
 
 from celllts.cleaners.normal_model import row_cleaner
 from celllts.core.threads import one_blas_thread
-from celllts.estimators.base import CellEstimator
+from celllts.estimators.base import ImputingTransformer
 from celllts.estimators.parameters import check_parameters
 from celllts.method.cellmcd import cutoff_for
 from celllts.method.steps import Settings
-from celllts.tables.intake import frame_of, take_in
+from celllts.tables.intake import take_in
 from celllts.tables.state import State
 
 # %% ../../nbs/estimators/cell_mcd.ipynb #423378fe
-class CellMCD(OneToOneFeatureMixin, TransformerMixin, CellEstimator):
+class CellMCD(ImputingTransformer):
     """A location and covariance that withstand wrong cells and gaps (Raymaekers and Rousseeuw 2024).
 
     Parameters
@@ -65,9 +63,3 @@ class CellMCD(OneToOneFeatureMixin, TransformerMixin, CellEstimator):
             cleaner = row_cleaner(intake.sample.split(design).X, settings, self.assume_centered)
             self._finish(State(intake.columns, design, cleaner, None, intake.n_rows, "", 0), intake)
         return self
-
-    def transform(self, X: Any) -> Any:
-        "`impute`, as an array unless `set_output` asks for a frame."
-        imputed = self.impute(X)
-        as_frame = getattr(self, "_sklearn_output_config", {}).get("transform", get_config()["transform_output"])
-        return frame_of(imputed).as_array() if as_frame == "default" else imputed

@@ -12,13 +12,15 @@ from typing import Any
 from celllts.estimators.adaptive_lts import AdaptiveCellLTS
 from celllts.estimators.cell_lts import CellLTS
 from celllts.estimators.cell_mcd import CellMCD
+from celllts.estimators.cell_repair import CellRepair
+from celllts.estimators.repair_lts import RepairLTS
 from celllts.files.model_files import read_document
 
-ESTIMATORS = {estimator.__name__: estimator for estimator in (CellLTS, AdaptiveCellLTS, CellMCD)}
+ESTIMATORS = {estimator.__name__: estimator for estimator in (CellLTS, AdaptiveCellLTS, RepairLTS, CellMCD, CellRepair)}
 
 # %% ../../nbs/estimators/loading.ipynb #142373fe
 def load(path: str | PathLike[str]) -> Any:
-    "The fitted `CellLTS`, `AdaptiveCellLTS` or `CellMCD` that `save` wrote to `path`."
+    "The fitted estimator that `save` wrote to `path`."
     document = read_document(path)
     name = str(document.get("estimator"))
     if name not in ESTIMATORS:

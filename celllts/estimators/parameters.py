@@ -26,6 +26,7 @@ PARAMETER_RULES: dict[str, tuple[Callable[[Any], bool], str]] = {
     "support_fraction": (_number(lambda v: 0.5 <= v <= 1), "a number from 0.5 to 1"),
     "quantile": (_number(lambda v: 0.5 < v < 1), "a number between 0.5 and 1"),
     "level": (_number(lambda v: 0 < v < 1), "a number between 0 and 1, such as 0.95"),
+    "min_probability": (_number(lambda v: 0 <= v <= 1), "a number from 0 to 1"),
     "trim": (_number(lambda v: 0 <= v < 1), "at least 0 and below 1"),
     "ridge": (_number(lambda v: 0 <= v < np.inf), "a finite number, 0 or more"),
     "pairs": (lambda v: isinstance(v, str) and v in PAIRINGS, "'permutations', 'cyclic' or 'all'"),

@@ -26,7 +26,7 @@ from celllts.regression.coefficients import coefficients
 from celllts.regression.many_rows import InMemory, refine
 from celllts.regression.recipe import Recipe
 from celllts.regression.sample import Sample, unsplit
-from celllts.tables.checks import FEWEST_FLAGS, check_flags, check_overflow, check_pairs, check_response
+from celllts.tables.checks import FEWEST_FLAGS, check_overflow, check_pairs, check_response
 from celllts.tables.inputs import as_response, like_response, response_name
 from celllts.tables.intake import frame_of, take_in
 from celllts.tables.state import State, flagged, term_names
@@ -51,12 +51,13 @@ class CellRegressor(RegressorMixin, CellEstimator):
             columns, n = intake.columns, intake.n_rows
             check_pairs(n, len(columns), recipe.settings)
             check_response(intake.sample.y, response_name(y))
-            design = intake.design(self.trusted_features, self.support_fraction)
+            design = intake.design(self.trusted_features, self.support_fraction, self._sweeps)
             fit = recipe.fit(intake.sample.split(design), rng)
             if n > len(intake.sample):
                 fit = refine(fit, design, intake.source, recipe)
             check_overflow(columns, coefficients(design, fit))
-            self._finish(State(columns, design, *fit, n, intake.source.fingerprint(), seed), intake)
+            state = State(columns, design, *fit, n, intake.source.fingerprint(), seed, response_name(y))
+            self._finish(state, intake)
         return self
 
     def _adopt(self, state: State, feature_names: list[str] | None) -> None:
@@ -79,7 +80,7 @@ class CellRegressor(RegressorMixin, CellEstimator):
 
         result = in_blocks(block, [coded], self.n_jobs)
         if counts:
-            check_flags(list(self.roles_), *np.sum(counts, axis=0))
+            self._check_flags(*np.sum(counts, axis=0))
         return result
 
     def predict(self, X: Any, clean: bool = True) -> Any:

@@ -14,6 +14,9 @@ import numpy as np
 from msgspec import Struct
 
 from celllts.cleaners.discrete import Design, Factor, Guard
+from celllts.cleaners.errors.kinds import ErrorModel
+from celllts.cleaners.errors.margins import Margin
+from celllts.cleaners.errors.repairs import Pattern, RepairCleaner
 from celllts.cleaners.normal_model import NormalCleaner
 from celllts.core.arrays import Floats
 from celllts.method.steps import ResponseUnits
@@ -48,6 +51,7 @@ class SavedDesign(Struct):
     guards: list[SavedGuard]
     factors: list[SavedFactor]
     sweep: np.ndarray
+    sweeps: bool = True
 
 
 class SavedNormalCleaner(Struct, tag_field="kind", tag="normal"):
@@ -58,6 +62,51 @@ class SavedNormalCleaner(Struct, tag_field="kind", tag="normal"):
     paired: bool
     converged: bool
     fences: np.ndarray | None
+
+
+class SavedMargin(Struct):
+    location: float
+    scale: float
+    step: float
+    off_grid: float
+    unsigned: bool
+    low: float
+    high: float
+    origin: float
+    knee: float
+    power: float
+    centre: float
+    unit: float
+    atoms: list[float]
+    rest: float
+    codes: list[float]
+
+
+class SavedErrorModel(Struct):
+    margins: list[SavedMargin]
+    effects: np.ndarray
+    S: np.ndarray
+    tails: np.ndarray
+    row_freedom: float
+    rates: np.ndarray
+    factors: np.ndarray
+    code_rates: list[list[float]]
+    width: float
+
+
+class SavedPattern(Struct):
+    column: int
+    kind: Literal["factor", "sign", "code", "swap", "other"]
+    parameter: float
+    count: int
+
+
+class SavedRepairCleaner(Struct, tag_field="kind", tag="repair"):
+    model: SavedErrorModel
+    start: Literal["skewed", "normal", "trusting", "credulous"]
+    converged: bool
+    patterns: list[SavedPattern]
+    response: SavedErrorModel | None
 
 
 class SavedUnits(Struct):
@@ -81,11 +130,12 @@ class SavedRegression(Struct):
 class SavedState(Struct):
     columns: list[SavedColumn]
     design: SavedDesign
-    cleaner: SavedNormalCleaner
+    cleaner: SavedNormalCleaner | SavedRepairCleaner
     regression: SavedRegression | None
     n_rows: int
     fingerprint: str
     seed: int
+    response_name: str = "y"
 
 # %% ../../nbs/files/schema.ipynb #7bd96aaf
 SAVED_AS: dict[type, type] = {
@@ -94,6 +144,10 @@ SAVED_AS: dict[type, type] = {
     Factor: SavedFactor,
     Design: SavedDesign,
     NormalCleaner: SavedNormalCleaner,
+    Margin: SavedMargin,
+    ErrorModel: SavedErrorModel,
+    Pattern: SavedPattern,
+    RepairCleaner: SavedRepairCleaner,
     ResponseUnits: SavedUnits,
     Band: SavedBand,
     Regression: SavedRegression,

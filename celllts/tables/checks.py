@@ -141,9 +141,11 @@ class ManyFlags(Notice, DataWarning):
     )
 
 
-def check_flags(names: list[str], flagged: np.ndarray, observed: np.ndarray) -> None:
+def check_flags(
+    names: list[str], flagged: np.ndarray, observed: np.ndarray, notice: type[ManyFlags] = ManyFlags
+) -> None:
     "Warn of the columns in which many of the observed cells are flagged. Both arrays hold counts."
     heavy = np.flatnonzero((flagged > MANY_FLAGS * observed) & (flagged >= FEWEST_FLAGS))
     if len(heavy):
         share = (flagged[heavy] / observed[heavy]).max()
-        warn(ManyFlags(columns=[names[j] for j in heavy], share=share, limit=MANY_FLAGS))
+        warn(notice(columns=[names[j] for j in heavy], share=share, limit=MANY_FLAGS))

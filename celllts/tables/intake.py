@@ -61,11 +61,11 @@ class Intake(NamedTuple):
     sample: Sample  # not yet split
     n_rows: int
 
-    def design(self, trusted: Any, support_fraction: float) -> Design:
+    def design(self, trusted: Any, support_fraction: float, sweeps: bool = True) -> Design:
         vouched = select(trusted, [column.name for column in self.columns], "trusted_features")
         dates = [j for j, column in enumerate(self.columns) if column.kind == "date"]
         levels = {j: len(column.levels) for j, column in enumerate(self.columns) if column.kind == "category"}
-        design = learn_design(self.sample.X, levels, vouched + dates, support_fraction)
+        design = learn_design(self.sample.X, levels, vouched + dates, support_fraction, sweeps)
         check_design(self.columns, design)
         return design
 

@@ -28,6 +28,7 @@ class State:
     n_rows: int
     fingerprint: str
     seed: int
+    response_name: str = "y"
 
     @property
     def fit(self) -> Fit:
