@@ -8,8 +8,7 @@ import pandas as pd
 import pytest
 from commands import as_typed, frame, houses, refusal, run
 
-from celllts.cleaners.scales import choose_scale
-from celllts.cli.suspects import learn_judge
+from celllts.cli.examiner import learn_examiner
 from celllts.datasets import find_us_cancer
 from celllts.files.reading import read_chunks
 from celllts.studies.benchmarks import peak_bytes
@@ -30,6 +29,15 @@ def typed():
     table.loc[5, "price"], table.loc[6, "plot"], table.loc[7, "side"] = "n/a", "36o.5", ""
     table.loc[8, "area"] = f" +{table.area[8]}.00 "
     return table.assign(empty="", floors="2", note='said "no",\ntwice')
+
+
+def examined(table, **options):
+    "Which numeric cells are suspect, and the values expected of those and of the gaps."
+    examiner = learn_examiner(table, **options)
+    cells, suspect = examiner.examine(table), pd.DataFrame(False, table.index, examiner.names)
+    for cell in cells[cells.kind != "gap"].itertuples():
+        suspect.loc[cell.row, cell.column] = True
+    return suspect, cells.expected
 
 
 def changes(before, after):
@@ -55,6 +63,44 @@ def test_replace_changes_just_the_listed_cells(typed):
     assert all(cleaned.loc[cell] == expected for cell, expected in listed.items()) and len(listed) < 18
     assert int(cleaned.area[3]) == pytest.approx(houses().area[3], abs=6)
     assert "replaced them" in result.stdout
+
+
+@pytest.fixture
+def patterned():
+    "Houses with six tenfold areas, and five plots that hold a code."
+    table = houses()
+    table.loc[10:15, "area"] *= 10
+    table.loc[50:54, "plot"] = -99
+    table.to_csv("in.csv", index=False)
+    return table
+
+
+def test_the_patterns_come_first_and_the_list_is_worst_first(patterned):
+    result = run("clean", "in.csv", "--id", "house", "--replace", "-o", "out.csv", "--suspects", "cells.csv")
+    patterns, _, columns, _ = result.stdout.split("\n\n")
+    assert patterns == "area: 6 cells look 10 times too large\nplot: 5 cells look like a code for missing (-99)"
+    assert [line.split()[:2] for line in columns.splitlines()[1:3]] == [["area", "6"], ["plot", "5"]]
+    cells = pd.read_csv("cells.csv")
+    assert list(cells) == ["line", "house", "column", "value", "expected", "residual"]
+    assert cells.residual.abs().is_monotonic_decreasing
+    assert pd.read_csv("out.csv").area.equals(houses().area)
+
+
+def test_a_lower_probability_lists_more_and_explain_says_why(patterned):
+    patterned.loc[100:103, "price"] += [15, -18, 21, -24]  # from 4 to 6 standard deviations
+    patterned.to_csv("in.csv", index=False)
+    lists = []
+    for least in (0.05, 0.99):
+        run("clean", "in.csv", "-o", "out.csv", "--suspects", "cells.csv", "--explain", "--min-probability", least)
+        lists.append(pd.read_csv("cells.csv"))
+        assert (lists[-1].probability >= least).all()
+    assert len(lists[0]) > len(lists[1]) >= 11 and {"factor", "code"} <= set(lists[1].kind)
+    assert "--help" in refusal("clean", "in.csv", "--min-probability", 50, status=2)
+
+
+def test_an_empty_list_still_has_its_header():
+    run("clean", "-", "-o", "out.csv", "--suspects", "cells.csv", stdin=houses(60).to_csv(index=False))
+    assert Path("cells.csv").read_text() == "line,column,value,expected,residual\n"
 
 
 def test_a_trusted_column_and_the_identifier_are_never_flagged(typed):
@@ -132,7 +178,7 @@ def test_a_sorted_file_is_judged_as_a_whole(monkeypatch):
 def test_a_group_of_one_does_not_hide_its_error():
     table = houses().drop(columns="house")
     table.loc[0, ["side", "area"]] = "east", 1200
-    assert learn_judge(table).suspects(table).suspect[0, 0]
+    assert examined(table)[0].area[0]
 
 
 SKEWED = {
@@ -150,11 +196,9 @@ def test_a_lone_skewed_column_keeps_its_tail_and_shows_a_gross_error(shape):
     x[[0, 3]] = 1000 * np.median(x[x > 0]), -999
     x[6] = np.nan
     table = pd.DataFrame({"x": x})
-    verdict = learn_judge(table).suspects(table)
-    assert verdict.suspect[[0, 3]].all() and verdict.suspect.mean() < 0.04
-    assert x[7:].min() <= np.nanmin(verdict.expected) and np.nanmax(verdict.expected) <= x[7:].max()
-    grid = np.array([-1e3, -1, 0, 0.01, 1, 1e3, 1e9])
-    assert (np.diff(choose_scale(x).forward(grid)) > 0).all()
+    suspect, expected = examined(table)
+    assert suspect.x[[0, 3]].all() and suspect.x.mean() < 0.04
+    assert x[7:].min() <= expected.min() and expected.max() <= x[7:].max()
 
 
 @pytest.mark.parametrize("wild", [np.inf, -np.inf, 1e300, -1e300])
@@ -167,10 +211,19 @@ def test_wild_values_are_replaced_without_a_murmur(wild):
 
 
 def test_the_cancer_table(cancer):
-    run("clean", find_us_cancer(), "--id", "geography", "--replace", "-o", "out.csv", "--suspects", "cells.csv")
+    flags = ["--id", "geography", "--replace", "-o", "out.csv", "--suspects", "cells.csv"]
+    result = run("clean", find_us_cancer(), *flags)
     cleaned, cells = pd.read_csv("out.csv"), pd.read_csv("cells.csv")
     numbers = cancer.select_dtypes("number")
-    assert len(cells) < 0.1 * numbers.count().sum()
+    months, placeholders = cancer.medianage > 100, cancer.avganncount.round(2) == 1962.67
+    assert set(result.stdout.splitlines()[:4]) >= {
+        "medianage: 30 cells look 12 times too large",
+        "avganncount: 206 cells look like a code for missing (1962.667684)",
+        "incidencerate: 206 cells look like a code for missing (453.5494221)",
+    }
+    np.testing.assert_allclose(cleaned.medianage[months], cancer.medianage[months] / 12)
+    assert len(cells) <= 1000 + months.sum() + 2 * placeholders.sum()
+    assert not cells.geography.str.startswith("Los Angeles").any()
     los_angeles = cancer.geography == "Los Angeles County, California"
     assert cleaned.popest2015[los_angeles].item() == cancer.popest2015[los_angeles].item() > 10**7
     assert (cleaned[numbers.columns] >= 0).all().all() and cleaned.medianage.max() < 70
@@ -185,8 +238,7 @@ def test_errors_planted_in_the_skewed_cancer_columns_are_caught(cancer, factor, 
     rows = np.random.default_rng(0).permutation(len(table))[:200].reshape(4, 50)
     for name, chosen in zip(names, rows, strict=True):
         table.loc[chosen, name] *= factor
-    cleaner = learn_judge(table, n_jobs=-1)
-    suspect = pd.DataFrame(cleaner.suspects(table).suspect, columns=list(cleaner.scales))
+    suspect, _ = examined(table, n_jobs=-1)
     assert all(suspect[name][chosen].mean() >= share for name, chosen in zip(names, rows, strict=True))
 
 
@@ -196,7 +248,7 @@ def test_a_short_table_has_few_false_alarms(n):
     for _ in range(10):
         table = pd.DataFrame(50 + 5 * rng.normal(size=(n, 1)) + 2 * rng.normal(size=(n, 3)), columns=list("abc"))
         table.loc[0, "a"] *= 10
-        suspect = learn_judge(table).suspects(table).suspect
+        suspect = examined(table)[0].to_numpy()
         assert suspect[0, 0]
         alarms.append(suspect[1:].mean())
     assert np.mean(alarms) < 0.03

@@ -60,9 +60,9 @@ def test_help_and_version_import_nothing_heavy():
 
 def test_demo_shows_both_fits_and_the_caught_cells():
     result = run("demo")
-    true, spoiled, ours = map(float, result.stdout.split("(RMSE)")[1].split()[:3])
-    assert ours < 1.1 * true and spoiled > 1.2 * true
-    assert "cellLTS caught" in result.stdout and result.stderr == ""
+    true, spoiled, paper, repaired = map(float, result.stdout.split("(RMSE)")[1].split()[:4])
+    assert max(paper, repaired) < 1.1 * true and spoiled > 1.2 * true
+    assert "exactly right" in result.stdout and result.stderr == ""
 
 
 def test_fit_gives_what_python_gives(table):
@@ -112,6 +112,19 @@ def test_adaptive_fit_is_saved_and_predicts(table):
     assert fitted(*FIT, "--adaptive", "--model", "m.json")["estimator"] == "AdaptiveCellLTS"
     predictions = frame(run("predict", "m.json", "houses.csv").stdout).prediction
     assert abs(predictions - table.price).mean() < 4
+
+
+def test_a_repairing_fit_names_the_causes_is_saved_and_predicts(table):
+    table.loc[10:14, "area"] *= 10
+    table.loc[20, "price"] *= 10
+    table.to_csv("houses.csv", index=False)
+    text = run(*FIT, "--repair", "--model", "m.json", "--suspects", "cells.csv").stdout
+    assert text.startswith("RepairLTS fit") and "area: 6 cells look 10 times too large" in text
+    cells = pd.read_csv("cells.csv").set_index(["house", "column"])
+    assert cells.expected["h3", "area"] == houses().area[3] and cells.kind["h20", "price"] == "factor"
+    assert fitted(*FIT, "--repair")["patterns"][0] == {"column": "area", "kind": "factor", "parameter": 10, "count": 6}
+    result = frame(run("predict", "m.json", "houses.csv").stdout)
+    assert abs(result.prediction - houses().price).mean() < 4 and result.replaced[10] == "area"
 
 
 def test_summary_is_given_on_request():
@@ -178,6 +191,7 @@ def test_bad_input_gets_one_line_and_writes_nothing(args, message):
         ["fit", "houses.csv"],
         ["fot"],
         [*FIT, "--jobs", "0"],
+        [*FIT, "--repair", "--adaptive"],
         [*FIT, "--resamples", "3"],
         ["predict", "m", "t", "--interval", "95"],
     ],

@@ -35,7 +35,7 @@ def made(table, tmp_path_factory):
 def test_coefficients_stand_beside_ols_with_their_intervals(table, made):
     first = made[0].read_text().split("</table>")[0]
     rows = [re.findall(r"<td[^>]*>(.*?)</td>", row) for row in first.split("<tbody>")[1].splitlines()]
-    ours, ols, _, lower, upper = np.array([row[1:6] for row in rows], dtype=float).T
+    ours, _, lower, upper, ols = np.array([[*row[1:5], row[-1]] for row in rows], dtype=float).T
     terms = np.column_stack([np.ones(200), table[MATH], table["plot"], table.side != "north"])
     assert ols == pytest.approx(np.linalg.lstsq(terms, table[SCRIPT])[0], rel=1e-4)
     assert ours == pytest.approx([made[1]["intercept"], *made[1]["coefficients"].values()], rel=1e-4)
@@ -44,8 +44,10 @@ def test_coefficients_stand_beside_ols_with_their_intervals(table, made):
 
 def test_the_tables_text_stays_text(made):
     html = made[0].read_text()
-    assert "<script" not in html and "<b>" not in html and html.count("<img") == 2
-    cellmap, scatter = (ElementTree.fromstring(base64.b64decode(data)) for data in re.findall('base64,(.*?)"', html))
+    assert "<script" not in html and "<b>" not in html and html.count("<img") == 4
+    _, cellmap, scatter, _ = (
+        ElementTree.fromstring(base64.b64decode(data)) for data in re.findall('base64,(.*?)"', html)
+    )
     assert {MATH, SCRIPT, f"{IMAGE} (5)"} <= set(cellmap.itertext())
     assert f"observed {SCRIPT}" in set(scatter.itertext())
 
@@ -60,11 +62,38 @@ def test_the_tables_text_stays_text(made):
     ],
     ids=["exact", "only categories", "wild", "dates"],
 )
-def test_awkward_tables_get_a_report(columns, tmp_path):
-    flags = ["--target", "y", "--report", tmp_path / "r.html", "--resamples", 10, "--jobs", 1]
+@pytest.mark.parametrize("estimator", [[], ["--repair"]])
+def test_awkward_tables_get_a_report(columns, estimator, tmp_path):
+    flags = [*estimator, "--target", "y", "--report", tmp_path / "r.html", "--resamples", 10, "--jobs", 1]
     result = run("fit", "-", *flags, stdin=pd.DataFrame(columns).to_csv(index=False))
     html = (tmp_path / "r.html").read_text()
-    assert html.count("<img") == 2 and ">nan<" not in html and "encountered" not in result.stderr
+    assert html.count("<img") == 4 and ">nan<" not in html and "encountered" not in result.stderr
+
+
+def report_of(command, table, folder, *flags):
+    run(command, "-", "--report", folder / "r.html", *flags, stdin=table.to_csv(index=False))
+    html = (folder / "r.html").read_text()
+    figures = [ElementTree.fromstring(base64.b64decode(data)) for data in re.findall('base64,(.*?)"', html)]
+    return html, [set(figure.itertext()) for figure in figures]
+
+
+@pytest.mark.parametrize(
+    "command", [["clean"], ["fit", "--target", SCRIPT, "--repair", "--resamples", 10, "--jobs", 1]]
+)
+def test_a_report_opens_with_the_patterns_and_no_one_fills_the_cellmap(table, command, tmp_path):
+    table = table.copy()
+    table.loc[100:129, MATH] *= 100
+    table.loc[150:153, "plot"] = -9
+    html, (_, cellmap, *_) = report_of(command[0], table, tmp_path, "--id", "house", *command[1:])
+    first = html.split("<h2>")[1]
+    assert first.startswith("Patterns") and "30 cells look 100 times too large" in first and "(-9)" in first
+    assert "-9" in cellmap and "<script" not in html and "<b>" not in html
+
+
+def test_logarithms_are_suggested_where_the_errors_grow_with_the_response(made, tmp_path):
+    table = houses(400).assign(price=lambda table: np.exp(table.price / 50))
+    html, _ = report_of("fit", table, tmp_path, "--target", "price", "--id", "house", "--resamples", 10, "--jobs", 1)
+    assert "try the logarithm of price" in html and "logarithm" not in made[0].read_text()
 
 
 @pytest.mark.release
@@ -76,8 +105,8 @@ def test_the_page_in_chromium(made, page, width):  # noqa: F811
     page.goto(made[0].as_uri())
     assert page.faults == [] and [url for url in requests if not url.startswith("data:")] == [made[0].as_uri()]
     assert page.locator("h1").inner_text() == f"{SCRIPT} in standard input"
-    sections = ["Coefficients", "Cellmap", "Predicted against observed", "Cells to check"]
-    assert page.locator("h2").all_inner_texts() == sections
-    assert page.evaluate("[...document.images].map(image => image.naturalWidth > 200)") == [True, True]
+    sections = ["Patterns", "Coefficients", "Distributions", "Cellmap", "Predicted against observed", "Residuals"]
+    assert page.locator("h2").all_inner_texts() == [*sections, "Cells to check"]
+    assert page.evaluate("[...document.images].map(image => image.naturalWidth > 200)") == [True] * 4
     assert page.locator("table").last.locator("td").all_inner_texts()[:3] == ["5", IMAGE, MATH]
     assert page.evaluate("document.documentElement.scrollWidth") <= width

@@ -147,7 +147,7 @@ output_flag = click.option("-o", "--output", metavar="OUT.csv", help="Write here
 def demo_command() -> None:
     """See it work, on real data with planted errors.
 
-    Fits least squares and cellLTS to scikit-learn's diabetes table. Needs no file and no network.
+    Fits least squares, CellLTS and RepairLTS to scikit-learn's diabetes table. Needs no file and no network.
     """
     from celllts.cli.console import open_console
     from celllts.cli.demo import run_demo
@@ -164,6 +164,7 @@ def demo_command() -> None:
 @trust_flag
 @categorical_flag
 @id_flag("The column that names the rows. It is no regressor.")
+@click.option("--repair", is_flag=True, help="Learn the table's errors, name their causes and repair them.")
 @click.option("--adaptive", is_flag=True, help="Let the target decide how much to clean. Suits skewed columns.")
 @click.option("--model", "model_file", metavar="M.json", help="Save the model, for 'celllts predict'.")
 @click.option("--report", metavar="R.html", help="Write a page with the coefficients, their intervals and figures.")
@@ -185,10 +186,12 @@ def fit_command(table: str, **flags: Any) -> None:
 
     \b
     Examples:
-      celllts fit houses.csv --target price
+      celllts fit houses.csv --target price --repair
       celllts fit houses.xlsx --target price --id address --trust year --report report.html
       celllts fit houses.csv --target price --features area,rooms --model model.json --json
     """
+    if flags["repair"] and flags["adaptive"]:
+        raise click.UsageError("--repair and --adaptive are two estimators; choose one.", click.get_current_context())
     from celllts.cli.fit import Choice, run_fit
 
     choice = Choice(*map(flags.pop, ["target", "id_column", "features", "exclude", "trust", "categorical"]))
@@ -230,22 +233,31 @@ def predict_command(model_file: str, table: str, **flags: Any) -> None:
 @main.command("clean", no_args_is_help=True)
 @click.argument("table")
 @click.option("--replace", is_flag=True, help="Also overwrite the suspect cells with their expected values.")
+@click.option(
+    "--min-probability",
+    default=0.5,
+    metavar="P",
+    callback=a_share,
+    help="A cell is suspect if it is at least this likely to be wrong; by default 0.5.",
+)
+@click.option("--report", metavar="R.html", help="Write a page for the table's owner: patterns, figures and cells.")
 @id_flag("The column that names the rows. It is never changed.")
 @trust_flag
 @categorical_flag
 @output_flag
 @suspects_flag
+@click.option("--explain", is_flag=True, help="Add each cell's kind, parameter and probability to that file.")
 @top_flag(20)
 @table_flags
 def clean_command(table: str, **flags: Any) -> None:
-    """Fill the gaps in a table, and list its suspect cells.
+    """Say what is wrong with a table, and fill its gaps.
 
     Needs no target. Writes CSV, in which every other cell is as it was typed. The table may be of any length.
 
     \b
     Examples:
       celllts clean houses.csv -o filled.csv
-      celllts clean houses.csv --id address --suspects check.csv -o filled.csv
+      celllts clean houses.csv --id address --report check.html -o filled.csv
       celllts clean houses.csv --trust year --replace -o cleaned.csv
     """
     from celllts.cli.clean import run_clean

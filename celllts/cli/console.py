@@ -17,6 +17,7 @@ import pandas as pd
 from tqdm import tqdm
 
 from celllts.core.notices import Notice
+from celllts.estimators.diagnosis import ManyRepairs
 from celllts.files.model_files import NotAModelFile
 from celllts.tables.checks import LeftOut, ManyFlags, MostlyACode, TooFewRows
 from celllts.tables.inputs import TooManyRegressors
@@ -41,7 +42,7 @@ def residual_text(residuals: pd.Series) -> list[str]:
     return ["" if pd.isna(r) else f"{r:+.1f}" if abs(r) < 1e6 else f"{r:+.0e}" for r in residuals]
 
 
-SPELT_NUMBERS = ("value", "expected", "residual", "p-value")  # columns of numbers that are already text
+SPELT_NUMBERS = ("value", "expected", "residual", "p-value", "probability")  # columns of numbers that are already text
 
 
 def spelt_table(table: pd.DataFrame, right: Collection[str] = SPELT_NUMBERS) -> tuple[list[bool], list[str], list[Any]]:
@@ -63,6 +64,7 @@ def text_table(table: pd.DataFrame, right: Collection[str] = SPELT_NUMBERS) -> s
 Wording = dict[type, dict[str, str]]
 WITH_FLAGS: Wording = {
     ManyFlags: {"remedy": "If these values are right, name the column in --trust, or fit with --adaptive."},
+    ManyRepairs: {"remedy": "If these values are right, name the column in --trust."},
     LeftOut: {"remedy": "Name it in --exclude or --id, or correct its cells."},
     MostlyACode: {"remedy": "If it is a code for missing, empty those cells."},
     NotAModelFile: {"remedy": "Give the file that 'celllts fit --model' wrote."},

@@ -8,7 +8,6 @@ __all__ = []
 # %% ../../nbs/cli/fit.ipynb #34bd944f
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -25,9 +24,11 @@ from celllts.cli.sources import (
     open_chunks,
     plain_name,
     separator_for,
+    source_name,
 )
 from celllts.estimators.adaptive_lts import AdaptiveCellLTS
 from celllts.estimators.cell_lts import CellLTS
+from celllts.estimators.repair_lts import RepairLTS
 from celllts.files.writing import atomic_write, check_outputs, write_csv
 from celllts.regression.trimmed import LARGE
 
@@ -83,9 +84,8 @@ def read_for_fit(
     return data[names], data[target], data[key].astype(str).str.strip() if key else None
 
 
-def fit_model(X: pd.DataFrame, y: pd.Series, trust: Sequence[str], adaptive: bool, jobs: int) -> Any:
+def fit_model(X: pd.DataFrame, y: pd.Series, trust: Sequence[str], estimator: Any, jobs: int) -> Any:
     "The reader has decided which columns are text, and the model keeps to that."
-    estimator = AdaptiveCellLTS if adaptive else CellLTS
     text = [name for name in X if X[name].dtype.kind == "O"]
     trusted = [name for name in find_columns(trust, X.columns, "--trust") if name not in text]
     model = estimator(categorical_features=text or "auto", trusted_features=trusted or None, n_jobs=jobs)
@@ -100,7 +100,7 @@ def resamples_for_report(n_rows: int, n_columns: int) -> int:
 def render_report(results: Results, table: str) -> str:
     from celllts.cli.report import report_page  # only a report needs matplotlib
 
-    return report_page(results, "standard input" if table == "-" else Path(table).name)
+    return report_page(results, source_name(table))
 
 
 def write_files(results: Results, page: str, model_file: str | None, report: str | None, suspects: str | None) -> None:
@@ -120,6 +120,7 @@ def run_fit(
     choice: Choice,
     *,
     adaptive: bool = False,
+    repair: bool = False,
     model_file: str | None = None,
     report: str | None = None,
     suspects: str | None = None,
@@ -134,9 +135,10 @@ def run_fit(
         raise ValueError("--model, --report and --suspects need the name of a file, not '-'.")
     check_outputs([model_file, report, suspects], [table])
     separator_for(suspects)  # refuses a name that is not that of a CSV file
+    estimator = RepairLTS if repair else AdaptiveCellLTS if adaptive else CellLTS
     with open_console() as out:
         X, y, ids = read_for_fit(table, reader, choice, out)
-        results = Results(model := fit_model(X, y, choice.trust, adaptive, jobs), X, y, ids)
+        results = Results(model := fit_model(X, y, choice.trust, estimator, jobs), X, y, ids)
         if summary or report:
             resamples = resamples or (200 if summary else resamples_for_report(*X.shape))
             out.doing(f"refitting on {resamples} resamples, for the intervals; --resamples sets their number")

@@ -16,6 +16,7 @@ import pandas as pd
 from celllts.cli.console import Wording, open_console
 from celllts.cli.sources import find_column, nearest, open_chunks, plain_name, separator_for
 from celllts.core.notices import listed
+from celllts.estimators.diagnosis import ManyRepairs
 from celllts.estimators.loading import load
 from celllts.files.parsing import parse_number
 from celllts.files.reading import FileTable
@@ -83,7 +84,8 @@ def predictions(chunk: FileTable, model: Any, id_column: str | None, level: floa
 
 # %% ../../nbs/cli/predict.ipynb #252cc7a0
 PREDICT_WORDING: Wording = {
-    ManyFlags: {"remedy": "If these values are right, fit again with the column in --trust, or with --adaptive."}
+    ManyFlags: {"remedy": "If these values are right, fit again with the column in --trust, or with --adaptive."},
+    ManyRepairs: {"remedy": "If these values are right, fit again with the column in --trust."},
 }
 
 
@@ -128,6 +130,8 @@ def run_predict(
                 result, more = predictions(chunk, model, key, interval)
                 counts += more
                 yield result
-            check_flags(list(model.roles_), *counts)
+            check_flags(
+                list(model.roles_), counts[0], counts[1], ManyRepairs if hasattr(model, "diagnose") else ManyFlags
+            )
 
         write_csv(results(), output, sep)

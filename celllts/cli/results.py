@@ -15,6 +15,7 @@ import numpy as np
 import pandas as pd
 
 from celllts.cli.console import counted, number, printable, residual_text, text_table
+from celllts.cli.patterns import PATTERN, findings_of, pattern_sentences, with_causes
 from celllts.core.arrays import Floats
 from celllts.tables.columns import code
 from celllts.tables.state import term_names
@@ -68,16 +69,28 @@ class Results:
     warnings: list[str] = field(default_factory=list)
 
     @cached_property
-    def cells(self) -> pd.DataFrame:
+    def findings(self) -> pd.DataFrame:
         "The suspect cells, worst first."
-        cells = self.model.suspect_cells(self.X, self.y).rename(columns={"row": "line"})
+        cells = findings_of(self.model, self.X, self.y).rename(columns={"row": "line"})
         if self.ids is not None:
             cells.insert(1, "id", self.ids[cells["line"]].to_numpy())
         return cells
 
+    @property
+    def repairs(self) -> bool:
+        "Whether the model knows the causes of its findings."
+        return "probability" in self.findings
+
+    @property
+    def cells(self) -> pd.DataFrame:
+        return self.findings if self.repairs else self.findings.drop(columns=["kind", "parameter"])
+
+    def patterns(self) -> pd.Series:
+        return self.findings.groupby(PATTERN, sort=False).size()
+
     def worst(self, count: int) -> pd.DataFrame:
         "The first suspect cells, for people to read."
-        cells = self.cells[:count]
+        cells = with_causes(self.cells[:count]) if self.repairs else self.cells[:count]
         values, guesses = cells["value"].tolist(), cells["expected"].tolist()
         spelt = {"value": [f"{value:.12g}" for value in values], "expected": list(map(beside, guesses, values))}
         return self.named(cells.assign(**spelt, residual=residual_text(cells["residual"])))
@@ -125,7 +138,8 @@ def account_as_text(results: Results, top: int) -> str:
     if len(cells):
         listing += f" The worst {len(cells)} (--suspects FILE lists all):" if count > len(cells) else ""
         listing += "\n" + text_table(cells)
-    parts = [printable(headline(results)), table, "\n".join(map(printable, remarks(results))), listing]
+    patterns = "\n".join(map(printable, pattern_sentences(results.patterns()))) if results.repairs else ""
+    parts = [printable(headline(results)), patterns, table, "\n".join(map(printable, remarks(results))), listing]
     return "\n\n".join(filter(None, parts))
 
 # %% ../../nbs/cli/results.ipynb #08e09aa8
@@ -153,6 +167,10 @@ def account_as_json(results: Results, top: int) -> str:
         "suspect_cells": results.cells[:top].to_dict("records"),
         "warnings": results.warnings,
     }
+    if results.repairs:
+        content["patterns"] = (
+            results.patterns().sort_values(ascending=False).reset_index(name="count").to_dict("records")
+        )
     if results.summary is not None:
         content["summary"] = results.coefficients.to_dict("records")
     return json.dumps(finite(content), indent=2, allow_nan=False)

@@ -117,6 +117,10 @@ def rereadable(source: str) -> Iterator[PathLike]:
         yield PipeCopy(path, source)
 
 
+def source_name(table: str) -> str:
+    return "standard input" if table == "-" else Path(table).name
+
+
 def separator_for(output: str | None, usual: str = ",") -> str:
     "The separator that suits the name of an output."
     suffix = Path(output or "").suffix.lower()

@@ -20,9 +20,10 @@ from sklearn.pipeline import Pipeline, make_pipeline
 from sklearn.preprocessing import OneHotEncoder, StandardScaler
 from threadpoolctl import threadpool_limits
 
-import celllts
 from celllts.estimators.adaptive_lts import AdaptiveCellLTS
 from celllts.estimators.cell_lts import CellLTS
+from celllts.estimators.cell_repair import CellRepair
+from celllts.estimators.repair_lts import RepairLTS
 from celllts.studies.public_tables import TABLES, load_table, mixed_errors, times_ten
 from celllts.studies.runner import Study, Task, grid
 
@@ -43,11 +44,11 @@ CONTENDERS: dict[str, Callable[[], Any]] = {
     "Huber": lambda: _with_terms(SimpleImputer(), StandardScaler(), HuberRegressor(max_iter=1000)),
     "Boosting": lambda: _with_terms(HistGradientBoostingRegressor(random_state=0)),
     "CellRepair + Boosting": lambda: _with_terms(
-        HistGradientBoostingRegressor(random_state=0), before=[celllts.CellRepair().set_output(transform="pandas")]
+        HistGradientBoostingRegressor(random_state=0), before=[CellRepair().set_output(transform="pandas")]
     ),
     "CellLTS": CellLTS,
     "Adaptive": AdaptiveCellLTS,
-    "Repair": lambda: celllts.RepairLTS(),
+    "Repair": RepairLTS,
 }
 
 # %% ../../nbs/studies/real_data.ipynb #6c5ba26e
