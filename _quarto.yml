@@ -39,6 +39,7 @@ website:
         contents:
           - guide/quick_start.ipynb
           - guide/own_table.ipynb
+          - guide/repairing.ipynb
           - guide/uncertainty.ipynb
           - guide/large_data.ipynb
           - guide/command_line.ipynb
@@ -89,10 +90,13 @@ website:
         contents:
           - studies/cancer5.ipynb
           - studies/cancer27.ipynb
+          - studies/cancer_repair.ipynb
           - studies/scenarios.ipynb
           - studies/simulation.ipynb
           - studies/other_errors.ipynb
+          - studies/repair_simulation.ipynb
           - studies/pairings.ipynb
+          - studies/public_tables.ipynb
           - studies/real_data.ipynb
           - studies/coverage.ipynb
           - guide/speed.ipynb
@@ -111,7 +115,6 @@ website:
             contents:
               - cleaners/cleaner.ipynb
               - cleaners/normal_model.ipynb
-              - cleaners/scales.ipynb
               - regression/sample.ipynb
               - regression/recipe.ipynb
               - regression/trimmed.ipynb
@@ -136,6 +139,8 @@ website:
             contents:
               - plot/index.ipynb
               - plot/verdicts.ipynb
+              - plot/diagnostics.ipynb
+              - plot/labels.ipynb
           - section: Files
             contents:
               - files/reading.ipynb
@@ -153,10 +158,14 @@ website:
               - cli/demo.ipynb
               - cli/fit.ipynb
               - cli/results.ipynb
+              - cli/patterns.ipynb
+              - cli/page.ipynb
               - cli/report.ipynb
               - cli/predict.ipynb
               - cli/clean.ipynb
-              - cli/suspects.ipynb
+              - cli/examiner.ipynb
+              - cli/ledger.ipynb
+              - cli/owner_report.ipynb
           - section: The studies' tools
             contents:
               - studies/runner.ipynb

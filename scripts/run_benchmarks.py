@@ -5,14 +5,15 @@ import warnings
 
 import pandas as pd
 
-from celllts import AdaptiveCellLTS
+from celllts import AdaptiveCellLTS, RepairLTS
 from celllts.examples import people
 from celllts.studies.benchmarks import BENCHMARKS
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", UserWarning)  # the tables are spoiled on purpose
     benchmarks = {benchmark.__name__: benchmark for benchmark in BENCHMARKS}
-    AdaptiveCellLTS().fit(*people()[:2])  # compile before any clock starts
+    for estimator in (AdaptiveCellLTS, RepairLTS):  # compile before any clock starts
+        estimator().fit(*people()[:2])
     for name in sys.argv[1:] or benchmarks:
         if name not in benchmarks:
             sys.exit(f"There is no benchmark {name!r}. Choose from: {', '.join(benchmarks)}.")

@@ -7,12 +7,11 @@ from celllts.studies.coverage import prediction_coverage, slope_coverage
 from celllts.studies.other_errors import missing, other_errors
 from celllts.studies.pairings import pairings
 from celllts.studies.real_data import real_data
+from celllts.studies.repair_simulation import repair_simulation
 from celllts.studies.simulation import simulation
 
-STUDIES = {
-    study.name: study
-    for study in (simulation, missing, other_errors, pairings, prediction_coverage, slope_coverage, real_data)
-}
+SIMULATED = simulation, missing, other_errors, repair_simulation, pairings, prediction_coverage, slope_coverage
+STUDIES = {study.name: study for study in (*SIMULATED, real_data)}
 
 if __name__ == "__main__":
     for name in sys.argv[1:] or STUDIES:

@@ -90,7 +90,7 @@ def test_a_lower_probability_lists_more_and_explain_says_why(patterned):
     patterned.loc[100:103, "price"] += [15, -18, 21, -24]  # from 4 to 6 standard deviations
     patterned.to_csv("in.csv", index=False)
     lists = []
-    for least in (0.05, 0.99):
+    for least in (0.05, 0.999):
         run("clean", "in.csv", "-o", "out.csv", "--suspects", "cells.csv", "--explain", "--min-probability", least)
         lists.append(pd.read_csv("cells.csv"))
         assert (lists[-1].probability >= least).all()

@@ -14,7 +14,16 @@ from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.linear_model import LinearRegression
 
 from celllts import CellLTS, CellMCD
-from celllts.plot import DEEP_BLUE, DEEP_RED, YELLOW, boxplots, cellmap, predicted_vs_observed
+from celllts.plot import (
+    DEEP_BLUE,
+    DEEP_RED,
+    YELLOW,
+    boxplots,
+    cellmap,
+    distributions,
+    predicted_vs_observed,
+    residual_plot,
+)
 
 matplotlib.use("agg")
 pytestmark = pytest.mark.filterwarnings("error")
@@ -256,3 +265,27 @@ def test_boxplots_standardize_by_median_and_mad():
     assert max(max(line.get_xdata(), default=0) for line in ax.lines[:6]) == pytest.approx(100 / 1.4826)
     with pytest.raises(ValueError, match="no numbers"):
         boxplots(pd.DataFrame({"text": ["a"]}))
+
+
+@pytest.mark.parametrize("p", [12, 13, 17, 24])
+def test_the_key_does_not_squeeze_a_map_of_any_width(p):
+    X = normal_table(200, p)
+    ax = cellmap(CellMCD().fit(X), X, values=False)
+    ax.figure.draw_without_rendering()
+    assert ax.bbox.width / ax.figure.dpi / p > 0.25
+
+
+def test_distributions_put_the_most_flagged_first_and_name_what_is_off_the_scale(case):
+    model, X, _ = case
+    figure = distributions(model, pl.from_pandas(X))
+    counts = model.flag(X).sum().sort_values(ascending=False, kind="stable")
+    assert [ax.get_title() for ax in figure.axes] == [f"{name}: {count} flagged" for name, count in counts.items()]
+    assert "500" in [text.get_text() for text in figure.axes[0].texts]
+
+
+def test_the_residual_plot_draws_each_row_with_a_response(case):
+    model, X, y = case
+    (points,) = residual_plot(model, X, y).collections
+    assert_allclose(points.get_offsets()[:, 1], model.response_residuals(X, y).dropna().clip(-10, 10))
+    with pytest.raises(ValueError, match="LinearRegression has no standardized residuals"):
+        residual_plot(LinearRegression(), X, y)

@@ -65,6 +65,7 @@ def colour_key(ax: Axes, in_groups: bool, below: bool) -> None:
 
 # %% ../../nbs/plot/index.ipynb #9a6dddc3
 GAP = 0.4  # between the response and the regressors, in cells
+KEY_WIDTH = 7.0  # inches: a map narrower than the key below it would be squeezed to nothing
 LETTER = 0.62  # a typical character's width, in font sizes
 
 
@@ -77,7 +78,7 @@ def inches(labels: Iterable[Any]) -> Floats:
 def new_map_axes(verdicts: Verdicts, letters: int, key_below: bool) -> Axes:
     "Axes with room for the labels, the key, and `letters` characters in each cell."
     n, p = verdicts.shade.shape
-    cell_width = max(0.3 if key_below else 0.55, (letters * LETTER * 8 + 4) / 72)
+    cell_width = max(max(0.3, KEY_WIDTH / p) if key_below else 0.55, (letters * LETTER * 8 + 4) / 72)
     slanted = 0.71 * inches(verdicts.values.columns)  # both across and upward
     overhang = max((slanted - cell_width * np.arange(p)[::-1]).max(), 0.3 if key_below else 1.3)
     width = inches(verdicts.values.index).max() + (p + GAP) * cell_width + overhang + 0.2

@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 from scipy.stats import spearmanr
 
 from celllts.core.arrays import Bools, Floats
@@ -36,7 +37,7 @@ def _histogram(ax: Axes, values: Floats, flags: Bools) -> None:
     groups = [shown[flags], shown[~flags & ~np.isnan(values)]]
     ax.hist(groups, edges.tolist(), stacked=True, color=[FLAG_COLOUR, "0.65"], histtype="stepfilled")
     ax.set_yscale("function", functions=(np.sqrt, np.square))
-    ax.set(yticks=[], xlim=(edges[0], edges[-1]), ylim=(0, 2 * ax.get_ylim()[1]))
+    ax.set(yticks=[], xlim=(edges[0], edges[-1]), ylim=(0, 1.4 * ax.get_ylim()[1]))
     ax.set_xticks([low, (low + high) / 2, high], map(cell_text, [low, (low + high) / 2, high]), fontsize=8)
     for beyond, edge, place, side in [(values < edges[0], 1, 0.04, "left"), (values > edges[-1], -2, 0.96, "right")]:
         if beyond.any():
@@ -54,11 +55,11 @@ def draw_distributions(table: pd.DataFrame, flags: pd.DataFrame) -> Figure:
     counts = flags[numeric.columns].sum().sort_values(ascending=False, kind="stable")[:MOST_PANELS]
     across = min(len(counts), PANELS_ACROSS)
     down = -(-len(counts) // across)
-    figure = plt.figure(figsize=(2.7 * across, 1.6 * down), layout="constrained")
+    figure = plt.figure(figsize=(2.7 * across, 1.7 * down), layout=ConstrainedLayoutEngine(hspace=0.12))
     for k, (name, count) in enumerate(counts.items(), 1):
         ax = figure.add_subplot(down, across, k)
         _histogram(ax, numeric[name].to_numpy(float, na_value=np.nan), flags[name].to_numpy(bool))
-        ax.set_title(f"{short(name, 24)}: {count:,} flagged", fontsize=9, **PLAIN)
+        ax.set_title(f"{short(name, 24)}: {count:,} flagged", fontsize=9, pad=2, **PLAIN)
     return figure
 
 # %% ../../nbs/plot/diagnostics.ipynb #6b8b2c02

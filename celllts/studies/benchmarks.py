@@ -30,6 +30,7 @@ from celllts.core.threads import one_blas_thread
 from celllts.estimators.adaptive_lts import AdaptiveCellLTS
 from celllts.estimators.cell_lts import CellLTS
 from celllts.estimators.cell_mcd import CellMCD
+from celllts.estimators.repair_lts import RepairLTS
 from celllts.studies.cancer27 import all_regressors
 from celllts.studies.runner import Task
 from celllts.studies.scenarios import Scenario
@@ -123,6 +124,24 @@ def million() -> Iterator[Task]:
     theirs = seconds(lambda: [ols.predict(row[None]) for row in X[:1000]])
     yield _versus("predict, one row 1,000 times", lambda: [model.predict(row[None]) for row in X[:1000]], "OLS", theirs)
 
+
+def repair() -> Iterator[Task]:
+    for covariance in ("A09", "ALYZ"):
+        for replication in range(3):
+            X, y = Scenario(covariance=covariance).draw(replication)[:2]
+            works = [partial(M(n_jobs=-1).fit, X, y) for M in (RepairLTS, CellLTS)]
+            ours, paper = np.median([[once(work) for work in works] for _ in range(5)], axis=0).tolist()
+            yield {
+                "work": f"RepairLTS.fit, 400 by 20, {covariance}",
+                "seconds": ours,
+                "peer": "CellLTS",
+                "peer_seconds": paper,
+            }
+    X, y = Scenario(1_000_000, 20, epsilon=0.05, gamma=8).draw(0)[:2]
+    model, lstsq = RepairLTS(n_jobs=-1), peer_seconds(lambda: np.linalg.lstsq(X, y))
+    yield _versus("RepairLTS.fit, a million by 20", lambda: model.fit(X, y), "lstsq", lstsq)
+    yield _versus("RepairLTS.predict, a million by 20", lambda: model.predict(X), "lstsq", lstsq)
+
 # %% ../../nbs/studies/benchmarks.ipynb #82bda412
 def _timed(name: str, X: Floats, y: Floats) -> Task:
     ours = {"CellLTS": CellLTS, "Adaptive": AdaptiveCellLTS}
@@ -186,4 +205,4 @@ def machine() -> Iterator[Task]:
     yield {"processor": processor, "cores": os.cpu_count(), "Python": platform.python_version(), **versions}
 
 
-BENCHMARKS: list[Callable[[], Iterator[Task]]] = [machine, small, million, rows, columns, cluster, first_use]
+BENCHMARKS: list[Callable[[], Iterator[Task]]] = [machine, small, million, repair, rows, columns, cluster, first_use]

@@ -19,6 +19,7 @@ from sklearn.pipeline import Pipeline, make_pipeline
 
 from celllts.estimators.adaptive_lts import AdaptiveCellLTS
 from celllts.estimators.cell_lts import CellLTS
+from celllts.estimators.repair_lts import RepairLTS
 from celllts.studies.runner import Study, Task, grid
 from celllts.studies.scenarios import Scenario, Trial
 
@@ -27,6 +28,7 @@ METHODS: dict[str, Callable[[], Any]] = {
     "OLS": LinearRegression,
     "CellLTS": CellLTS,
     "Adaptive": AdaptiveCellLTS,
+    "Repair": RepairLTS,
     "Mean + OLS": lambda: make_pipeline(SimpleImputer(), LinearRegression()),
     "Iterative + OLS": lambda: make_pipeline(IterativeImputer(random_state=0), LinearRegression()),
 }
