@@ -1,5 +1,7 @@
 """Awkward data works, or is refused by name. `tried` calls every method, and allows only the warnings named."""
 
+import datetime
+
 import numpy as np
 import pandas as pd
 import polars as pl
@@ -207,6 +209,25 @@ def test_polars_dates_keep_their_type():
     imputed = CellLTS().fit(X, y).impute(X)
     assert imputed.schema == X.schema and imputed.null_count().sum_horizontal().item() == 0
     assert imputed[61:, 3:].equals(X[61:, 3:])
+
+
+@pytest.mark.parametrize("dtype", [pl.Categorical, pl.Enum([str(k) for k in range(30)])])
+def test_polars_categories_of_digits_stay_categories(dtype):
+    X, y, _ = table(600)
+    g = np.arange(600) % 30
+    given = pl.from_pandas(X).with_columns(g=pl.Series(g.astype(str)).cast(dtype))
+    model = CellLTS().fit(given, y + 5 * (g == 7))
+    assert model.roles_["g"] == "categorical" and model.impute(given).schema == given.schema
+    close(model.coef_[model.term_names_.index("g[7]")], 5, 0.4)
+
+
+def test_numpy_labels_far_dates_and_an_arrow_column_of_gaps():
+    X, y, _ = table()
+    X = X.assign(until=[datetime.date(9999, 12, 31), *DAYS.dt.date[1:]], none=pd.array([None] * 120, "null[pyarrow]"))
+    X.columns = pd.Index([np.str_(name) for name in X], dtype=object)
+    model = tried(CellLTS(), X, y, "'none' is left out")
+    assert model.roles_["until"] == "trusted"
+    close(model.coef_[:3], SLOPES, 0.1)
 
 
 def test_a_stray_word_is_a_gap():

@@ -5,6 +5,8 @@ import dask.dataframe as dd
 import joblib
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
 import pytest
 from distributed import Client, LocalCluster
 from tables import SLOPES, close, each_regressor, table
@@ -101,6 +103,37 @@ def test_many_small_parquet_files(frame, tmp_path, files):
     assert model.n_rows_ == len(rows)
     close(model.coef_, CellLTS().fit(rows[names], rows.y).coef_, 0.02)
     assert model.predict(stored[names]).compute().tolist() == model.predict(rows[names]).tolist()
+
+
+@pytest.mark.parametrize("scheduler", ["threads", "synchronous", None])
+@pytest.mark.parametrize("shuffle", ["merge", "set_index", "shuffle", "sort_values"])
+def test_rows_keep_their_responses_through_a_shuffle(shuffle, scheduler):
+    X, y, rng = table(3000)
+    rows = X.assign(y=y, key=rng.permutation(3000), band=rng.integers(20, size=3000))
+    with dask.config.set({"scheduler": scheduler, "dataframe.shuffle.method": "disk"} if scheduler else {}):
+        whole = dd.from_pandas(rows, npartitions=6)
+        shuffled = {
+            "merge": lambda: whole[["key", "a", "b", "c"]].merge(dd.from_pandas(rows[["key", "y"]], npartitions=5)),
+            "set_index": lambda: whole.set_index("band"),
+            "shuffle": lambda: whole.shuffle("band", ignore_index=True),
+            "sort_values": lambda: whole.sort_values("band").reset_index(drop=True),
+        }[shuffle]()
+        model = CellLTS().fit(shuffled[["a", "b", "c"]], shuffled["y"])
+    assert model.n_rows_ == 3000
+    close(model.coef_, SLOPES, 0.03)
+
+
+@pytest.mark.parametrize("levels", [["u", "v"], ["10", "20"]])
+def test_a_parquet_dictionary_column_has_its_levels(levels, tmp_path):
+    X, y, _ = table(600)
+    g = np.resize([levels[0], *levels], 600)
+    columns = {**X, "g": pa.array(g).dictionary_encode(), "y": y + 5 * (g == levels[1])}
+    pq.write_table(pa.table(columns), tmp_path / "rows.parquet")
+    lazy_X, lazy_y = split(dd.read_parquet(tmp_path / "rows.parquet"))
+    model = CellLTS().fit(lazy_X, lazy_y)
+    assert model.term_names_[3] == f"g[{levels[1]}]"
+    close(model.coef_, [*SLOPES, 5], 0.1)
+    assert model.predict(lazy_X).compute().tolist() == model.predict(X.assign(g=g)).tolist()
 
 
 def test_mistakes_are_refused(frame, lazy, model):

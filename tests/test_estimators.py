@@ -81,14 +81,21 @@ def test_threads_never_change_a_result(Model):
 
 
 @each_regressor
-@pytest.mark.parametrize("random_state", [0, None])
-def test_the_global_random_state_is_left_alone(Model, random_state):
+def test_a_seeded_fit_leaves_the_global_random_state_alone(Model):
     def states():
         return pickle.dumps((np.random.get_state(), random.getstate()))  # noqa: NPY002
 
     before = states()
-    Model(random_state=random_state).fit(*table()[:2])
+    Model(random_state=0).fit(*table()[:2])
     assert states() == before
+
+
+def test_without_a_random_state_the_global_seed_decides():
+    def slopes(seed):
+        np.random.seed(seed)  # noqa: NPY002
+        return CellLTS(random_state=None).fit(*table()[:2]).coef_.tolist()
+
+    assert slopes(1) == slopes(1) != slopes(2)
 
 
 @each_regressor

@@ -6,23 +6,55 @@
 __all__ = []
 
 # %% ../../nbs/core/kernels.ipynb #49b942eb
+import hashlib
 import sys
 from collections.abc import Callable
+from contextlib import suppress
+from functools import cache
+from importlib.resources import files
+from pathlib import Path
 from typing import Any, TypeVar
 
 import numba
 from numba.core import event
+from numba.core.caching import FunctionCache
 
 Returned = TypeVar("Returned")
+KERNEL_FOLDERS = "core", "method", "cleaners", "regression"
 
 # %% ../../nbs/core/kernels.ipynb #895a5917
+@cache
+def source_stamp() -> str:
+    "A digest of the folders that hold kernels, and the constants that those read."
+    root = Path(str(files("celllts")))
+    sources = sorted(path for folder in KERNEL_FOLDERS for path in (root / folder).rglob("*.py"))
+    return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()
+
+
+class KernelCache(FunctionCache):
+    def _index_key(self, sig: Any, codegen: Any) -> Any:
+        return *super()._index_key(sig, codegen), source_stamp()
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        try:
+            return super().load_overload(sig, target_context)
+        except Exception:  # unpickling a damaged file can raise anything
+            with suppress(OSError):
+                self.flush()
+            return None
+
+    def save_overload(self, sig: Any, data: Any) -> None:
+        with suppress(Exception):  # no room, or an index that is damaged and cannot be replaced
+            super().save_overload(sig, data)
+
+
 def kernel(function: Callable[..., Returned]) -> Callable[..., Returned]:
     "Compile `function` at its first call, and keep the machine code on disk where possible."
-    options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}, "forceinline": True}
-    try:
-        return numba.njit(cache=function.__module__ != "__main__", **options)(function)
-    except RuntimeError:  # no folder can be written
-        return numba.njit(**options)(function)
+    compiled: Any = numba.njit(nogil=True, error_model="numpy", fastmath={"contract"}, forceinline=True)(function)
+    if function.__module__ != "__main__":
+        with suppress(RuntimeError):  # no folder can be written
+            compiled._cache = KernelCache(function)  # noqa: SLF001, what numba's own `cache=True` sets
+    return compiled
 
 
 class CompileListener(event.Listener):

@@ -79,6 +79,8 @@ class CellEstimator(BaseEstimator):
                 "X[model.feature_names_in_] restores the order."
             )
         named = table if has_names(table) else np.empty((0, table.shape[1]))
+        if isinstance(named, pd.DataFrame) and set(map(type, named.columns)) != {str}:  # scikit-learn refuses np.str_
+            named = pd.DataFrame(columns=names_of(named))
         validate_data(self, named, reset=False, skip_check_array=True)
         return table
 

@@ -11,6 +11,7 @@ from numbers import Real
 from typing import Any
 
 import numpy as np
+from sklearn.utils import check_random_state
 
 from celllts.method.symmetrization import PAIRINGS
 
@@ -51,9 +52,9 @@ def check_parameters(**parameters: Any) -> None:
 def seed_from(random_state: Any) -> int:
     if isinstance(random_state, WHOLE):
         return int(random_state)
-    if isinstance(random_state, np.random.RandomState):
-        return int(random_state.randint(2**31))
-    return int(np.random.default_rng(random_state).integers(2**31))
+    if isinstance(random_state, np.random.Generator):
+        return int(random_state.integers(2**31))
+    return int(check_random_state(random_state).randint(2**31))
 
 
 def plain_parameter(value: Any) -> Any:

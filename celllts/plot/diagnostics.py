@@ -55,7 +55,7 @@ def draw_distributions(table: pd.DataFrame, flags: pd.DataFrame) -> Figure:
     counts = flags[numeric.columns].sum().sort_values(ascending=False, kind="stable")[:MOST_PANELS]
     across = min(len(counts), PANELS_ACROSS)
     down = -(-len(counts) // across)
-    figure = plt.figure(figsize=(2.7 * across, 1.7 * down), layout=ConstrainedLayoutEngine(hspace=0.12))
+    figure = plt.figure(figsize=(2.7 * across, 1.7 * down), layout=ConstrainedLayoutEngine(hspace=0.12, wspace=0.06))
     for k, (name, count) in enumerate(counts.items(), 1):
         ax = figure.add_subplot(down, across, k)
         _histogram(ax, numeric[name].to_numpy(float, na_value=np.nan), flags[name].to_numpy(bool))

@@ -109,7 +109,11 @@ def check_levels(columns: list[Column], answered: Floats) -> None:
     for column, codes in zip(columns, answered.T, strict=True):
         seen = set(np.unique(codes)) if column.levels else set()
         if absent := [level for k, level in enumerate(column.levels) if k not in seen]:
-            warn(UnansweredLevels(column=column.name, levels=absent))
+            warn(
+                UnansweredLevels(
+                    column=column.name, levels=["<missing>" if level is None else level for level in absent]
+                )
+            )
 
 
 def check_response(y: Floats, name: str) -> None:

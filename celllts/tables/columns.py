@@ -16,7 +16,7 @@ import narwhals as nw
 import numpy as np
 import pandas as pd
 
-from celllts.core.arrays import Bools, Floats
+from celllts.core.arrays import Bools, Floats, Ints
 from celllts.core.notices import DataWarning, Notice, listed, warn
 from celllts.tables.inputs import Table, library_of, other_frame
 
@@ -49,6 +49,11 @@ def plain_kind(dtype: Any) -> str | None:
     return {"f": "number", "i": "number", "u": "number", "M": "date", "m": "duration"}.get(dtype.kind)
 
 
+def _factorized(values: pd.Series) -> tuple[Ints, Any]:
+    "pandas 2 cannot factorize an Arrow column that has only gaps."
+    return (np.full(len(values), -1), []) if values.isna().all() else pd.factorize(values)
+
+
 def tally(values: pd.Series, name: str) -> pd.Series:
     "How often each value occurs, gaps included."
     if values.dtype.kind == "c":
@@ -56,7 +61,7 @@ def tally(values: pd.Series, name: str) -> pd.Series:
             f"Complex data not supported: column {name!r}. Use its real and imaginary parts as two columns."
         )
     try:
-        codes, seen = pd.factorize(values)
+        codes, seen = _factorized(values)
     except (TypeError, NotImplementedError) as error:
         raise TypeError(f"In column {name!r}, each argument must be a string, a number or a date ({error}).") from error
     counts = pd.Series(np.bincount(codes + 1, minlength=1), index=pd.Index([np.nan, *seen], dtype=object))
@@ -140,14 +145,17 @@ def _days(values: pd.Series, column: Column) -> Floats:
     objects = values.dtype == object and pd.api.types.infer_dtype(values) in ("date", "datetime")
     if ("date" if objects else plain_kind(values.dtype)) != column.kind:
         raise ValueError(f"Column {column.name!r} must hold a {column.kind}. Use pd.to_datetime or pd.to_timedelta.")
+    if objects or (column.kind == "date" and isinstance(values.dtype, pd.ArrowDtype)):
+        codes, seen = pd.factorize(values.astype(object))  # one by one, since pandas 2 would stop at the year 2262
+        moments = [pd.Timestamp(value).to_datetime64() for value in seen]
+        values = pd.Series(np.array([*moments, None], "M8[us]")[codes])
     if column.kind == "date":
-        values = pd.to_datetime(values.astype(object) if isinstance(values.dtype, pd.ArrowDtype) else values, utc=True)
-        values = values - pd.Timestamp(0, tz="UTC", unit="s")
+        values = pd.to_datetime(values, utc=True) - pd.Timestamp(0, tz="UTC", unit="s")
     return values.dt.total_seconds().to_numpy(float, na_value=np.nan) / 86_400
 
 
 def _codes(values: pd.Series, column: Column) -> Floats:
-    positions, seen = pd.factorize(values)
+    positions, seen = _factorized(values)
     number = {level: k for k, level in enumerate(column.levels)}
     labels = [label(value) for value in seen]
     if unseen := [level for level in labels if level not in number]:

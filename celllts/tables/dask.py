@@ -26,12 +26,8 @@ Drawn = tuple[Sample, Floats, int]  # sampled rows, their keys, and the number o
 
 # %% ../../nbs/tables/dask.ipynb #0632e14c
 def _parts(frame: Any) -> list[Any]:
-    "The partitions as the user sees them. Dask would fuse small files, and in other groups for y than for X."
-    from dask import config
-
-    with config.set({"optimization.tune.active": False}):  # older releases lack this switch
-        parts = frame.to_delayed()
-    return parts if len(parts) == frame.npartitions else frame.to_delayed(optimize_graph=False)
+    "The partitions as the user wrote them, so that X and y share the tasks of the frame that both came from."
+    return frame.to_delayed(optimize_graph=False)
 
 
 def _merged(work: Callable[..., Any], merge: Callable[[Any, Any], Any], *partitions: Any) -> Any:
@@ -124,7 +120,10 @@ class DaskFrame:
         wanted = {j: names[j] for j, dtype in enumerate(empty.dtypes) if j in categorical or not plain_kind(dtype)}
         tallies = _merged(partial(_tallies, wanted), _add_tallies, _parts(self.X)) if wanted else {}
         for j in wanted:
-            if isinstance(empty.dtypes.iloc[j], pd.CategoricalDtype) and not has_known_categories(empty.iloc[:, j]):
+            dtype = empty.dtypes.iloc[j]  # Dask calls the categories of a Parquet dictionary known, and empty
+            if isinstance(dtype, pd.CategoricalDtype) and not (
+                len(dtype.categories) and has_known_categories(empty.iloc[:, j])
+            ):
                 empty.isetitem(j, empty.iloc[:, j].astype(object))  # no first category, so the most frequent leads
                 categorical = [*categorical, j]
         return learn_columns(empty, names, categorical, tallies)

@@ -43,10 +43,19 @@ def other_frame(X: Any) -> nw.DataFrame[Any] | None:
     return frame if isinstance(frame, nw.DataFrame) else None
 
 
+def _pandas_column(column: nw.Series[Any]) -> Any:
+    "Categories stay categories, even if they are digits. The most frequent is the reference, as it is for text."
+    values = column.to_numpy()
+    if column.dtype not in (nw.Categorical, nw.Enum) or column.null_count() == len(column):
+        return values
+    sizes = pd.Series(values, dtype=object).value_counts().sort_index()
+    return pd.Categorical(values, [sizes.idxmax(), *sizes.index.drop(sizes.idxmax())])
+
+
 def to_pandas(X: Any) -> Any:
     "Any library's frame as a pandas frame, and anything else as it is. Going by columns needs no pyarrow."
     if (frame := other_frame(X)) is not None:
-        return pd.DataFrame({column.name: column.to_numpy() for column in frame.iter_columns()})
+        return pd.DataFrame({column.name: _pandas_column(column) for column in frame.iter_columns()})
     return X.to_pandas() if library_of(X) == "pyarrow" else X
 
 
