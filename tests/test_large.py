@@ -56,6 +56,19 @@ def test_every_row_counts_and_threads_change_nothing(dirty):
     close(CellLTS(random_state=1).fit(X, y).coef_, model.coef_, 0.003)  # a sample alone has a standard error of 0.005
 
 
+def test_a_ridge_shrinks_alike_with_a_binary_column_and_on_many_rows():
+    def shrinkage(n, binary):
+        X, y, rng = table(n, noise=10)
+        X = X.assign(one=rng.integers(2, size=n)) if binary else X
+        ridge = 2 * min(20 * n, 100_000)  # the sum of squares of a standardized column's differences
+        free, shrunk = (CellLTS(ridge=value).fit(X, y).coef_[:3] for value in (1e-4, ridge))
+        return np.linalg.norm(shrunk) / np.linalg.norm(free)
+
+    paper = shrinkage(1000, False)
+    assert paper < 0.5
+    close([shrinkage(1000, True), shrinkage(6000, False), shrinkage(60_000, True)], paper, 0.05)
+
+
 def test_cellmcd(dirty):
     model = CellMCD().fit(dirty[0])
     close(model.location_, [10, 20, 30], 0.02)

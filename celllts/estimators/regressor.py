@@ -54,7 +54,7 @@ class CellRegressor(RegressorMixin, CellEstimator):
             design = intake.design(self.trusted_features, self.support_fraction, self._sweeps)
             fit = recipe.fit(intake.sample.split(design), rng)
             if n > len(intake.sample):
-                fit = refine(fit, design, intake.source, recipe)
+                fit = refine(fit, design, intake.source, recipe, np.isfinite(intake.sample.y).sum())
             check_overflow(columns, coefficients(design, fit))
             state = State(columns, design, *fit, n, intake.source.fingerprint(), seed, response_name(y))
             self._finish(state, intake)

@@ -53,6 +53,11 @@ def support(n: int, p: int, support_fraction: float) -> int:
     return min(n, max(ceil_share(support_fraction, n), (n + p + 1) // 2))
 
 
+def pair_count(n: int, pairs: str, k: int) -> int:
+    "How many pairs `pair_rows` makes."
+    return n * (n - 1) // 2 if pairs == "all" else min(n * k, n * (n - 1) // 2)
+
+
 def pair_share(n: int, h: int) -> float:
     "The share of pairs that lie within a set of `h` rows."
     return h * (h - 1) / (n * (n - 1))

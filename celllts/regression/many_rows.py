@@ -97,11 +97,12 @@ def block_gram(design: Design, fit: Fit, solver: Solver, block: Sample) -> Float
     return weighted_gram(rows.T, r, solver.weights(r, rows.variance(model.theta), model.scale, block.weights))
 
 
-def refine(fit: Fit, design: Design, source: Source, recipe: Recipe) -> Fit:
-    "Two reweighting steps on all rows."
+def refine(fit: Fit, design: Design, source: Source, recipe: Recipe, n: int) -> Fit:
+    "Two reweighting steps on all rows, from a fit to `n` of them."
+    solver = recipe.solver_for(n)
     for step in (1, 2):
         recipe.say(f"refining the slopes on all rows, pass {step} of 2")
-        gram, model = source.total(partial(block_gram, design, fit, recipe.solver)), fit.regression
-        theta = model.theta + recipe.solver.step(gram)
+        gram, model = source.total(partial(block_gram, design, fit, solver)), fit.regression
+        theta = model.theta + solver.step(gram, model.theta, len(design.continuous))[0]
         fit = Fit(fit.cleaner, replace(model, theta=theta, band=model.band.with_gram(gram)))
     return fit

@@ -78,6 +78,10 @@ class Recipe(ABC):
     def fit(self, sample: Sample, rng: np.random.Generator, start: Fit | None = None) -> Fit:
         "Fit a split sample. A nearby fit as `start` saves the search."
 
+    def solver_for(self, n: int) -> Solver:
+        "The solver, with its penalty scaled for a fit that started from `n` rows."
+        return self.solver
+
     def say(self, progress: str) -> None:
         if self.verbose:
             print(f"celllts: {progress}", file=sys.stderr, flush=True)

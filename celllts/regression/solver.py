@@ -49,6 +49,7 @@ def weighted_gram(T: Floats, r: Floats, w: Floats) -> Floats:
 class Solver:
     loss: Callable[[Floats], Floats] = bisquare
     ridge: float = RIDGE
+    n_pairs: float = np.inf  # the number of differences for which `ridge` is stated
 
     def search(self, dZ: Floats, dy: Floats, share: float, rng: np.random.Generator, **options: Any) -> Floats:
         "Step (f): slopes from differences, which need no start."
@@ -59,9 +60,15 @@ class Solver:
         s2 = max(scale, RESOLUTION) ** 2
         return s2 / (s2 + V) * self.loss(r / np.sqrt(s2 + V)) * (1.0 if prior is None else prior)
 
-    def step(self, gram: Floats) -> Floats:
-        "The move of the coefficients, from a `weighted_gram`. The penalty acts on this move."
-        return solve_ridge(gram, self.ridge)
+    def step(self, gram: Floats, theta: Floats, p: int) -> tuple[Floats, float]:
+        "From a `weighted_gram`: the move of `theta`, whose last `p` slopes are penalized, and how much that gains."
+        damping = min(self.ridge, RIDGE)
+        penalty = (self.ridge - damping) * gram[0, 0] / (2 * self.n_pairs)
+        gram, slopes = gram.copy(), np.arange(len(theta) - p, len(theta))
+        gram[slopes, slopes] += penalty
+        gram[slopes, -1] -= penalty * theta[slopes]
+        move = solve_ridge(gram, damping)
+        return move, float(move @ gram[:-1, -1])
 
     def reweight(self, rows: CleanRows, sample: Sample, theta: Floats, tolerance: float = 1e-4) -> Floats:
         "Steps from `theta`, until the fitted values move by less than `tolerance` scales."
@@ -71,9 +78,9 @@ class Solver:
                 V = rows.variance(theta)
                 scale = median_scale(r, V) / np.sqrt(max(1 - len(theta) / len(r), LEAST_FREEDOM))
             gram = weighted_gram(rows.T, r, self.weights(r, V, scale, sample.weights))
-            move = self.step(gram)
+            move, gain = self.step(gram, theta, rows.W.shape[1])
             theta = theta + move
-            settled = move @ gram[:-1, -1] <= len(r) * (tolerance * max(scale, RESOLUTION)) ** 2
+            settled = gain <= len(r) * (tolerance * max(scale, RESOLUTION)) ** 2
             if settled and count >= RESCALING_STEPS[1]:
                 break
         return theta

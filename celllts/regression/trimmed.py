@@ -6,6 +6,7 @@
 __all__ = []
 
 # %% ../../nbs/regression/trimmed.ipynb #df4413c8
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -17,19 +18,26 @@ from celllts.cleaners.normal_model import NO_COLUMNS, NormalCleaner, paired_clea
 from celllts.core.arrays import Floats
 from celllts.method.conditional import Normal
 from celllts.method.steps import response_units
-from celllts.method.symmetrization import Pairs, pair_rows, pair_share, support
+from celllts.method.symmetrization import Pairs, pair_count, pair_rows, pair_share, support
 from celllts.method.univariate_mcd import univariate_mcd
 from celllts.regression.recipe import Fit, Recipe
 from celllts.regression.sample import Sample
+from celllts.regression.solver import Solver
 
 LARGE, MOST_PAIRS = 5000, 100_000  # more pairs than those of 5,000 rows give no better start
 ALTERNATIONS = 2  # the reweighting does the rest
 
 # %% ../../nbs/regression/trimmed.ipynb #834c32ea
 class TrimmedRecipe(Recipe):
-    def pair(self, n: int, rng: np.random.Generator) -> Pairs:
+    def pairs_per_row(self, n: int) -> int:
         k = self.settings.pairs_per_row
-        return pair_rows(n, self.settings.pairs, min(k, -(-MOST_PAIRS // n)) if n > LARGE else k, rng)
+        return min(k, -(-MOST_PAIRS // n)) if n > LARGE else k
+
+    def pair(self, n: int, rng: np.random.Generator) -> Pairs:
+        return pair_rows(n, self.settings.pairs, self.pairs_per_row(n), rng)
+
+    def solver_for(self, n: int) -> Solver:
+        return replace(self.solver, n_pairs=pair_count(n, self.settings.pairs, self.pairs_per_row(n)))
 
     def learn_cleaner(self, X: Floats, rng: np.random.Generator, start: Cleaner | None) -> NormalCleaner:
         if X.shape[1] == 0:
@@ -63,5 +71,5 @@ class TrimmedRecipe(Recipe):
         self.say(f"fitting the slopes to {len(pairs.left):,} pairs")
         theta = self.trim(rows.T[:, d:], sample, pairs, h, rng, start.regression.theta[d:] if start else None)
         if d > 1 or (n > LARGE and self.settings.pairs != "all"):
-            theta = self.solver.reweight(rows, sample, theta)
+            theta = self.solver_for(n).reweight(rows, sample, theta)
         return self.finish(cleaner, rows, sample, units, theta)

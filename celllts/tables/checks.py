@@ -14,6 +14,7 @@ from celllts.cleaners.discrete import Design
 from celllts.core.arrays import Floats
 from celllts.core.notices import DataWarning, Notice, listed, warn
 from celllts.method.steps import Settings
+from celllts.method.symmetrization import pair_count
 from celllts.regression.trimmed import LARGE
 from celllts.tables.columns import Column
 
@@ -52,7 +53,7 @@ def check_rows(n: int, terms: int, counted: str) -> None:
 def check_pairs(n: int, p: int, settings: Settings) -> None:
     "Refuse an explicit request for more differences than are safe to hold. A large table thins its sampled pairs."
     pairs, pairs_per_row = settings.pairs, settings.pairs_per_row
-    count = n * (n - 1) // 2 if pairs == "all" else min(n * pairs_per_row, n * (n - 1) // 2)
+    count = pair_count(n, pairs, pairs_per_row)
     if count * p > MAX_DIFFERENCES and (n <= LARGE or pairs == "all"):
         asked = "pairs='all'" if pairs == "all" else f"pairs_per_row={pairs_per_row}"
         raise ValueError(
