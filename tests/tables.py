@@ -11,8 +11,10 @@ from celllts import AdaptiveCellLTS, CellLTS, CellMCD, CellRepair, DataWarning, 
 
 SLOPES = np.array([1.0, 2.0, 3.0])
 REGRESSORS = [CellLTS, AdaptiveCellLTS, RepairLTS]
-ESTIMATORS = [*REGRESSORS, CellMCD, CellRepair]
+TRANSFORMERS = [CellMCD, CellRepair]
+ESTIMATORS = [*REGRESSORS, *TRANSFORMERS]
 each_regressor = pytest.mark.parametrize("Model", REGRESSORS)
+each_normal_regressor = pytest.mark.parametrize("Model", [CellLTS, AdaptiveCellLTS])  # see test_repair.py for the other
 each_estimator = pytest.mark.parametrize("Model", ESTIMATORS)
 
 
@@ -49,7 +51,7 @@ def use(model, X, y):
     assert not pd.isna(np.asarray(model.impute(X), dtype=object)[:, numeric]).any()
     assert not model.suspect_cells(X, y).isna().any(axis=None)
     assert np.isfinite(model.location_).all() and not np.isnan(model.covariance_).any()
-    if not isinstance(model, CellMCD | CellRepair):
+    if type(model) in REGRESSORS:
         assert np.isfinite([*model.coef_, model.intercept_, model.scale_]).all()
         lower, upper = model.predict_interval(X).T
         assert ((lower <= model.predict(X)) & (model.predict(X) <= upper)).all()

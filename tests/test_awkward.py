@@ -5,9 +5,9 @@ import pandas as pd
 import polars as pl
 import pyarrow as pa
 import pytest
-from tables import SLOPES, close, cycle, each_estimator, each_regressor, table, tried
+from tables import REGRESSORS, SLOPES, close, cycle, each_estimator, each_normal_regressor, each_regressor, table, tried
 
-from celllts import CellLTS, CellMCD, DataWarning
+from celllts import CellLTS, DataWarning
 
 ROW = np.arange(120)
 
@@ -33,7 +33,7 @@ def test_constant_response(Model):
     close([model.intercept_, model.scale_, *model.coef_], [5, 0, 0, 0, 0], 1e-9)
 
 
-@each_regressor
+@each_normal_regressor
 def test_response_that_is_mostly_one_value(Model):
     X, y, _ = table()
     model = tried(Model(), X, y.mask(ROW < 72, 0).rename("claims"), "60% of the response 'claims' is the one value 0")
@@ -62,7 +62,7 @@ def test_exactly_collinear_columns(Model, relation, seed):
     model = tried(Model(), X, y)
     flags = model.flag(X)
     assert flags.mean(axis=None) < 0.04
-    if Model is not CellMCD:
+    if Model in REGRESSORS:
         assert abs(model.predict(X) - y)[~flags.any(axis=1)].mean() < 0.3 and abs(model.coef_).max() < 4
 
 

@@ -8,7 +8,7 @@ from sklearn.linear_model import LinearRegression
 from sklearn.model_selection import KFold
 from tables import SLOPES, close, cycle, each_estimator, each_regressor, table, tried
 
-from celllts import AdaptiveCellLTS, CellLTS, DataWarning
+from celllts import AdaptiveCellLTS, CellLTS, DataWarning, RepairLTS
 
 ROW = np.arange(120)
 REAL = {"penguins": ("palmerpenguins", "body_mass_g"), "Carseats": ("ISLR", "Sales"), "Auto": ("ISLR", "mpg")}
@@ -78,7 +78,7 @@ def test_every_kind_of_discrete_column_gets_its_effect(Model):
     X["spent"] = np.where(draws[4] < 0.6, 0, rng.normal(5, 1, 300))
     model = tried(Model(), X, y + 4 * (X.text == "rare") + 5 * (X["size"] == "big") + 6 * X.yes + 7 * X.one + X.spent)
     assert model.term_names_[3:] == ["text[rare]", "size[big]", "yes[True]", "one", "spent"]
-    assert list(model.roles_.values())[3:] == ["categorical"] * 3 + ["tied"] * 2
+    assert list(model.roles_.values())[3:] == ["categorical"] * 3 + ["continuous" if Model is RepairLTS else "tied"] * 2
     close(model.coef_, [*SLOPES, 4, 5, 6, 7, 1], 0.15)
 
 

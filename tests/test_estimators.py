@@ -13,7 +13,7 @@ from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 from sklearn.utils.estimator_checks import parametrize_with_checks
-from tables import ESTIMATORS, SLOPES, close, cycle, each_estimator, each_regressor, table, tried
+from tables import ESTIMATORS, SLOPES, close, cycle, each_estimator, each_normal_regressor, each_regressor, table, tried
 
 from celllts import CellLTS, CellMCD, trimmed_rmse
 from celllts.examples import people
@@ -32,6 +32,13 @@ def test_pipeline_clone_and_pickle(Model):
     model = Model().fit(X, y)
     for other in (clone(model).fit(X, y), pickle.loads(pickle.dumps(model))):
         assert other.predict(X).tobytes() == model.predict(X).tobytes()
+
+
+@each_normal_regressor
+def test_standardizing_first_changes_nothing(Model):
+    "Not so for RepairLTS: a slipped decimal point or a lost sign has a meaning only in the column's own units."
+    X, y, _, _ = people()
+    model = Model().fit(X, y)
     close(make_pipeline(StandardScaler(), Model()).fit(X, y).predict(X), model.predict(X), 0.01)
 
 
@@ -112,7 +119,7 @@ def test_one_regressor(Model):
     close(model.predict(X[["a"]][:1]), 11, 0.3)
 
 
-@each_regressor
+@each_normal_regressor
 def test_an_empty_row_gets_the_prediction_of_the_centre(Model):
     model = Model().fit(*people()[:2])
     close(model.predict([[np.nan] * 3]), model.intercept_ + model.location_ @ model.coef_, 1e-9)
@@ -169,7 +176,7 @@ def test_bad_parameters_are_named(Model):
                 Model(**{name: value}).fit(X, Y)
 
 
-@each_regressor
+@each_normal_regressor
 def test_the_ends_of_the_parameter_ranges_work(Model):
     for support_fraction in (0.5, 1):
         close(Model(support_fraction=support_fraction).fit(X, Y).coef_, SLOPES, 0.2)

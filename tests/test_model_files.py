@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 import pytest
 from sklearn.exceptions import NotFittedError
-from tables import cycle, each_estimator, table
+from tables import REGRESSORS, cycle, each_estimator, table
 
-from celllts import CellLTS, CellMCD, load
+from celllts import AdaptiveCellLTS, CellLTS, CellMCD, load
 from celllts.files.model_files import read_document, write_document
 
 FIXTURES = Path(__file__).parent / "fixtures"
@@ -21,7 +21,7 @@ def path(tmp_path):
     return tmp_path / "model.json"
 
 
-@each_estimator
+@pytest.mark.parametrize("Model", [CellLTS, AdaptiveCellLTS, CellMCD])
 def test_version_1_files_still_load(Model):
     expected = json.loads((FIXTURES / "expected-v1.json").read_text())
     X, model = pd.DataFrame(expected["rows"]), load(FIXTURES / f"{Model.__name__}-v1.json")
@@ -48,9 +48,11 @@ def test_a_loaded_model_is_the_same_bit_for_bit(Model, kind, path):
     model = Model().fit(X, y)
     model.save(path)
     loaded, text = load(str(path)), path.read_text()
-    for method in ["cell_residuals"] + ["predict", "predict_interval"] * (Model is not CellMCD):
+    for method in ["cell_residuals"] + ["predict", "predict_interval"] * (Model in REGRESSORS):
         np.testing.assert_array_equal(getattr(loaded, method)(X), getattr(model, method)(X))
     public = [{name: value for name, value in vars(m).items() if name[0] != "_"} for m in (loaded, model)]
+    if "error_patterns_" in public[0]:
+        pd.testing.assert_frame_equal(*(attributes.pop("error_patterns_") for attributes in public))
     np.testing.assert_equal(*public)
     loaded.save(path)
     assert path.read_text() == text

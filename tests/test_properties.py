@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
-from tables import each_estimator, each_regressor, table, use
+from tables import TRANSFORMERS, each_estimator, each_regressor, table, use
 
-from celllts import CellMCD, DataWarning
+from celllts import DataWarning, RepairLTS
 from celllts.tables.checks import TooFewRows
 
 quick = settings(max_examples=30, derandomize=True, deadline=None, database=None, suppress_health_check=[*HealthCheck])
@@ -54,7 +54,7 @@ def test_any_table_works_or_is_refused_by_name(Model, case):
             use(Model(trusted_features=trusted), X, y)
         except ValueError as error:
             if isinstance(error, TooFewRows):
-                rows = len(X) if Model is CellMCD else np.isfinite(y).sum()
+                rows = len(X) if Model in TRANSFORMERS else np.isfinite(y).sum()
                 terms = sum(max(1, X[name].nunique(dropna=False) - 1) if name == "level" else 1 for name in X)
                 assert error.n == rows < terms + 2
             elif not re.match("The coefficient of .* overflows", str(error)):
@@ -74,6 +74,7 @@ def test_any_row_gets_a_prediction_near_the_data(Model):
         imputed, changed = model.impute(row), model.flag(row) | row.isna()
         assert (imputed != row).equals(changed)
         assert abs(model.predict(row)[0] - 141) < 200
-        np.testing.assert_allclose(model.predict(row), model.intercept_ + imputed @ model.coef_, rtol=1e-9)
+        if Model is not RepairLTS:  # which predicts from posterior means, not from the likeliest repairs
+            np.testing.assert_allclose(model.predict(row), model.intercept_ + imputed @ model.coef_, rtol=1e-9)
 
     check()

@@ -21,14 +21,13 @@ from celllts.cleaners.errors.kinds import ErrorModel
 from celllts.cleaners.errors.learning import ROUNDS, STARTS, Start, first_model, improve
 from celllts.cleaners.errors.margins import MAD_TO_SD, Margin
 from celllts.cleaners.errors.repairs import (
-    FINAL_ROUNDS,
     Findings,
     RepairCleaner,
+    credibility,
     find_patterns,
     has_settled,
     learn_alone,
     list_findings,
-    pseudo_likelihood,
     search_rows,
 )
 from celllts.core.arrays import Floats
@@ -88,11 +87,13 @@ def try_starts(sample: Sample, margins: list[Margin], solver: Solver) -> dict[st
 HUBER_BEND, HUBER_CAP = 2.0, 100.0  # in error scales
 UNEXPLAINED = 10.0  # error scales
 WORSE_MAJORITY = 1.25  # times the least median residual
+IMPLAUSIBLE_DEFICIT = 0.05  # in log likelihood for each cell: the columns are plainly not normal
+CAPPING_GAIN = 1.2  # by so much can capping true values lower the loss, where the response bends
 NEGLIGIBLE_LOSS = 0.01  # of the least loss
 
 
-def contenders(attempts: dict[str, Attempt]) -> list[str]:
-    "The starts that predict about as well as the best."
+def start_losses(attempts: dict[str, Attempt]) -> dict[str, Floats]:
+    "The loss in each row with a response, for the starts that fit the majority."
     r = np.array([attempt.testimony.residuals for attempt in attempts.values()])
     has = np.isfinite(r).all(axis=0)
     r, strict = r[:, has], attempts["normal"].testimony.residuals[has]
@@ -100,15 +101,23 @@ def contenders(attempts: dict[str, Attempt]) -> list[str]:
     r = np.where(abs(r).min(axis=0) > UNEXPLAINED * scales.min(), r - strict, r)
     sizes = np.minimum(abs(r) / scales.min(), HUBER_CAP)
     losses = np.where(sizes < HUBER_BEND, sizes**2, HUBER_BEND * (2 * sizes - HUBER_BEND))
-    means = np.where(scales > WORSE_MAJORITY * scales.min(), np.inf, losses.mean(axis=1))
-    errors = (losses - losses[means.argmin()]).std(axis=1) / np.sqrt(has.sum())
-    good = means - means.min() <= np.maximum(errors, NEGLIGIBLE_LOSS * means.min())
-    return [name for name, is_good in zip(attempts, good, strict=True) if is_good]
+    fits = scales <= WORSE_MAJORITY * scales.min()
+    return {name: loss for name, loss, fitting in zip(attempts, losses, fits, strict=True) if fitting}
 
 
 def choose_start(attempts: dict[str, Attempt], X: Floats) -> str:
-    names = [name for name in contenders(attempts) if name != "credulous"] or ["credulous"]
-    return max(names, key=lambda name: pseudo_likelihood(attempts[name].model, X, attempts[name].evidence))
+    losses = start_losses(attempts)
+    credit = {name: credibility(attempts[name].model, X, attempts[name].evidence) for name in losses}
+    ranked = sorted(losses, key=lambda name: (name == "credulous", -credit[name]))
+    if "normal" in losses and credit["normal"] < credit[ranked[0]] - IMPLAUSIBLE_DEFICIT * X.size:
+        losses["normal"] = CAPPING_GAIN * losses["normal"]
+    best = min(losses.values(), key=np.mean)
+
+    def contends(name: str) -> bool:
+        excess = losses[name] - best
+        return bool(excess.mean() <= max(excess.std() / np.sqrt(len(best)), NEGLIGIBLE_LOSS * best.mean()))
+
+    return next(filter(contends, ranked))
 
 # %% ../../nbs/regression/repair.ipynb #616ece3c
 DOUBT_SCALES = 3.0  # standard deviations, by which the doubts about a row's cells can move its prediction
@@ -175,13 +184,13 @@ class RepairRecipe(Recipe):
         units = ResponseUnits(response.location, response.scale)
         usable = replace(sample, y=without_codes(sample.y, response)).in_units(units)
         self.say(f"learning the errors from {len(STARTS)} starts")
-        some = usable.take(search_rows(usable.D, np.isfinite(usable.y), rng))
+        some = usable.take(search_rows(usable.X, usable.D, margins, np.isfinite(usable.y), rng))
         attempts = try_starts(some, margins, self.solver)
         name = choose_start(attempts, some.X)
         best = attempts[name]
         if len(some) < len(usable):
             first = regress(best.model, usable, best.theta, self.solver)
-            best = take_rounds(first, usable, STARTS[name], self.solver, FINAL_ROUNDS)
+            best = take_rounds(first, usable, STARTS[name], self.solver, rounds=1)
         return with_patterns(self.conclude(best, name, usable, units), sample, response)
 
     def refit(self, sample: Sample, start: Fit) -> Fit:

@@ -11,8 +11,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from celllts.cleaners.errors.margins import Margin, mapped_table, on_grid, plain_margin, plausible, straightened
-from celllts.cleaners.errors.true_values import robust_start
+from celllts.cleaners.errors.margins import (
+    Margin,
+    grid_step,
+    mapped_table,
+    on_grid,
+    plain_margin,
+    plausible,
+    straightened,
+    untied_scale,
+)
+from celllts.cleaners.errors.true_values import TIED_FENCE, robust_start
 from celllts.core.arrays import Bools, Floats
 from celllts.method.conditional import invert
 from celllts.method.univariate_mcd import lower_median
@@ -35,22 +44,32 @@ class Spike(NamedTuple):
     odd: bool  # whether it looks like a code, before the other columns are heard
 
 
-def stands_apart(value: float, count: int, others: Floats) -> bool:
+def gap_and_width(value: float, others: Floats) -> tuple[float, float]:
+    "How far `value` lies outside the bulk of the `others`, and how wide that is; quartered, so that neither overflows."
+    low, high = np.quantile(others, BULK, method="nearest") / 4
+    return max(low - value / 4, value / 4 - high), high - low
+
+
+def stands_apart(value: float, count: int, others: Floats, step: float) -> bool:
     "Whether `value` has hardly any neighbours, and is far from the `others` or is negative where they are not."
-    low, high = np.quantile(others, BULK, method="nearest") / 4  # so that no difference overflows
-    gap = max(low - value / 4, value / 4 - high)
+    gap, width = gap_and_width(value, others)
     lone = count >= SPIKE_RATIO * np.count_nonzero(abs(others / 2 - value / 2) < abs(value) / 4)
-    return bool(lone and value != 0 and (gap / APART > high - low > 0 or (value < 0 <= low and gap > (high - low) / 4)))
+    wrong_side = value < -step and np.quantile(others, BULK[0], method="nearest") >= 0 and gap > width / 4
+    return bool(lone and value != 0 and width > 0 and (gap / APART > max(width, step / 4) or wrong_side))
 
 
 def looks_filled_in(value: float, others: Floats) -> bool:
-    untied = len(np.unique(others)) > UNTIED * len(others) and others.min() < value < others.max()
-    return bool(untied or not on_grid(np.array(value), plain_margin(others).step))
+    "Whether `value` has more digits than the `others`, or is their only tie and not a limit that cuts them off."
+    beyond = max(others.min() / 4 - value / 4, value / 4 - others.max() / 4)
+    at_limit = 0 <= beyond <= gap_and_width(value, others)[1] / 4
+    untied = len(np.unique(others)) > UNTIED * len(others)
+    return bool((untied and not at_limit) or not on_grid(np.array(value), plain_margin(others).step))
 
 
 def find_spikes(x: Floats) -> list[Spike]:
     "The spikes among the finite values `x`, the commonest first."
     values, counts = np.unique(x, return_counts=True)
+    step = grid_step(x, untied_scale(x))
     spikes: list[Spike] = []
     for k in np.argsort(-counts, kind="stable")[:MOST_ATOMS].tolist():
         value, count = float(values[k]), counts[k]
@@ -61,13 +80,14 @@ def find_spikes(x: Floats) -> list[Spike]:
         if len(others) < FEWEST_OTHERS or not (common or value in NINES):
             continue
         neighbours = np.delete(counts[max(k - NEIGHBOURS, 0) : k + NEIGHBOURS + 1], min(k, NEIGHBOURS))
-        if stands_apart(value, count, others):
+        if stands_apart(value, count, others, step):
             spikes.append(Spike(value, True))
         elif common and count >= SPIKE_RATIO * neighbours.mean() + 2 and len(values) > MOST_ATOMS:
             spikes.append(Spike(value, value != 0 and (value in NINES or looks_filled_in(value, others))))
     return spikes
 
 # %% ../../../nbs/cleaners/errors/codes.ipynb #0a6ceef2
+FEW_VALUED = 0.9  # a column has few values if its common ones hold this share
 NEAR_ZERO = 0.15  # of the median size: the small values of a column that runs down to 0 are below this
 
 
@@ -75,7 +95,7 @@ def doubtful_spikes(x: Floats, spikes: list[Spike]) -> list[Spike]:
     "The spikes that might be codes, the odd ones first."
     others = x[~np.isin(x, [spike.value for spike in spikes])]
     doubtful = [spike for spike in spikes if spike.odd]
-    if len(others) >= FEWEST_OTHERS:
+    if len(others) >= max(FEWEST_OTHERS, (1 - FEW_VALUED) * len(x)):
         low, high = np.quantile(others, BULK, method="nearest")
         runs_down = low < NEAR_ZERO * lower_median(others) or abs(others).min() <= plain_margin(others).step
         at_edge = [spike for spike in spikes if not (spike.odd or low <= spike.value <= high)]
@@ -130,6 +150,8 @@ def find_codes(X: Floats, D: Floats, doubtful: list[list[Spike]]) -> list[list[f
 
     def convicted(j: int, spike: Spike) -> bool:
         rows = X[:, j] == spike.value
+        if X.shape[1] > 2 and (X[rows] == X[rows][0]).all() and abs(deviations[rows, j]).max() < TIED_FENCE:
+            return False  # copies of one ordinary row
         expected = (1 - variances[rows, j].mean() / S[j, j]) * deviations[rows, j].mean()
         return is_code(spike, expected, pulls[rows, j]) and (spike.odd or not is_subgroup(witnesses, rows))
 
@@ -137,7 +159,6 @@ def find_codes(X: Floats, D: Floats, doubtful: list[list[Spike]]) -> list[list[f
 
 # %% ../../../nbs/cleaners/errors/codes.ipynb #3736cd7a
 ATOM_SHARE = 0.006  # above the rate at which one slip of one value repeats
-FEW_VALUED = 0.9  # the share of such a column that its common values hold
 LEAST_REST = 0.02  # a new row may hold a value that no training row did
 
 

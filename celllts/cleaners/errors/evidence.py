@@ -66,7 +66,6 @@ def examine(model: ErrorModel, X: Floats, D: Floats) -> Evidence:
     return Evidence(cells, details, i, j, repairs, posterior, variance)
 
 # %% ../../../nbs/cleaners/errors/evidence.ipynb #c376ba6b
-RESPONSE_FREEDOM = 4.0
 WRONG_RESPONSE = 1e-4  # the floor of the response's likelihood, relative to its peak
 UNFORESEEN = 0.2
 
@@ -89,7 +88,8 @@ def response_likelihoods(model: ErrorModel, evidence: Evidence, testimony: Testi
     from_others = np.maximum(V - slope**2 * evidence.cells.variances[i, j, None], 0)
     own = slope**2 * evidence.unknown_variance[:, None] * (np.arange(N_KINDS) >= OTHER)
     variance = testimony.scale**2 + from_others + own
-    density = (1 + residual**2 / (RESPONSE_FREEDOM * variance)) ** (-(RESPONSE_FREEDOM + 1) / 2) / np.sqrt(variance)
+    base = 1 / (1 + residual**2 / (4 * variance))
+    density = base * base * np.sqrt(base / variance)  # Student's t with 4 degrees of freedom
     return density + WRONG_RESPONSE / np.sqrt(testimony.scale**2 + V)
 
 

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from celllts.cleaners.errors.codes import among_values
+from celllts.cleaners.errors.codes import SUBGROUP_ERRORS, among_values
 from celllts.cleaners.errors.evidence import Evidence
 from celllts.cleaners.errors.kinds import (
     CODED,
@@ -30,7 +30,14 @@ from celllts.cleaners.errors.kinds import (
     t_height,
 )
 from celllts.cleaners.errors.margins import HUGE, TIED_SHARE, Margin, mapped_table, plausible, straightened
-from celllts.cleaners.errors.true_values import TRUSTING_FENCE, Moments, robust_start, trusting_start, update_moments
+from celllts.cleaners.errors.true_values import (
+    LEAST_MAPPED_VARIANCE,
+    TRUSTING_FENCE,
+    Moments,
+    robust_start,
+    trusting_start,
+    update_moments,
+)
 from celllts.core.arrays import Bools, Floats
 from celllts.method.univariate_mcd import lower_median, standardize
 
@@ -95,15 +102,30 @@ def first_model(X: Floats, D: Floats, margins: list[Margin], start: Start) -> Er
 
 # %% ../../../nbs/cleaners/errors/learning.ipynb #09a39aab
 RATE_SHRINKAGE = 100  # cells at the table's rate, added to each column
+FLOOR_ROWS, LOWEST_FLOOR = 2000, 0.1  # a longer table can show that errors are rarer than the floors, up to a point
+CLUSTER_DISTANCE, FEWEST_IN_CLUSTER = 0.5, 10  # standard deviations: more than the ease of finding an error explains
 TAIL_SHRINKAGE = 10  # cells at scale 1, added to each side
 TAIL_STEPS, TAIL_ROWS = 3, 5000  # enough for three numbers
 
 
+def clustered_flags(evidence: Evidence) -> Floats:
+    "For each column, the number of its flagged cells if their rows are unlike the others, and else 0. Codes are exempt."
+    means, flags = evidence.details.means, np.zeros(evidence.details.means.shape)
+    flags[evidence.row, evidence.column] = evidence.posterior[:, SIGN:CODED].sum(axis=1) > 0.5
+    counts = flags.sum(axis=0)
+    sizes = np.maximum(counts, 1)[:, None]
+    shifts = abs(flags.T @ (means - means.mean(axis=0))) / sizes / np.maximum(means.std(axis=0), LEAST_MAPPED_VARIANCE)
+    unlike = shifts > CLUSTER_DISTANCE + SUBGROUP_ERRORS / np.sqrt(sizes)
+    return counts * (unlike.any(axis=1) & (counts >= FEWEST_IN_CLUSTER))
+
+
 def learn_rates(X: Floats, evidence: Evidence) -> Floats:
     counts = np.column_stack([np.bincount(evidence.column, chance, X.shape[1]) for chance in evidence.posterior.T])
+    counts = counts * (clustered_flags(evidence) == 0)[:, None]
     observed = np.count_nonzero(~np.isnan(X), axis=0)[:, None]
     overall = counts.sum(axis=0) / max(observed.sum(), 1)
-    rates = np.maximum((counts + RATE_SHRINKAGE * overall) / (observed + RATE_SHRINKAGE), LEAST_RATES)
+    floors = LEAST_RATES * np.clip(FLOOR_ROWS / len(X), LOWEST_FLOOR, 1)
+    rates = np.maximum((counts + RATE_SHRINKAGE * overall) / (observed + RATE_SHRINKAGE), floors)
     rates[:, CODED] = 0  # each code has a rate of its own
     return with_right_rates(rates)
 

@@ -28,8 +28,8 @@ from celllts.cleaners.errors.kinds import (
     factor_densities,
     to_normal,
 )
-from celllts.cleaners.errors.learning import ROUNDS, STARTS, Start, first_model, improve
-from celllts.cleaners.errors.margins import mapped_table, on_grid
+from celllts.cleaners.errors.learning import ROUNDS, STARTS, Start, clustered_flags, first_model, improve
+from celllts.cleaners.errors.margins import Margin, mapped_table, on_grid
 from celllts.core.arrays import Bools, Floats, Ints
 from celllts.method.imputation import Imputation
 
@@ -104,7 +104,7 @@ class RepairCleaner:
     def covariance(self) -> Floats:
         "In the columns' own units, with each map replaced by its tangent at the median."
         units = self.scale / [to_normal(column, column["location"])[1] for column in self.model.columns]
-        return self.model.S * np.outer(units, units)
+        return np.where(self.model.S == 0, 0, self.model.S * np.outer(units, units))
 
     @property
     def collinear(self) -> bool:
@@ -127,7 +127,7 @@ class RepairCleaner:
 
 # %% ../../../nbs/cleaners/errors/repairs.ipynb #63f728d1
 SEARCH_ROWS, ROWS_OF_A_TERM = 4000, 20  # on which the starts are compared; and of each level at least, if it has them
-FINAL_ROUNDS = 2
+CLUSTER_COST = 15.0  # in log likelihood: a start pays this for a flag in a cluster, which outweighs any usual gain
 SETTLED_SHARE = 0.01  # of the cells may change sides in the last round of a fit that has converged
 
 
@@ -142,12 +142,19 @@ def pseudo_likelihood(model: ErrorModel, X: Floats, evidence: Evidence) -> float
     return float(total)
 
 
-def search_rows(D: Floats, preferred: Bools, rng: np.random.Generator) -> Ints:
-    "The rows on which to compare the starts: in a long table, some at random, and a few of each level."
+def credibility(model: ErrorModel, X: Floats, evidence: Evidence) -> float:
+    return pseudo_likelihood(model, X, evidence) - CLUSTER_COST * float(clustered_flags(evidence).sum())
+
+
+def search_rows(X: Floats, D: Floats, margins: list[Margin], preferred: Bools, rng: np.random.Generator) -> Ints:
+    "The rows on which to compare the starts: in a long table, some at random, and a few of each rare level or value."
     if len(D) <= SEARCH_ROWS:
         return np.arange(len(D))
     order = np.lexsort((rng.random(len(D)), ~preferred))
-    return np.unique(np.concatenate([order[:SEARCH_ROWS], *(order[d[order] != 0][:ROWS_OF_A_TERM] for d in D.T)]))
+    unusual = np.column_stack([D != 0, np.isfinite(X) & np.not_equal(X, [margin.location for margin in margins])])
+    return np.unique(
+        np.concatenate([order[:SEARCH_ROWS], *(order[rows[order]][:ROWS_OF_A_TERM] for rows in unusual.T)])
+    )
 
 
 def has_settled(before: Evidence, after: Evidence) -> bool:
@@ -170,9 +177,10 @@ def learn_alone(model: ErrorModel, X: Floats, D: Floats, start: Start, rounds: i
 
 def repair_cleaner(X: Floats, D: Floats, rng: np.random.Generator) -> RepairCleaner:
     "Learn the errors of `X` from the table alone."
-    margins, rows = learn_margins(X, D), search_rows(D, np.ones(len(D), bool), rng)
-    some, starts = (X[rows], D[rows]), {name: start for name, start in STARTS.items() if not start.trusting}
+    margins = learn_margins(X, D)
+    rows = search_rows(X, D, margins, np.ones(len(D), bool), rng)
+    some, starts = (X[rows], D[rows]), {name: start for name, start in STARTS.items() if name != "credulous"}
     tried = {name: learn_alone(first_model(*some, margins, start), *some, start) for name, start in starts.items()}
-    name = max(tried, key=lambda name: pseudo_likelihood(tried[name].model, some[0], tried[name].evidence))
-    best = tried[name] if len(rows) == len(X) else learn_alone(tried[name].model, X, D, starts[name], FINAL_ROUNDS)
+    name = max(tried, key=lambda name: credibility(tried[name].model, some[0], tried[name].evidence))
+    best = tried[name] if len(rows) == len(X) else learn_alone(tried[name].model, X, D, starts[name], rounds=1)
     return RepairCleaner(best.model, name, best.converged, find_patterns(list_findings(best.model, best.evidence)))
