@@ -11,15 +11,15 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from ..cleaners.errors.repairs import repair_cleaner
-from ..core.threads import one_blas_thread
-from .base import ImputingTransformer
-from .diagnosis import RepairEstimator
-from .parameters import check_parameters, seed_from
-from ..tables.intake import take_in
-from ..tables.state import State
+from celllts.cleaners.errors.repairs import repair_cleaner
+from celllts.core.threads import one_blas_thread
+from celllts.estimators.base import ImputingTransformer
+from celllts.estimators.diagnosis import RepairEstimator
+from celllts.estimators.parameters import check_parameters, seed_from
+from celllts.tables.intake import take_in
+from celllts.tables.state import State
 
-
+# %% ../../nbs/estimators/cell_repair.ipynb #8422dde2
 class CellRepair(ImputingTransformer, RepairEstimator):
     """Learn the errors in a table, and repair them.
 

@@ -11,17 +11,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..cleaners.errors.repairs import Findings
-from .diagnosis import RepairEstimator
-from .parameters import check_parameters
-from .regressor import CellRegressor
-from ..method.steps import Settings
-from ..regression.recipe import Recipe
-from ..regression.repair import RepairRecipe, findings_with_response, hearing
-from ..regression.sample import Sample, unsplit
-from ..tables.inputs import as_response, response_name
+from celllts.cleaners.errors.repairs import Findings
+from celllts.estimators.diagnosis import RepairEstimator
+from celllts.estimators.parameters import check_parameters
+from celllts.estimators.regressor import CellRegressor
+from celllts.method.steps import Settings
+from celllts.regression.recipe import Recipe
+from celllts.regression.repair import RepairRecipe, findings_with_response, hearing
+from celllts.regression.sample import Sample, unsplit
+from celllts.tables.inputs import as_response, response_name
 
-
+# %% ../../nbs/estimators/repair_lts.ipynb #74e91ab1
 class RepairLTS(RepairEstimator, CellRegressor):
     """Robust linear regression that learns the errors in its table, and repairs them.
 

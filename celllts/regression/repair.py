@@ -134,7 +134,9 @@ def response_terms(model: ErrorModel, heard: Evidence, testimony: Testimony, fit
     true = standardize(heard.repairs[np.arange(len(i)), kind], model.columns["location"][j], model.columns["scale"][j])
     fitted = fitted + np.bincount(i, testimony.slopes[j] * (true - values[i, j]), len(y))
     reach = DOUBT_SCALES * np.sqrt(testimony.V)
-    move = np.nan_to_num((y - fitted) * testimony.V / (testimony.scale**2 + testimony.V)).clip(-reach, reach)
+    move = np.nan_to_num((y - fitted) * (1 - testimony.scale / np.sqrt(testimony.scale**2 + testimony.V))).clip(
+        -reach, reach
+    )
     return np.column_stack([np.ones(len(y)), fitted + move])
 
 

@@ -88,7 +88,7 @@ def find_spikes(x: Floats) -> list[Spike]:
 
 # %% ../../../nbs/cleaners/errors/codes.ipynb #0a6ceef2
 FEW_VALUED = 0.9  # a column has few values if its common ones hold this share
-NEAR_ZERO = 0.15  # of the median size: the small values of a column that runs down to 0 are below this
+NEAR_ZERO = 0.25  # of the median size: the small values of a column that runs down to 0 are below this
 
 
 def doubtful_spikes(x: Floats, spikes: list[Spike]) -> list[Spike]:
@@ -114,7 +114,9 @@ def is_code(spike: Spike, expected: float, pulls: Floats) -> bool:
     seen, size = pulls.mean() * np.sign(expected), abs(expected)
     if spike.odd:
         return not (seen > size / 2 and min(seen, size) > CLEAR_PULL * error)
-    return bool(size - seen > CLEAR_SHORTFALL * error and abs(seen) < size / 4)
+    return bool(
+        size - seen > CLEAR_SHORTFALL * error and abs(seen) < np.clip(SUBGROUP_ERRORS * error, size / 10, size / 4)
+    )
 
 
 def is_subgroup(Z: Floats, rows: Bools) -> bool:

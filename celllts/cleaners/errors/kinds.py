@@ -61,7 +61,7 @@ class ErrorModel:
 
 # %% ../../../nbs/cleaners/errors/kinds.ipynb #3a6ce88b
 CODE_WIDTH = 1e-3  # in robust scales: the least width over which a code's probability is spread
-NEAR_CEILING = 0.9  # a column that comes this close to 1 or 100, and does not pass it, is taken for a share
+NEAR_CEILING = 0.8  # a column that comes this close to 1 or 100, and does not pass it, is taken for a share
 FREQUENT_SLIPS = 0.03  # above this rate of signs and factors, even a cell that fits well may be one of them
 CLOSE_FIT, FAIR_FIT = 0.5, 2.0  # residuals within which a cell is taken as right, with frequent slips and without
 FROM_MARGIN = (
@@ -78,7 +78,20 @@ FROM_MARGIN = (
     "unit",
     "rest",
 )
-DERIVED = "least", "most", "z_low", "z_high", "below", "above", "freedom", "height", "variance", "cutoff", "width"
+DERIVED = (
+    "least",
+    "most",
+    "span",
+    "z_low",
+    "z_high",
+    "below",
+    "above",
+    "freedom",
+    "height",
+    "variance",
+    "cutoff",
+    "width",
+)
 COLUMN_RECORD = np.dtype(
     [
         *[(name, float) for name in FROM_MARGIN + DERIVED],
@@ -103,6 +116,7 @@ def _describe_margin(record: Any, margin: Margin, code_rates: list[float]) -> No
     ceilings = [top for top in (1, 100) if margin.unsigned and NEAR_CEILING * top < margin.high <= top]
     record["least"] = 0 if margin.unsigned else -LARGEST
     record["most"] = min(ceilings, default=LARGEST)
+    record["span"] = min(max(margin.high - margin.low, margin.scale), LARGEST)
     record["n_atoms"] = len(margin.atoms)
     record["atoms"][: len(margin.atoms)] = margin.atoms
     record["n_codes"] = len(code_rates)
@@ -126,6 +140,7 @@ def column_records(model: ErrorModel) -> np.ndarray:
 
 # %% ../../../nbs/cleaners/errors/kinds.ipynb #69836439
 RANGE_DECAY = 2.0  # the fall in log density, for each width of the range that a value lies beyond it
+REPAIR_MARGIN = 0.25  # of the width of the range: no repair lies further beyond it
 RAW_RANGES = 10.0  # a logarithm brings any value near, so this many widths on the column's own scale count as one
 OTHER_WIDTH = 4.0  # of the Cauchy density of other errors, in robust scales
 OTHER_OFF_GRID = 0.05  # the weight of an other error with more digits than its column has
@@ -187,7 +202,7 @@ def true_weight(column: Any, x: float, divisor: float, rounded: bool) -> tuple[f
     z, weight = to_normal(column, true)
     beyond = max(z - column.z_high, column.z_low - z) / max(column.z_high - column.z_low, 1.0)
     if beyond > 0:
-        beyond = max(beyond, (true - column.high) / max(column.high - column.low, column.scale) / RAW_RANGES)
+        beyond = max(beyond, max(true - column.high, column.low - true) / column.span / RAW_RANGES)
         weight *= np.exp(-RANGE_DECAY * beyond) if RANGE_DECAY * beyond < -np.log(LEAST_DENSITY) else 0.0
     if not is_atom(column, true):
         weight *= column.rest
@@ -201,7 +216,8 @@ def true_weight(column: Any, x: float, divisor: float, rounded: bool) -> tuple[f
 @kernel
 def repair_weight(column: Any, x: float, divisor: float, rounded: bool) -> tuple[float, float]:
     "Like `true_weight`, but no repair leaves the support."
-    if not column.least <= x / divisor <= column.most:
+    margin = REPAIR_MARGIN * column.span
+    if not max(column.least, column.low - margin) <= x / divisor <= min(column.most, column.high + margin):
         return 0.0, 0.0
     return true_weight(column, x, divisor, rounded)
 
@@ -223,6 +239,8 @@ def factor_densities(column: Any, x: Floats, means: Floats, spreads: Floats, div
     "The likelihood of one divisor, for several cells of a column."
     densities = np.empty(len(x))
     for i in range(len(x)):
-        z, weight = repair_weight(column, x[i], divisor, rounded)
+        z, weight = (
+            true_weight(column, x[i], 1.0, False) if divisor == 1 else repair_weight(column, x[i], divisor, rounded)
+        )
         densities[i] = weight * tail_density(column, z - means[i], spreads[i])
     return densities

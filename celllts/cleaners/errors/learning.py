@@ -223,6 +223,6 @@ def improve(model: ErrorModel, X: Floats, D: Floats, evidence: Evidence, start: 
     Z = mapped_table(model.margins, true)
     near = abs(Z - details.means) <= start.far * details.spreads * np.maximum(tails[:, :2].max(axis=1), 1)
     effects, S = update_moments(Z, known & (near | atoms), D, Moments(model.effects, model.S))
-    margins, code_rates = with_ranges(model.margins, true, known), learn_code_rates(model, evidence, n)
+    margins, code_rates = with_ranges(model.margins, X, known & (true == X)), learn_code_rates(model, evidence, n)
     width = learn_width(model, evidence)
     return ErrorModel(margins, effects, S, tails, model.row_freedom, rates, factors, code_rates, width)

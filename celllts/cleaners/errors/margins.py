@@ -63,7 +63,11 @@ def is_unsigned(x: Floats) -> bool:
     negative, positive = -x[x < 0], x[x > 0]
     if len(negative) > MOST_NEGATIVE * np.count_nonzero(x):
         return False
-    return len(negative) == 0 or bool(lower_median(negative) > np.quantile(positive, SMALL_END, method="lower"))
+    if len(negative) == 0:
+        return True
+    size = lower_median(negative)
+    beyond_a_gap = x[x >= 0].min() > size / 2 and size > untied_scale(x) / 2
+    return bool(beyond_a_gap or size > np.quantile(positive, SMALL_END, method="lower"))
 
 # %% ../../../nbs/cleaners/errors/margins.ipynb #ff5abf22
 STRAY_SHARE = 0.04  # so many values off the grid are put down to errors

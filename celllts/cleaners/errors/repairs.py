@@ -127,7 +127,8 @@ class RepairCleaner:
 
 # %% ../../../nbs/cleaners/errors/repairs.ipynb #63f728d1
 SEARCH_ROWS, ROWS_OF_A_TERM = 4000, 20  # on which the starts are compared; and of each level at least, if it has them
-CLUSTER_COST = 15.0  # in log likelihood: a start pays this for a flag in a cluster, which outweighs any usual gain
+FLAG_COST = 2.0  # in log likelihood: of two starts that explain the table alike, we want the one that changes less
+CLUSTER_COST = 15.0  # more for a flag in a cluster, which outweighs any usual gain
 SETTLED_SHARE = 0.01  # of the cells may change sides in the last round of a fit that has converged
 
 
@@ -143,7 +144,10 @@ def pseudo_likelihood(model: ErrorModel, X: Floats, evidence: Evidence) -> float
 
 
 def credibility(model: ErrorModel, X: Floats, evidence: Evidence) -> float:
-    return pseudo_likelihood(model, X, evidence) - CLUSTER_COST * float(clustered_flags(evidence).sum())
+    flags = np.count_nonzero(~(evidence.cells.kept | np.isnan(X)))
+    return float(
+        pseudo_likelihood(model, X, evidence) - FLAG_COST * flags - CLUSTER_COST * clustered_flags(evidence).sum()
+    )
 
 
 def search_rows(X: Floats, D: Floats, margins: list[Margin], preferred: Bools, rng: np.random.Generator) -> Ints:
