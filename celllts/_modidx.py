@@ -788,6 +788,8 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                        'celllts.files.writing.write_csv': ('files/writing.html#write_csv', 'celllts/files/writing.py')},
             'celllts.method.breakdown': { 'celllts.method.breakdown.BreakdownCurve': ( 'method/breakdown.html#breakdowncurve',
                                                                                        'celllts/method/breakdown.py'),
+                                          'celllts.method.breakdown._changes': ( 'method/breakdown.html#_changes',
+                                                                                 'celllts/method/breakdown.py'),
                                           'celllts.method.breakdown._numeric_columns': ( 'method/breakdown.html#_numeric_columns',
                                                                                          'celllts/method/breakdown.py'),
                                           'celllts.method.breakdown._pushed_out': ( 'method/breakdown.html#_pushed_out',

@@ -42,6 +42,16 @@ def _spoiled(X: Any, y: Floats, chosen: Bools, distances: Floats) -> tuple[Any, 
         X[place] = _pushed_out(X[place], chosen[:, k], distances[:, k])
     return X, _pushed_out(y, chosen[:, -1], distances[:, -1])
 
+
+def _changes(first: Any, second: Any, X: Any, y: Floats) -> tuple[float, float]:
+    "How far apart two fits are in their coefficients, and in their predictions for `X`."
+    moves = np.ravel(second.predict(X)) - np.ravel(first.predict(X))
+    in_scales = np.hypot.reduce(moves) / np.sqrt(len(y)) / positive_scale(y - lower_median(y[np.isfinite(y)]))
+    if not hasattr(first, "coef_"):
+        return np.nan, in_scales
+    before, after = (np.append(fit.intercept_, fit.coef_) for fit in (first, second))
+    return np.hypot.reduce(after - before), in_scales
+
 # %% ../../nbs/method/breakdown.ipynb #8bb38f65
 class BreakdownCurve(NamedTuple):
     "Arrays with an entry for each share that was tried. `pd.DataFrame(curve._asdict())` makes a table of them."
@@ -82,14 +92,7 @@ def breakdown_curve(
     rng, shape = np.random.default_rng(random_state), (len(y), len(_numeric_columns(X)) + 1)
     ranks = np.broadcast_to(rng.random((len(y), 1) if casewise else shape).argsort(axis=0), shape)
     distances = size * rng.uniform(1, 10, shape) * np.r_[np.ones(shape[1] - 1), size**2]
-    unit, changes = positive_scale(y - lower_median(y[np.isfinite(y)])), []
+    tables = (_spoiled(X, y, ranks < ceil_share(share, len(y)), distances) for share in shares)
     with warnings.catch_warnings(action="ignore", category=DataWarning):  # of course many cells are flagged
-        before = first.predict(X)
-        for share in shares:
-            fit = copy.deepcopy(estimator).fit(*_spoiled(X, y, ranks < ceil_share(share, len(y)), distances))
-            moves = np.ravel(fit.predict(X)) - np.ravel(before)
-            coef = (
-                np.r_[fit.intercept_ - first.intercept_, fit.coef_ - first.coef_] if hasattr(fit, "coef_") else [np.nan]
-            )
-            changes.append([np.hypot.reduce(coef), np.hypot.reduce(moves) / np.sqrt(len(y)) / unit])
+        changes = [_changes(first, copy.deepcopy(estimator).fit(*table), X, y) for table in tables]
     return BreakdownCurve(shares, *np.reshape(changes, (-1, 2)).T)
