@@ -185,7 +185,7 @@ class RepairRecipe(Recipe):
         *margins, response = learn_margins(np.column_stack([sample.X, sample.y]), sample.D)
         units = ResponseUnits(response.location, response.scale)
         usable = replace(sample, y=without_codes(sample.y, response)).in_units(units)
-        self.say(f"learning the errors from {len(STARTS)} starts")
+        self.say(f"learning the covariance and the errors from {len(STARTS)} starts")
         some = usable.take(search_rows(usable.X, usable.D, margins, np.isfinite(usable.y), rng))
         attempts = try_starts(some, margins, self.solver)
         name = choose_start(attempts, some.X)

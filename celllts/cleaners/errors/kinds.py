@@ -24,7 +24,7 @@ DIVISORS = 1.0, -1.0, 10.0, 100.0, 1000.0, 0.1, 0.01, 0.001  # of the first expl
 KIND_NAMES = "right", "sign", *["factor"] * 7, "swap", "other", "code"
 N_KINDS = len(KIND_NAMES)
 LEAST_RATES = np.array(
-    [0, 5e-4, 5e-4, 5e-4, 1e-4, 5e-4, 5e-4, 1e-4, 0, 5e-4, 1.5e-3, 0]
+    [0, 1e-3, 5e-4, 5e-4, 1e-4, 5e-4, 5e-4, 1e-4, 0, 5e-4, 1.5e-3, 0]
 )  # a clean table's new rows can err
 
 # %% ../../../nbs/cleaners/errors/kinds.ipynb #0aabec65
