@@ -81,6 +81,8 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                                                                               'celllts/cleaners/errors/codes.py'),
                                                'celllts.cleaners.errors.codes.learn_margins': ( 'cleaners/errors/codes.html#learn_margins',
                                                                                                 'celllts/cleaners/errors/codes.py'),
+                                               'celllts.cleaners.errors.codes.lone_negative': ( 'cleaners/errors/codes.html#lone_negative',
+                                                                                                'celllts/cleaners/errors/codes.py'),
                                                'celllts.cleaners.errors.codes.looks_filled_in': ( 'cleaners/errors/codes.html#looks_filled_in',
                                                                                                   'celllts/cleaners/errors/codes.py'),
                                                'celllts.cleaners.errors.codes.stands_apart': ( 'cleaners/errors/codes.html#stands_apart',

@@ -98,6 +98,15 @@ def test_a_lower_probability_lists_more_and_explain_says_why(patterned):
     assert "--help" in refusal("clean", "in.csv", "--min-probability", 50, status=2)
 
 
+def test_one_negative_value_that_repeats_is_a_code_and_many_are_lost_signs():
+    rng = np.random.default_rng(0)
+    table = pd.DataFrame({"age": rng.exponential(25, 1000).round() + 1, "size": rng.normal(50, 5, 1000).round(1)})
+    for wrong, kind in [(-9, "code"), (-table.age, "sign")]:
+        typed = table.assign(age=table.age.mask(table.index < 12, wrong))
+        cells = learn_examiner(typed).examine(typed).query("row < 12 and column == 'age'")
+        assert (cells.kind == kind).sum() >= 10
+
+
 def test_an_empty_list_still_has_its_header():
     run("clean", "-", "-o", "out.csv", "--suspects", "cells.csv", stdin=houses(60).to_csv(index=False))
     assert Path("cells.csv").read_text() == "line,column,value,expected,residual\n"

@@ -22,7 +22,7 @@ from celllts.cleaners.errors.margins import (
     untied_scale,
 )
 from celllts.cleaners.errors.true_values import TIED_FENCE, robust_start
-from celllts.core.arrays import Bools, Floats
+from celllts.core.arrays import Bools, Floats, Ints
 from celllts.method.conditional import invert
 from celllts.method.univariate_mcd import lower_median
 from celllts.method.w_initialization import judge
@@ -66,18 +66,30 @@ def looks_filled_in(value: float, others: Floats) -> bool:
     return bool((untied and not at_limit) or not on_grid(np.array(value), plain_margin(others).step))
 
 
+NEARLY_ALL = 0.8
+
+
+def lone_negative(values: Floats, counts: Ints, step: float) -> list[Spike]:
+    "The value that makes up nearly all negative cells, with a gap between it and 0. Lost signs would take many values."
+    negative = np.where(values < 0, counts, 0)
+    if len(values) <= MOST_ATOMS or negative.max() < max(FEWEST_REPEATS, NEARLY_ALL * negative.sum()):
+        return []
+    value = float(values[negative.argmax()])
+    return [Spike(value, True)] if value < -step else []
+
+
 def find_spikes(x: Floats) -> list[Spike]:
-    "The spikes among the finite values `x`, the commonest first."
+    "The spikes among the finite values `x`: a lone negative one, then the commonest first."
     values, counts = np.unique(x, return_counts=True)
     step = grid_step(x, untied_scale(x))
-    spikes: list[Spike] = []
+    spikes = lone_negative(values, counts, step)
     for k in np.argsort(-counts, kind="stable")[:MOST_ATOMS].tolist():
         value, count = float(values[k]), counts[k]
         if count < FEWEST_REPEATS:
             break
         others = x[~np.isin(x, [value, *(spike.value for spike in spikes if spike.odd)])]
         common = count >= SPIKE_SHARE * len(x)
-        if len(others) < FEWEST_OTHERS or not (common or value in NINES):
+        if len(others) < FEWEST_OTHERS or not (common or value in NINES) or Spike(value, True) in spikes:
             continue
         neighbours = np.delete(counts[max(k - NEIGHBOURS, 0) : k + NEIGHBOURS + 1], min(k, NEIGHBOURS))
         if stands_apart(value, count, others, step):
