@@ -245,6 +245,8 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                                                                                     'celllts/cleaners/errors/repairs.py'),
                                                  'celllts.cleaners.errors.repairs.has_settled': ( 'cleaners/errors/repairs.html#has_settled',
                                                                                                   'celllts/cleaners/errors/repairs.py'),
+                                                 'celllts.cleaners.errors.repairs.joined_findings': ( 'cleaners/errors/repairs.html#joined_findings',
+                                                                                                      'celllts/cleaners/errors/repairs.py'),
                                                  'celllts.cleaners.errors.repairs.learn_alone': ( 'cleaners/errors/repairs.html#learn_alone',
                                                                                                   'celllts/cleaners/errors/repairs.py'),
                                                  'celllts.cleaners.errors.repairs.list_findings': ( 'cleaners/errors/repairs.html#list_findings',

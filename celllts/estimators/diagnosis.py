@@ -14,7 +14,7 @@ import pandas as pd
 
 from celllts.cleaners.errors.evidence import examine
 from celllts.cleaners.errors.kinds import KIND_NAMES
-from celllts.cleaners.errors.repairs import Findings, Pattern, RepairCleaner, list_findings
+from celllts.cleaners.errors.repairs import Findings, Pattern, RepairCleaner, joined_findings, list_findings
 from celllts.core.arrays import Floats
 from celllts.core.threads import BLOCK, blocks, in_threads
 from celllts.estimators.base import CellEstimator
@@ -83,8 +83,7 @@ class RepairEstimator(CellEstimator):
             found = find(rows.take(part).split(self._state.design))
             return found._replace(row=found.row + part.start)
 
-        parts = in_threads(block, blocks(len(rows), BLOCK), self.n_jobs)
-        return Findings(*map(np.concatenate, zip(*parts, strict=True)))
+        return joined_findings(in_threads(block, blocks(len(rows), BLOCK), self.n_jobs))
 
     def _findings(self, X: Any, least: float) -> Findings:
         "Without a response."

@@ -56,7 +56,7 @@ class Verdicts(NamedTuple):
 def judged(model: Any, X: Any, y: Any, table: pd.DataFrame) -> Verdicts:
     "The model's verdict on each cell of `X` and `y`, with `table` as the values of `X` to print."
     if not hasattr(model, "cell_residuals"):
-        raise ValueError(f"A cellmap needs a CellLTS, AdaptiveCellLTS or CellMCD, not a {type(model).__name__}.")
+        raise ValueError(f"A cellmap needs a model that judges cells, such as CellLTS, not a {type(model).__name__}.")
     residuals: Floats = np.asarray(model.cell_residuals(X), dtype=float)
     flags: Bools = np.asarray(model.flag(X), dtype=bool)
     if y is not None:

@@ -26,6 +26,7 @@ from celllts.cleaners.errors.repairs import (
     credibility,
     find_patterns,
     has_settled,
+    joined_findings,
     learn_alone,
     list_findings,
     search_rows,
@@ -59,7 +60,7 @@ def testify(rows: CleanRows, y: Floats, theta: Floats, scale: float) -> Testimon
 def regress(model: ErrorModel, sample: Sample, theta: Floats | None, solver: Solver) -> Attempt:
     "Steps 1 and 2. Without a `theta` to start from, least absolute deviations give one."
     evidence, has = examine(model, sample.X, sample.D), np.isfinite(sample.y)
-    rows = as_clean_rows(model, CellValues(*(part[has] for part in evidence.cells)), sample.D[has])
+    rows = as_clean_rows(model, CellValues._make(part[has] for part in evidence.cells), sample.D[has])
     theta = l1_fit(rows.T, sample.y[has]) if theta is None else theta
     theta = solver.reweight(rows, sample.take(has), theta, ROUND_TOLERANCE)
     scale = median_scale(sample.y[has] - rows.T @ theta, rows.variance(theta))
@@ -164,7 +165,7 @@ def findings_with_response(
     "Those of the cells, then those of the response as one more column."
     own = list_findings(response, examine(response, y[:, None], heard.terms), least)
     own = own._replace(column=own.column + len(model.margins))
-    return Findings(*map(np.concatenate, zip(list_findings(model, heard.evidence, least), own, strict=True)))
+    return joined_findings([list_findings(model, heard.evidence, least), own])
 
 
 def with_patterns(fit: Fit, sample: Sample, margin: Margin) -> Fit:

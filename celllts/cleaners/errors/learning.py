@@ -109,7 +109,7 @@ TAIL_STEPS, TAIL_ROWS = 3, 5000  # enough for three numbers
 
 
 def clustered_flags(evidence: Evidence) -> Floats:
-    "For each column, the number of its flagged cells if their rows are unlike the others, and else 0. Codes are exempt."
+    "For each column, the number of flagged cells if their rows are unlike the others, and else 0. Codes are exempt."
     means, flags = evidence.details.means, np.zeros(evidence.details.means.shape)
     flags[evidence.row, evidence.column] = evidence.posterior[:, SIGN:CODED].sum(axis=1) > 0.5
     counts = flags.sum(axis=0)

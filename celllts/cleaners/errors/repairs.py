@@ -68,6 +68,10 @@ def list_findings(model: ErrorModel, evidence: Evidence, least: float = 0.5) -> 
     return Findings(i, j, value, kind, parameter, repair, 1 - posterior[:, RIGHT])
 
 
+def joined_findings(parts: list[Findings]) -> Findings:
+    return Findings._make(map(np.concatenate, zip(*parts, strict=True)))
+
+
 @dataclass(frozen=True)
 class Pattern:
     column: int  # the response comes after the cleaned columns
