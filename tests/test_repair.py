@@ -269,3 +269,18 @@ def test_probabilities_are_calibrated_where_errors_are_ambiguous(rng):
     ].mean()
     assert len(bins) == 3
     close(bins["wrong"], bins["probability"], 0.15)
+
+
+@pytest.mark.parametrize(
+    ("wrong", "share"), [(lambda x: 10 * x, 0.06), (lambda x: 100 * x, 0.02), (lambda x: 88, 0.012)]
+)
+def test_an_error_that_repeats_in_a_few_valued_column_is_not_taken_for_a_real_value(wrong, share):
+    rng = np.random.default_rng(0)
+    true = pd.DataFrame(
+        {"rooms": rng.choice([1.0, 2, 3, 4], 1200, p=[0.6, 0.25, 0.1, 0.05]), "b": rng.normal(size=1200)}
+    )
+    y, spoiled = 3 * true.rooms + true.b + rng.normal(size=1200), rng.random(1200) < share
+    X = true.assign(rooms=true.rooms.mask(spoiled, wrong(true.rooms)))
+    model = RepairLTS().fit(X, y)
+    assert model.flag(X).rooms.tolist() == spoiled.tolist()
+    assert abs(model.predict(X) - y)[spoiled].max() < 12

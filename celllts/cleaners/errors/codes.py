@@ -176,6 +176,29 @@ ATOM_SHARE = 0.006  # above the rate at which one slip of one value repeats
 LEAST_REST = 0.02  # a new row may hold a value that no training row did
 
 
+SLIP_RATIO, SLIP_MARGIN = 3, 2  # times as common as its slip; and the factor by which that lies outside the others
+
+
+def repeated_errors(x: Floats) -> Floats:
+    "The values that repeat only because one slip, or one rare and far value, was typed several times."
+    values, counts = np.unique(x, return_counts=True)
+    repeated = np.flatnonzero(counts >= FEWEST_REPEATS)
+    repeated = repeated[np.argsort(-counts[repeated], kind="stable")[: 2 * MOST_ATOMS]]
+    values, counts = values[repeated], counts[repeated]
+    with np.errstate(all="ignore"):
+        shifts = np.log10(values[:, None] / values)
+        decimal = np.isin(abs(shifts.round(9)), [1, 2, 3])
+    slipped = (decimal & (counts >= SLIP_RATIO * counts[:, None])).any(axis=1)
+    others = x[~np.isin(x, values[slipped])]
+    if len(others) < FEWEST_OTHERS:
+        return values[:0]
+    low, high = np.quantile(abs(others), BULK, method="nearest")
+    outside = (abs(values) / SLIP_MARGIN > high) | (abs(values) < low / SLIP_MARGIN)
+    gaps, widths = np.reshape([gap_and_width(value, others) for value in values], (-1, 2)).T
+    far_and_rare = (gaps / APART > widths) & (widths > 0) & (counts < SPIKE_SHARE * len(x))
+    return values[(slipped & outside) | (far_and_rare & (values > 0) & ~np.isin(values, NINES))]
+
+
 def find_atoms(x: Floats, spikes: list[Spike]) -> list[float]:
     "The atoms of `x`, which holds no codes."
     values, counts = np.unique(x[~np.isin(x, NINES) & plausible(plain_margin(x), x)], return_counts=True)
@@ -190,12 +213,15 @@ def find_atoms(x: Floats, spikes: list[Spike]) -> list[float]:
 def learn_margins(X: Floats, D: Floats) -> list[Margin]:
     "The margin of each column, with its codes and atoms, and as yet without a map."
     columns = [x[np.isfinite(x)] for x in X.T]
-    spikes = [find_spikes(x) for x in columns]
+    slips = list(map(repeated_errors, columns))
+    spikes = [
+        [spike for spike in find_spikes(x) if spike.value not in own] for x, own in zip(columns, slips, strict=True)
+    ]
     codes = find_codes(X, D, list(map(doubtful_spikes, columns, spikes)))
     margins = []
-    for x, own_spikes, own_codes in zip(columns, spikes, codes, strict=True):
+    for x, own_slips, own_spikes, own_codes in zip(columns, slips, spikes, codes, strict=True):
         x = x[~np.isin(x, own_codes)]
-        atoms = find_atoms(x, own_spikes)
+        atoms = find_atoms(x[~np.isin(x, own_slips)], own_spikes)
         rest = max(int(np.count_nonzero(~np.isin(x, atoms))) / max(len(x), 1), LEAST_REST)
         margins.append(replace(plain_margin(x), atoms=atoms, rest=rest, codes=own_codes))
     return margins
