@@ -1170,6 +1170,8 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                                                                   'celllts/studies/benchmarks.py'),
                                             'celllts.studies.benchmarks._growing': ( 'studies/benchmarks.html#_growing',
                                                                                      'celllts/studies/benchmarks.py'),
+                                            'celllts.studies.benchmarks._repair_fits': ( 'studies/benchmarks.html#_repair_fits',
+                                                                                         'celllts/studies/benchmarks.py'),
                                             'celllts.studies.benchmarks._timed': ( 'studies/benchmarks.html#_timed',
                                                                                    'celllts/studies/benchmarks.py'),
                                             'celllts.studies.benchmarks._versus': ( 'studies/benchmarks.html#_versus',

@@ -126,6 +126,12 @@ def million() -> Iterator[Task]:
 
 
 def repair() -> Iterator[Task]:
+    "Each row names its processor, since this benchmark may be rerun without the others."
+    processor = next(machine())["processor"]
+    return ({**row, "processor": processor} for row in _repair_fits())
+
+
+def _repair_fits() -> Iterator[Task]:
     for covariance in ("A09", "ALYZ"):
         for replication in range(3):
             X, y = Scenario(covariance=covariance).draw(replication)[:2]
