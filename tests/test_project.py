@@ -77,7 +77,7 @@ def test_no_two_things_share_a_name():
             elif isinstance(node, ast.Assign | ast.AnnAssign):
                 targets = node.targets if isinstance(node, ast.Assign) else [node.target]
                 names.update(part.id for target in targets for part in ast.walk(target) if isinstance(part, ast.Name))
-    del names["__all__"]
+    del names["__all__"], names["_all_"]  # the second is how a notebook adds to the first
     assert [name for name, count in names.items() if count > 1] == []
 
 

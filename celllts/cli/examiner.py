@@ -18,7 +18,7 @@ from celllts.estimators.cell_repair import CellRepair
 from celllts.tables.checks import ROWS_PER_TERM, LeftOut, ManyFlags
 from celllts.tables.columns import UnseenLevels
 
-SMALLEST_GROUP = 5
+SMALLEST_UNPOOLED = 5
 MOST_LEVELS_OF_ONE, MOST_LEVELS_IN_ALL = 60, 200  # more would slow the fit, and explain little
 
 # %% ../../nbs/cli/examiner.ipynb #4f32eeca
@@ -27,9 +27,9 @@ def learn_groups(text: pd.DataFrame, room: int) -> dict[str, list[str]]:
     groups = {}
     for name in sorted(text, key=lambda name: text[name].nunique()):
         sizes = text[name].value_counts().sort_index().sort_values(ascending=False, kind="stable")
-        levels = list(sizes.index[sizes >= SMALLEST_GROUP][: min(max(room, 0), MOST_LEVELS_OF_ONE)])
+        levels = list(sizes.index[sizes >= SMALLEST_UNPOOLED][: min(max(room, 0), MOST_LEVELS_OF_ONE)])
         if levels and len(sizes) > 1 and sizes[levels].sum() >= len(text) / 2:
-            too_few_left = 0 < len(text) - int(sizes[levels].sum()) < SMALLEST_GROUP  # they join the largest group
+            too_few_left = 0 < len(text) - int(sizes[levels].sum()) < SMALLEST_UNPOOLED  # they join the largest group
             groups[name], room = levels[too_few_left:], room - len(levels)
     return groups
 
