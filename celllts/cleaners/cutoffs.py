@@ -25,11 +25,16 @@ NEGLIGIBLE, ORDINARY_LOSS = 0.02, 25  # a share of the mean loss, in which no ro
 HEADROOM = 2  # rungs
 
 
+def capped_huber(sizes: Floats) -> Floats:
+    "The loss of absolute residuals, in robust scales."
+    sizes = np.minimum(sizes, LINEAR_TO)
+    return np.where(sizes < QUADRATIC_TO, sizes**2, 2 * QUADRATIC_TO * sizes - QUADRATIC_TO**2)
+
+
 def cutoff_losses(residuals: Floats) -> Floats:
     "The loss for each cleaner, rung and row."
     scale = max(1.48 * np.median(abs(residuals), axis=-1).min(), RESOLUTION)  # a MAD
-    sizes = np.minimum(abs(residuals) / scale, LINEAR_TO)
-    return np.where(sizes < QUADRATIC_TO, sizes**2, 2 * QUADRATIC_TO * sizes - QUADRATIC_TO**2)
+    return capped_huber(abs(residuals) / scale)
 
 
 def choose_cutoff(residuals: Floats) -> tuple[int, int]:

@@ -54,9 +54,10 @@ class Examiner:
         "The findings in `data`, and then its gaps, whose kind is 'gap'."
         table, names = self.table(data), np.array(self.names, dtype=object)
         i, j = np.nonzero(table[names].isna().to_numpy())
+        with_gaps, places = np.unique(i, return_inverse=True)
         with warnings.catch_warnings(action="ignore", category=UnseenLevels):  # the pool may be empty in the sample
             found = findings_of(self.model, table, min_probability=min_probability)
-            filled = self.model.impute(table.iloc[np.unique(i)]).to_numpy()[np.unique(i, return_inverse=True)[1], j]
+            filled = self.model.impute(table.iloc[with_gaps]).to_numpy()[places, j]
         gaps = pd.DataFrame(
             {"row": table.index[i], "column": names[j], "expected": filled, "kind": "gap", "parameter": ""}
         )

@@ -10,6 +10,7 @@ import sqlite3
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 import pandas as pd
 
@@ -57,8 +58,13 @@ class Account:
     n_rows: int
     id_column: str | None
 
+    @cached_property
+    def counts(self) -> pd.Series:
+        "Counted once, so ask only when the ledger is complete."
+        return self.ledger.counts()
+
     def by_column(self) -> pd.DataFrame:
-        suspect = self.ledger.counts().groupby(level="column").sum().reindex(self.names, fill_value=0).to_numpy()
+        suspect = self.counts.groupby(level="column").sum().reindex(self.names, fill_value=0).to_numpy()
         return pd.DataFrame(
             {"column": self.names, "suspect": suspect, "gaps": [self.ledger.gaps[c] for c in self.names]}
         )
@@ -75,7 +81,7 @@ class Account:
         return self.named(with_causes(cells.assign(residual=residual_text(cells["residual"]))))
 
     def totals(self, replace: bool) -> list[str]:
-        count, n_cells = self.ledger.counts().sum(), self.n_rows * len(self.names)
+        count, n_cells = self.counts.sum(), self.n_rows * len(self.names)
         fate = "" if not count else " and replaced them" if replace else "; --replace would overwrite them"
         judged = f"Judged {counted(len(self.names), 'column')} in {counted(self.n_rows, 'row')}."
         lines = [f"{judged} Filled {counted(self.ledger.gaps.total(), 'gap')}."]
@@ -85,7 +91,7 @@ class Account:
         return lines
 
     def as_text(self, replace: bool, top: int) -> str:
-        counts, columns, worst = self.ledger.counts(), self.troubled_columns(), self.worst(top)
+        counts, columns, worst = self.counts, self.troubled_columns(), self.worst(top)
         title = f"The worst {top} (--suspects FILE lists all):" if counts.sum() > top else "Suspect cells:"
         parts = ["\n".join(map(printable, pattern_sentences(counts))), "\n".join(self.totals(replace))]
         parts += [text_table(columns)] * (len(columns) > 0) + [f"{title}\n{text_table(worst)}"] * (len(worst) > 0)

@@ -28,7 +28,7 @@ from celllts.plot import cellmap
 def owner_page(
     account: Account, examiner: Examiner, sample: pd.DataFrame, min_probability: float, warned: list[str], source: str
 ) -> str:
-    counts, table = account.ledger.counts(), examiner.table(sample)
+    counts, table = account.counts, examiner.table(sample)
     cells = examiner.examine(sample, min_probability).rename(columns={"row": "line"}).query("kind != 'gap'")
     drawn = f" The figure shows {len(sample):,} rows, chosen at random." if len(sample) < account.n_rows else ""
     sections = [pattern_section(counts), *[Section("Warnings", points=warned)] * bool(warned)]

@@ -23,9 +23,10 @@ def findings_of(model: Any, X: pd.DataFrame, y: pd.Series | None = None, **optio
         cells = model.suspect_cells(X, y)
         return cells.assign(kind=np.where(cells["residual"] > 0, "high", "low"), parameter="")
     cells = model.diagnose(X, *[] if y is None else [y], **options).rename(columns={"repair": "expected"})
-    residuals = model.cell_residuals(X)
+    rows = X.index.isin(cells["row"])  # a row's residuals do not depend on its batch
+    residuals = model.cell_residuals(X[rows])
     if y is not None:
-        residuals[y.name] = model.response_residuals(X, y)
+        residuals[y.name] = model.response_residuals(X[rows], y[rows])
     places = residuals.index.get_indexer(cells["row"]), residuals.columns.get_indexer(cells["column"])
     cells["residual"] = residuals.to_numpy()[places]
     cells["parameter"] = cells["parameter"].where(cells["parameter"].notna(), "")

@@ -12,14 +12,14 @@ from typing import NamedTuple, cast
 import numpy as np
 
 from celllts.cleaners.cleaner import CleanRows
-from celllts.cleaners.cutoffs import RESOLUTION
+from celllts.cleaners.cutoffs import RESOLUTION, capped_huber
 from celllts.cleaners.discrete import l1_fit
 from celllts.cleaners.errors.codes import learn_margins
 from celllts.cleaners.errors.evidence import Evidence, Testimony, as_clean_rows, examine, hear
 from celllts.cleaners.errors.explanations import CellValues, explain
 from celllts.cleaners.errors.kinds import ErrorModel
 from celllts.cleaners.errors.learning import ROUNDS, STARTS, Start, first_model, improve
-from celllts.cleaners.errors.margins import MAD_TO_SD, Margin
+from celllts.cleaners.errors.margins import Margin
 from celllts.cleaners.errors.repairs import (
     Findings,
     RepairCleaner,
@@ -33,7 +33,7 @@ from celllts.cleaners.errors.repairs import (
 )
 from celllts.core.arrays import Floats
 from celllts.method.steps import ResponseUnits
-from celllts.method.univariate_mcd import standardize
+from celllts.method.univariate_mcd import MAD_FACTOR, standardize
 from celllts.regression.recipe import Fit, Recipe, Regression
 from celllts.regression.sample import Sample
 from celllts.regression.solver import LEAST_FREEDOM, Solver, median_scale
@@ -85,7 +85,6 @@ def try_starts(sample: Sample, margins: list[Margin], solver: Solver) -> dict[st
     return attempts
 
 # %% ../../nbs/regression/repair.ipynb #6c7511fd
-HUBER_BEND, HUBER_CAP = 2.0, 100.0  # in error scales
 UNEXPLAINED = 10.0  # error scales
 WORSE_MAJORITY = 1.25  # times the least median residual
 IMPLAUSIBLE_DEFICIT = 0.05  # in log likelihood for each cell: the columns are plainly not normal
@@ -98,10 +97,9 @@ def start_losses(attempts: dict[str, Attempt]) -> dict[str, Floats]:
     r = np.array([attempt.testimony.residuals for attempt in attempts.values()])
     has = np.isfinite(r).all(axis=0)
     r, strict = r[:, has], attempts["normal"].testimony.residuals[has]
-    scales = np.maximum(MAD_TO_SD * np.median(abs(r), axis=1), RESOLUTION)
+    scales = np.maximum(MAD_FACTOR * np.median(abs(r), axis=1), RESOLUTION)
     r = np.where(abs(r).min(axis=0) > UNEXPLAINED * scales.min(), r - strict, r)
-    sizes = np.minimum(abs(r) / scales.min(), HUBER_CAP)
-    losses = np.where(sizes < HUBER_BEND, sizes**2, HUBER_BEND * (2 * sizes - HUBER_BEND))
+    losses = capped_huber(abs(r) / scales.min())
     fits = scales <= WORSE_MAJORITY * scales.min()
     return {name: loss for name, loss, fitting in zip(attempts, losses, fits, strict=True) if fitting}
 

@@ -18,7 +18,7 @@ import pandas as pd
 
 from celllts.core.arrays import Bools, Floats, Ints
 from celllts.core.notices import DataWarning, Notice, listed, warn
-from celllts.tables.inputs import Table, library_of, other_frame
+from celllts.tables.inputs import Table, commonest_first, library_of, other_frame
 
 # %% ../../nbs/tables/columns.ipynb #045d70ad
 MAX_LEVELS = 1000
@@ -98,7 +98,7 @@ def learn_column(name: str, dtype: Any, counts: pd.Series, named: bool) -> Colum
     if declared:
         levels = [level for level in dict.fromkeys(map(label, dtype.categories)) if level in sizes.index]
     else:
-        levels = [sizes.idxmax(), *sizes.index.drop(sizes.idxmax())]
+        levels = commonest_first(sizes)
     return Column(name, "category", levels + [None] * (len(present) < len(counts)))
 
 

@@ -43,13 +43,18 @@ def other_frame(X: Any) -> nw.DataFrame[Any] | None:
     return frame if isinstance(frame, nw.DataFrame) else None
 
 
+def commonest_first(sizes: pd.Series) -> list[Any]:
+    "The levels that `sizes` counts, with the most frequent moved to the front, where it is the reference."
+    return [sizes.idxmax(), *sizes.index.drop(sizes.idxmax())]
+
+
 def _pandas_column(column: nw.Series[Any]) -> Any:
     "Categories stay categories, even if they are digits. The most frequent is the reference, as it is for text."
     values = column.to_numpy()
     if column.dtype not in (nw.Categorical, nw.Enum) or column.null_count() == len(column):
         return values
     sizes = pd.Series(values, dtype=object).value_counts().sort_index()
-    return pd.Categorical(values, [sizes.idxmax(), *sizes.index.drop(sizes.idxmax())])
+    return pd.Categorical(values, commonest_first(sizes))
 
 
 def to_pandas(X: Any) -> Any:

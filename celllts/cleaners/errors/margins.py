@@ -12,13 +12,12 @@ import numpy as np
 
 from celllts.core.arrays import Bools, Floats
 from celllts.core.kernels import kernel
-from celllts.method.univariate_mcd import lower_median, standardize
+from celllts.method.univariate_mcd import MAD_FACTOR, lower_median, standardize
 
 HUGE = 1e60  # in robust scales: beyond any honest value, and its fourth power is still a number
 LARGEST = float(np.finfo(float).max)
 
 # %% ../../../nbs/cleaners/errors/margins.ipynb #e533fae6
-MAD_TO_SD = 1.4826
 TIED_SHARE = 0.3  # a value with this share makes a robust scale collapse
 GRID_SHARE = 0.85  # of the values must lie on a grid; the others may be errors or placeholders
 GRID_TOLERANCE = 2e-7  # the rounding of single precision
@@ -39,7 +38,7 @@ def untied_scale(x: Floats) -> float:
     deviations = abs(x / 2 - lower_median(x) / 2)
     if usual_value(x) is not None:
         deviations = deviations[deviations > 0]
-    return min(2 * MAD_TO_SD * lower_median(deviations), LARGEST) or 1.0
+    return min(2 * MAD_FACTOR * lower_median(deviations), LARGEST) or 1.0
 
 
 @np.errstate(all="ignore")
