@@ -9,9 +9,10 @@ from celllts.studies.pairings import pairings
 from celllts.studies.real_data import real_data
 from celllts.studies.repair_simulation import repair_simulation
 from celllts.studies.simulation import simulation
+from celllts.studies.warned import warned
 
 SIMULATED = simulation, missing, other_errors, repair_simulation, pairings, prediction_coverage, slope_coverage
-STUDIES = {study.name: study for study in (*SIMULATED, real_data)}
+STUDIES = {study.name: study for study in (*SIMULATED, warned, real_data)}
 
 if __name__ == "__main__":
     for name in sys.argv[1:] or STUDIES:

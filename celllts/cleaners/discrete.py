@@ -6,7 +6,8 @@
 __all__ = []
 
 # %% ../../nbs/cleaners/discrete.ipynb #8e5cad53
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -124,6 +125,9 @@ def along_relations(X: Floats, D: Floats, sweep: Floats, k: int) -> Floats:
     return extra
 
 # %% ../../nbs/cleaners/discrete.ipynb #ad13891f
+CODE_WEIGHT = 0.03
+
+
 @dataclass(frozen=True)
 class Factor:
     "A categorical column."
@@ -145,10 +149,17 @@ class Design:
     factors: list[Factor]
     sweep: Floats  # the effect of each term of D on each continuous column
     sweeps: bool = True  # False for a cleaner that takes D into account itself, and judges tied columns too
+    spikes: list[list[float]] = field(default_factory=list)  # for each column, the values that look like codes
+    bounds: Floats | None = None  # the least and the greatest value to impute, in each continuous column
 
     @cached_property
     def varying(self) -> list[Guard]:
         return [guard for guard in self.guards if guard.role != "constant"]
+
+    @property
+    def judged(self) -> list[int]:
+        "The columns whose cells can be flagged."
+        return [*self.continuous, *(guard.column for guard in self.guards if guard.role == "tied")]
 
     def terms(self, table: Floats, fence: bool = True) -> Floats:
         "D: ones, the standardized tied and trusted columns, then the levels."
@@ -176,7 +187,9 @@ class Design:
         for k, j in enumerate(self.continuous if D.shape[1] > 1 else []):
             location = univariate_mcd(table[:, j]).location
             unit = positive_scale(standardize(table[:, j], location, 1.0))
-            sweep[:, k] = unit * sweep_column(D, standardize(table[:, j], location, unit), len(self.varying))
+            say = np.where(np.isin(table[:, j], self.spikes[j] if self.spikes else []), CODE_WEIGHT, 1)
+            z = standardize(table[:, j], location, unit)
+            sweep[:, k] = unit * sweep_column(D * say[:, None], z * say, len(self.varying))
         if D.shape[1] > 1 and len(self.continuous) > 1:
             sweep += along_relations(table[:, self.continuous], D, sweep, len(self.varying))
         sweep[0] -= [lower_median(D @ effects) for effects in sweep.T]
@@ -187,7 +200,12 @@ DETERMINED = 1e-4  # of a column's scale: the L1 fit leaves that much of a colum
 
 
 def learn_design(
-    table: Floats, levels: dict[int, int], trusted: list[int], support_fraction: float, sweeps: bool = True
+    table: Floats,
+    levels: dict[int, int],
+    trusted: list[int],
+    support_fraction: float,
+    sweeps: bool = True,
+    spikes: Sequence[list[float]] = (),
 ) -> Design:
     "Give each column its role. `levels` has the number of levels of each categorical column."
     factors, roles = [], {}
@@ -202,7 +220,7 @@ def learn_design(
     while True:
         continuous = [j for j, role in roles.items() if role == "continuous"]
         guards = [learn_guard(table[:, j], j, role) for j, role in roles.items() if role != "continuous"]
-        design = Design(continuous, guards, factors, np.empty(0), sweeps).swept(table)
+        design = Design(continuous, guards, factors, np.empty(0), sweeps, list(spikes)).swept(table)
         determined = _determined(design, table, support_fraction) if design.sweep.any() else []
         if not determined:
             return design

@@ -20,6 +20,7 @@ from celllts.method.steps import Settings
 from celllts.method.univariate_mcd import FAR
 from celllts.regression.adaptive import AdaptiveRecipe
 from celllts.regression.recipe import Recipe
+from celllts.tables.checks import StillManyFlags
 from celllts.tables.state import State
 
 # %% ../../nbs/estimators/adaptive_lts.ipynb #5cf96e8b
@@ -35,12 +36,15 @@ class AdaptiveCellLTS(CellRegressor):
     covariance_source_ : whether `covariance_` came from the "differences" of rows or from the "rows".
     """
 
+    _many_flags = StillManyFlags
+
     def __init__(
         self,
         *,
         support_fraction: float = 0.75,
         categorical_features: Any = "auto",
         trusted_features: Any = None,
+        missing_values: Any = None,
         random_state: Any = 0,
         n_jobs: int | None = None,
         verbose: bool = False,
@@ -48,6 +52,7 @@ class AdaptiveCellLTS(CellRegressor):
         self.support_fraction = support_fraction
         self.categorical_features = categorical_features
         self.trusted_features = trusted_features
+        self.missing_values = missing_values
         self.random_state = random_state
         self.n_jobs = n_jobs
         self.verbose = verbose

@@ -8,6 +8,7 @@ __all__ = []
 # %% ../../nbs/estimators/base.ipynb #0173f925
 import inspect
 from collections.abc import Callable
+from dataclasses import replace
 from os import PathLike
 from typing import Any
 
@@ -18,6 +19,7 @@ from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
 from sklearn.exceptions import NotFittedError
 from sklearn.utils.validation import validate_data
 
+from celllts.cleaners.discrete import Design
 from celllts.core.arrays import Floats
 from celllts.core.notices import listed
 from celllts.core.threads import in_blocks
@@ -25,10 +27,11 @@ from celllts.estimators.parameters import plain_parameter
 from celllts.files.model_files import FORMAT, VERSION, state_in, write_document
 from celllts.files.schema import encode_state
 from celllts.method.imputation import Imputation
-from celllts.tables.checks import check_flags, unused_columns
+from celllts.tables.checks import ManyFlags, check_flags, unused_columns
 from celllts.tables.columns import code, with_replacements
 from celllts.tables.inputs import Table, has_names, like_table, names_of
-from celllts.tables.intake import Intake, frame_of
+from celllts.tables.intake import Intake, frame_of, take_in
+from celllts.tables.missing_codes import without_codes_of
 from celllts.tables.state import State, flagged, judge_cells
 
 # %% ../../nbs/estimators/base.ipynb #51e6156a
@@ -38,7 +41,9 @@ class CellEstimator(BaseEstimator):
     support_fraction: float
     categorical_features: Any
     trusted_features: Any
+    missing_values: Any
     n_jobs: int | None
+    _many_flags: type[ManyFlags] = ManyFlags  # the warning whose remedy suits this estimator
     _sweeps = True  # whether the design takes the effects of D out of the columns, or leaves that to the cleaner
 
     @property
@@ -60,12 +65,17 @@ class CellEstimator(BaseEstimator):
         self.converged_ = state.cleaner.converged
         self.id_column_: str | None = None
 
-    def _finish(self, state: State, intake: Intake) -> None:
-        self._adopt(state, intake.feature_names)
-        self._check_flags(*state.flag_counts(intake.sample.X, state.rows(intake.sample.X)))
+    def _take_in(self, X: Any, y: Any, rng: np.random.Generator) -> tuple[Intake, Design]:
+        intake = take_in(X, y, self.categorical_features, rng, self.n_jobs, self.missing_values)
+        return intake, intake.design(self.trusted_features, self.support_fraction, self._sweeps)
 
-    def _check_flags(self, counts: Floats, observed: Floats) -> None:
-        check_flags(list(self.roles_), counts, observed)
+    def _finish(self, state: State, intake: Intake) -> None:
+        self._adopt(replace(state, codes=intake.codes), intake.feature_names)
+        self.check_flag_counts(*state.flag_counts(intake.sample.X, state.rows(intake.sample.X)))
+
+    def check_flag_counts(self, counts: Floats, observed: Floats) -> None:
+        "Warn if too many of each column's `observed` cells are flagged. For the other parts of this package."
+        check_flags(list(self.roles_), counts, observed, self._many_flags)
 
     def _table(self, X: Any) -> Table:
         "`X`, checked against the columns at fit."
@@ -82,7 +92,10 @@ class CellEstimator(BaseEstimator):
         if isinstance(named, pd.DataFrame) and set(map(type, named.columns)) != {str}:  # scikit-learn refuses np.str_
             named = pd.DataFrame(columns=names_of(named))
         validate_data(self, named, reset=False, skip_check_array=True)
-        return table
+        codes = self._state.codes  # by position, since an array has no names
+        return without_codes_of(
+            {own: codes[name] for own, name in zip(names_of(table), fitted, strict=True) if name in codes}, table
+        )
 
     def _coded(self, X: Any) -> Floats:
         return code(self._table(X), self._state.columns)

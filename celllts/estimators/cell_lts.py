@@ -29,6 +29,8 @@ class CellLTS(CellRegressor):
     categorical_features : "auto" takes text, category and boolean columns as categorical. Names, positions
         or a mask add numeric columns to those.
     trusted_features : numeric columns that are never flagged, such as a year or a square.
+    missing_values : a code such as -999, a list of codes, or a mapping from a column to either. These cells are gaps.
+        Without a mapping, the codes hold for the response too.
     random_state : seeds the pairs and the search.
     n_jobs : threads, as in scikit-learn. It never changes a result.
     verbose : report progress on standard error.
@@ -53,6 +55,7 @@ class CellLTS(CellRegressor):
         ridge: float = 1e-4,
         categorical_features: Any = "auto",
         trusted_features: Any = None,
+        missing_values: Any = None,
         random_state: Any = 0,
         n_jobs: int | None = None,
         verbose: bool = False,
@@ -64,6 +67,7 @@ class CellLTS(CellRegressor):
         self.ridge = ridge
         self.categorical_features = categorical_features
         self.trusted_features = trusted_features
+        self.missing_values = missing_values
         self.random_state = random_state
         self.n_jobs = n_jobs
         self.verbose = verbose

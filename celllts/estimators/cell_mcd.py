@@ -16,7 +16,6 @@ from celllts.estimators.base import ImputingTransformer
 from celllts.estimators.parameters import check_parameters
 from celllts.method.cellmcd import cutoff_for
 from celllts.method.steps import Settings
-from celllts.tables.intake import take_in
 from celllts.tables.state import State
 
 # %% ../../nbs/estimators/cell_mcd.ipynb #423378fe
@@ -28,7 +27,7 @@ class CellMCD(ImputingTransformer):
     support_fraction : the share of each column's cells that must be good; from 0.5 to 1.
     quantile : the share of good cells that go unflagged in normal data.
     assume_centered : fix the location at 0.
-    categorical_features, trusted_features, n_jobs : as in `CellLTS`.
+    categorical_features, trusted_features, missing_values, n_jobs : as in `CellLTS`.
 
     Attributes
     ----------
@@ -44,6 +43,7 @@ class CellMCD(ImputingTransformer):
         assume_centered: bool = False,
         categorical_features: Any = "auto",
         trusted_features: Any = None,
+        missing_values: Any = None,
         n_jobs: int | None = None,
     ) -> None:
         self.support_fraction = support_fraction
@@ -51,6 +51,7 @@ class CellMCD(ImputingTransformer):
         self.assume_centered = assume_centered
         self.categorical_features = categorical_features
         self.trusted_features = trusted_features
+        self.missing_values = missing_values
         self.n_jobs = n_jobs
 
     def fit(self, X: Any, y: Any = None) -> Self:
@@ -58,8 +59,7 @@ class CellMCD(ImputingTransformer):
         check_parameters(**self.get_params())
         settings = Settings(self.support_fraction, cutoff=cutoff_for(self.quantile), n_jobs=self.n_jobs)
         with one_blas_thread():
-            intake = take_in(X, None, self.categorical_features, np.random.default_rng(0), self.n_jobs)
-            design = intake.design(self.trusted_features, self.support_fraction)
+            intake, design = self._take_in(X, None, np.random.default_rng(0))
             cleaner = row_cleaner(intake.sample.split(design).X, settings, self.assume_centered)
             self._finish(State(intake.columns, design, cleaner, None, intake.n_rows, "", 0), intake)
         return self

@@ -16,7 +16,6 @@ from celllts.core.threads import one_blas_thread
 from celllts.estimators.base import ImputingTransformer
 from celllts.estimators.diagnosis import RepairEstimator
 from celllts.estimators.parameters import check_parameters, seed_from
-from celllts.tables.intake import take_in
 from celllts.tables.state import State
 
 # %% ../../nbs/estimators/cell_repair.ipynb #8422dde2
@@ -33,6 +32,8 @@ class CellRepair(ImputingTransformer, RepairEstimator):
         Columns of numbers that are labels. Text and categorical columns always are. Labels are never changed.
     trusted_features : names, positions or a mask, default=None
         Columns whose values are never doubted. They still help to judge the others.
+    missing_values : a code, a list of codes, or a mapping from a column to either, default=None
+        These cells are gaps. Codes that are not named here may still be found.
     random_state : int, NumPy generator or None, default=0
         Picks the rows on which a long table's starts are compared.
     n_jobs : int, default=None
@@ -55,11 +56,13 @@ class CellRepair(ImputingTransformer, RepairEstimator):
         *,
         categorical_features: Any = "auto",
         trusted_features: Any = None,
+        missing_values: Any = None,
         random_state: Any = 0,
         n_jobs: int | None = None,
     ) -> None:
         self.categorical_features = categorical_features
         self.trusted_features = trusted_features
+        self.missing_values = missing_values
         self.random_state = random_state
         self.n_jobs = n_jobs
 
@@ -69,8 +72,7 @@ class CellRepair(ImputingTransformer, RepairEstimator):
         seed = seed_from(self.random_state)
         rng = np.random.default_rng(seed)
         with one_blas_thread():
-            intake = take_in(X, None, self.categorical_features, rng, self.n_jobs)
-            design = intake.design(self.trusted_features, self.support_fraction, self._sweeps)
+            intake, design = self._take_in(X, None, rng)
             cleaner = repair_cleaner(*design.split(intake.sample.X), rng)
             self._finish(State(intake.columns, design, cleaner, None, intake.n_rows, "", seed), intake)
         return self

@@ -67,7 +67,7 @@ class RepairEstimator(CellEstimator):
         self.error_patterns_ = pattern_frame(self._cleaner.patterns, self._names(state.response_name))
         self.start_ = self._cleaner.start
 
-    def _check_flags(self, counts: Floats, observed: Floats) -> None:
+    def check_flag_counts(self, counts: Floats, observed: Floats) -> None:
         "A pattern of a known kind is no surprise, however common. Warn only of what goes well beyond those."
         state, usual = self._state, np.zeros(len(counts))
         for pattern in self._cleaner.patterns:

@@ -13,6 +13,7 @@ from celllts.estimators.adaptive_lts import AdaptiveCellLTS
 from celllts.estimators.cell_lts import CellLTS
 from celllts.estimators.cell_mcd import CellMCD
 from celllts.estimators.cell_repair import CellRepair
+from celllts.estimators.parameters import stored_parameter
 from celllts.estimators.repair_lts import RepairLTS
 from celllts.files.model_files import read_document
 
@@ -26,7 +27,7 @@ def load(path: str | PathLike[str]) -> Any:
     if name not in ESTIMATORS:
         raise ValueError(f"{path} holds a {name!r}, which this release does not know. Upgrade celllts.")
     try:
-        model = ESTIMATORS[name](**document["parameters"])
+        model = ESTIMATORS[name](**{key: stored_parameter(value) for key, value in document["parameters"].items()})
         model.__setstate__({**vars(model), "document": document})
     except (LookupError, TypeError, ValueError, AssertionError, AttributeError) as error:
         raise ValueError(f"{path} does not hold a whole model ({error!r}). Fit and save the model again.") from error

@@ -6,7 +6,8 @@
 __all__ = []
 
 # %% ../../nbs/estimators/parameters.ipynb #0a3d9782
-from collections.abc import Callable
+import datetime
+from collections.abc import Callable, Mapping
 from numbers import Real
 from typing import Any
 
@@ -57,8 +58,17 @@ def seed_from(random_state: Any) -> int:
     return int(check_random_state(random_state).randint(2**31))
 
 
+def stored_parameter(value: Any) -> Any:
+    "The inverse of `plain_parameter`."
+    return dict(value["pairs"]) if isinstance(value, dict) else value
+
+
 def plain_parameter(value: Any) -> Any:
     "A constructor's argument for a model file. A random generator is not kept."
-    if isinstance(value, set) or np.ndim(value):
+    if isinstance(value, Mapping):  # JSON has only text for keys, so a position is kept as a pair
+        return {"pairs": [[plain_parameter(key), plain_parameter(item)] for key, item in value.items()]}
+    if isinstance(value, datetime.date | np.datetime64) or (isinstance(value, float) and not np.isfinite(value)):
+        return str(value)
+    if isinstance(value, set | list | tuple) or np.ndim(value):
         return list(map(plain_parameter, value))
     return None if isinstance(value, GENERATORS) else value.item() if isinstance(value, np.generic) else value

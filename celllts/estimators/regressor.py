@@ -7,6 +7,7 @@ __all__ = []
 
 # %% ../../nbs/estimators/regressor.ipynb #19bb2f5e
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import Any, Self
 
@@ -28,7 +29,9 @@ from celllts.regression.recipe import Recipe
 from celllts.regression.sample import Sample, unsplit
 from celllts.tables.checks import FEWEST_FLAGS, check_overflow, check_pairs, check_response
 from celllts.tables.inputs import as_response, like_response, response_name
-from celllts.tables.intake import frame_of, take_in
+from celllts.tables.intake import frame_of, response_without
+from celllts.tables.relations import check_derived
+from celllts.tables.review import CleaningHurt, check_batch, open_coefficients, reviewed
 from celllts.tables.state import State, flagged, term_names
 
 # %% ../../nbs/estimators/regressor.ipynb #f0f971af
@@ -37,6 +40,7 @@ class CellRegressor(RegressorMixin, CellEstimator):
 
     random_state: Any
     verbose: bool
+    _harm: type[CleaningHurt] = CleaningHurt  # the warning whose remedy suits this estimator
 
     def _recipe(self) -> Recipe:
         raise NotImplementedError
@@ -47,16 +51,18 @@ class CellRegressor(RegressorMixin, CellEstimator):
         recipe, seed = self._recipe(), seed_from(self.random_state)
         rng = np.random.default_rng(seed)
         with one_blas_thread():
-            intake = take_in(X, as_response(y) if y is None else y, self.categorical_features, rng, self.n_jobs)
-            columns, n = intake.columns, intake.n_rows
+            intake, design = self._take_in(X, as_response(y) if y is None else y, rng)
+            columns, sample, n = intake.columns, intake.sample, intake.n_rows
             check_pairs(n, len(columns), recipe.settings)
-            check_response(intake.sample.y, response_name(y))
-            design = intake.design(self.trusted_features, self.support_fraction, self._sweeps)
-            fit = recipe.fit(intake.sample.split(design), rng)
-            if n > len(intake.sample):
-                fit = refine(fit, design, intake.source, recipe, np.isfinite(intake.sample.y).sum())
+            check_response(sample.y, response_name(y))
+            check_derived(columns, design.judged, sample)
+            fit = recipe.fit(sample.split(design), rng)
             check_overflow(columns, coefficients(design, fit))
             state = State(columns, design, *fit, n, intake.source.fingerprint(), seed, response_name(y))
+            state = reviewed(recipe, state, sample, rng, self._harm)
+            if n > len(sample):
+                fit = refine(state.fit, state.design, intake.source, recipe, np.isfinite(sample.y).sum())
+                state = replace(state, regression=fit.regression)
             self._finish(state, intake)
         return self
 
@@ -68,8 +74,11 @@ class CellRegressor(RegressorMixin, CellEstimator):
         self.scale_ = regression.response.unit * regression.scale
         self.cutoff_ = self._recipe().settings.cutoff
 
+    def _response(self, X: Any, y: Any) -> Floats:
+        return as_response(response_without(self.fitted_state.codes, y, self._state.response_name), X)
+
     def _from_rows(self, work: Callable[[CleanRows], Floats], clean: bool, X: Any) -> Floats:
-        "`work` on the cleaned rows, with a warning if many cells were flagged."
+        "`work` on the cleaned rows, with a warning if they are unlike the training rows."
         coded, state, counts = self._coded(X), self._state, []
 
         def block(table: Floats) -> Floats:
@@ -80,7 +89,8 @@ class CellRegressor(RegressorMixin, CellEstimator):
 
         result = in_blocks(block, [coded], self.n_jobs)
         if counts:
-            self._check_flags(*np.sum(counts, axis=0))
+            self.check_flag_counts(*np.sum(counts, axis=0))
+            check_batch(state, coded)
         return result
 
     def predict(self, X: Any, clean: bool = True) -> Any:
@@ -95,7 +105,7 @@ class CellRegressor(RegressorMixin, CellEstimator):
 
     def response_residuals(self, X: Any, y: Any) -> Any:
         "Like `y`: standardized residuals. A response is suspect beyond `cutoff_`."
-        return like_response(self._residuals(self._coded(X), as_response(y, X)), y)
+        return like_response(self._residuals(self._coded(X), self._response(X, y)), y)
 
     def _residuals(self, coded: Floats, y: Floats) -> Floats:
         state = self._state
@@ -111,7 +121,7 @@ class CellRegressor(RegressorMixin, CellEstimator):
         coded = self._coded(X)
         cells = list_cells(self._state, coded, self.n_jobs)
         if y is not None:
-            values = as_response(y, X)
+            values = self._response(X, y)
             residuals = self._residuals(coded, values)
             i = np.flatnonzero(abs(residuals) > self.cutoff_)
             found = {"row": i, "column": response_name(y), "value": values[i], "expected": self._fitted(coded[i])}
@@ -121,13 +131,14 @@ class CellRegressor(RegressorMixin, CellEstimator):
     def summary(self, X: Any, y: Any, level: float = 0.95, n_resamples: int = 200) -> Summary:
         "Standard errors, intervals and p-values, from a bootstrap of the training data `X` and `y`."
         check_parameters(level=level, n_resamples=n_resamples)
-        rows, state = unsplit(self._coded(X), as_response(y, X)), self._state
+        rows, state = unsplit(self._coded(X), self._response(X, y)), self._state
         if not state.fingerprint:
             raise ValueError("This model was fitted to a Dask frame. For a summary, fit it to a sample in memory.")
         if InMemory(rows).fingerprint() != state.fingerprint:
             raise ValueError("X and y are not the data that this model was fitted to. Pass those, or fit again.")
         replicates = bootstrap(self._recipe(), state.design, state.fit, rows, state.seed, n_resamples)
         errors = standard_errors(state.design, state.fit, replicates, np.isfinite(rows.y).sum())
+        errors[open_coefficients(state, rows.answered().X)] = np.nan
         coef, freedom = coefficients(state.design, state.fit), state.fit.regression.band.freedom
         table = coefficient_table(coef, errors, freedom, self.term_names_, level)
         facts = self.n_rows_, self.scale_, robust_r_squared(rows.y, rows.y - self._fitted(rows.X)), self.converged_
@@ -147,7 +158,7 @@ class CellRegressor(RegressorMixin, CellEstimator):
 
     def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
         "R2, over the rows that have a response. It is not robust: see `trimmed_rmse`."
-        predictions, values = self.predict(self._table(X)), as_response(y, X)
+        predictions, values = self.predict(self._table(X)), self._response(X, y)
         has = np.isfinite(values)
         if not has.any():
             raise ValueError(f"The response {response_name(y)!r} has no values to score. Pass rows that have one.")

@@ -19,7 +19,8 @@ from celllts.method.steps import Settings
 from celllts.regression.recipe import Recipe
 from celllts.regression.repair import RepairRecipe, findings_with_response, hearing
 from celllts.regression.sample import Sample, unsplit
-from celllts.tables.inputs import as_response, response_name
+from celllts.tables.inputs import response_name
+from celllts.tables.review import RepairsHurt
 
 # %% ../../nbs/estimators/repair_lts.ipynb #74e91ab1
 class RepairLTS(RepairEstimator, CellRegressor):
@@ -36,6 +37,9 @@ class RepairLTS(RepairEstimator, CellRegressor):
         Columns of numbers that are labels. Text and categorical columns always are.
     trusted_features : names, positions or a mask, default=None
         Columns whose values are never doubted. They still help to judge the others.
+    missing_values : a code, a list of codes, or a mapping from a column to either, default=None
+        These cells are gaps. Without a mapping, the codes hold for the response too.
+        Codes that are not named here may still be found.
     random_state : int, NumPy generator or None, default=0
         Picks the rows on which a long table's starts are compared, and the resamples of `summary`.
     n_jobs : int, default=None
@@ -67,17 +71,21 @@ class RepairLTS(RepairEstimator, CellRegressor):
     >>> model.diagnose(X, y).head()
     """
 
+    _harm = RepairsHurt
+
     def __init__(
         self,
         *,
         categorical_features: Any = "auto",
         trusted_features: Any = None,
+        missing_values: Any = None,
         random_state: Any = 0,
         n_jobs: int | None = None,
         verbose: bool = False,
     ) -> None:
         self.categorical_features = categorical_features
         self.trusted_features = trusted_features
+        self.missing_values = missing_values
         self.random_state = random_state
         self.n_jobs = n_jobs
         self.verbose = verbose
@@ -115,7 +123,7 @@ class RepairLTS(RepairEstimator, CellRegressor):
         if y is None:
             found = self._findings(X, min_probability)
         else:
-            found = self._gather(find, unsplit(self._coded(X), as_response(y, X)))
+            found = self._gather(find, unsplit(self._coded(X), self._response(X, y)))
         theta, in_response = regression.theta, found.column == len(cleaner.scale)
         slopes = np.r_[regression.response.unit * theta[len(theta) - len(cleaner.scale) :] / cleaner.scale, 1]
         with np.errstate(over="ignore", invalid="ignore"):

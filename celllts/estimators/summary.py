@@ -19,7 +19,7 @@ from celllts.method.univariate_mcd import univariate_mcd
 
 # %% ../../nbs/estimators/summary.ipynb #0c30eb58
 def coefficient_table(coef: Floats, error: Floats, freedom: int, names: list[str], level: float) -> pd.DataFrame:
-    t = np.divide(abs(coef), error, out=np.where(coef == 0, 0, np.inf), where=error > 0)
+    t = np.divide(abs(coef), error, out=np.where(coef == 0, 0, np.inf), where=error != 0)
     half = stdtrit(freedom, (1 + level) / 2) * error
     columns = {"coef": coef, "std_err": error, "lower": coef - half, "upper": coef + half}
     return pd.DataFrame({**columns, "p_value": 2 * stdtr(freedom, -t)}, index=["intercept", *names])
@@ -57,7 +57,7 @@ class Summary:
 
     def _numbers(self) -> pd.DataFrame:
         p_values = self.table["p_value"].map(lambda p: "<0.001" if p < 0.001 else f"{p:.3f}")
-        return self.table.map(lambda value: f"{value:.4g}").assign(p_value=p_values)
+        return self.table.map(lambda value: f"{value:.4g}").assign(p_value=p_values).mask(self.table.isna(), "")
 
     def __repr__(self) -> str:
         facts = "\n".join(f"{name + ':':<18}{value}" for name, value in self._facts().items())

@@ -22,7 +22,9 @@ from celllts.core.arrays import Floats
 from celllts.method.steps import ResponseUnits
 from celllts.regression.intervals import Band
 from celllts.regression.recipe import Regression
+from celllts.regression.spread import Spread
 from celllts.tables.columns import Column
+from celllts.tables.new_rows import Usual
 from celllts.tables.state import State
 
 # %% ../../nbs/files/schema.ipynb #6dd46c7c
@@ -52,6 +54,8 @@ class SavedDesign(Struct):
     factors: list[SavedFactor]
     sweep: np.ndarray
     sweeps: bool = True
+    spikes: list[list[float]] = []
+    bounds: np.ndarray | None = None
 
 
 class SavedNormalCleaner(Struct, tag_field="kind", tag="normal"):
@@ -114,10 +118,21 @@ class SavedUnits(Struct):
     unit: float
 
 
+class SavedSpread(Struct):
+    knots: np.ndarray
+    sizes: np.ndarray
+
+
+class SavedUsual(Struct):
+    quantiles: np.ndarray
+    n_rows: int
+
+
 class SavedBand(Struct):
     inverse_gram: np.ndarray
     calibration: float
     freedom: int
+    spread: SavedSpread | None = None
 
 
 class SavedRegression(Struct):
@@ -136,6 +151,8 @@ class SavedState(Struct):
     fingerprint: str
     seed: int
     response_name: str = "y"
+    codes: dict[str, list[str]] = {}
+    usual: SavedUsual | None = None
 
 # %% ../../nbs/files/schema.ipynb #7bd96aaf
 SAVED_AS: dict[type, type] = {
@@ -149,6 +166,8 @@ SAVED_AS: dict[type, type] = {
     Pattern: SavedPattern,
     RepairCleaner: SavedRepairCleaner,
     ResponseUnits: SavedUnits,
+    Spread: SavedSpread,
+    Usual: SavedUsual,
     Band: SavedBand,
     Regression: SavedRegression,
     State: SavedState,

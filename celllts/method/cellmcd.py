@@ -203,6 +203,7 @@ MARGINAL_CUTOFF = 3  # scales from a column's centre, beyond which a cell is nev
 START_EIGENVALUE = 0.1  # a start any nearer to singular would flag good cells
 EXACT = 5 * LEAST_EIGENVALUE  # an eigenvalue at its floor, allowing for the rescaling to correlations
 NEARLY_EXACT = 0.005  # an eigenvalue of a relation that rounding or small groups have blurred
+CLOSE, INVOLVED = 0.03, 0.2  # the eigenvalue of two columns correlated at 0.97, and a weight that counts in it
 LONG_TABLE, START_ROWS, LEAST_STRIDE = 7500, 4000, 5  # where a subsample saves time, and the rows that it needs
 
 
@@ -227,10 +228,16 @@ def exact_relations(S: Floats, tolerance: float = EXACT) -> Floats:
     return vectors.T[values < tolerance]
 
 
-def reported_scales(scale: Floats, S: Floats) -> Floats:
-    "The univariate scales. An exact relation holds only in the proportions of `S`, so there we keep those."
+def needs_joint_estimates(R: Floats, X: Floats) -> bool:
+    "Whether the correlations `R` of `X` show an exact relation, or a close one from which gaps will be filled."
+    with_gaps = np.isnan(X).any(axis=0)
+    return bool(exact_relations(R).size or (abs(exact_relations(R, CLOSE)[:, with_gaps]) > INVOLVED).any())
+
+
+def reported_scales(scale: Floats, S: Floats, X: Floats) -> Floats:
+    "The univariate scales, or where their noise would blur a relation among the columns, the proportions of `S`."
     own = np.sqrt(S.diagonal())
-    return scale * (own / np.median(own)) if exact_relations(correlation_of(S)).size else scale
+    return scale * (own / np.median(own)) if needs_joint_estimates(correlation_of(S), X) else scale
 
 
 def column_scales(X: Floats, share: float, centered: bool) -> tuple[Floats, Floats]:
@@ -284,5 +291,6 @@ def cellmcd(
         centre, S = runs[-1].centre, runs[-1].S
     if stride > 1:
         runs.append(_descend_rows(Z, usable, centre, S, q, rules))
-    normal = Normal(location + scale * runs[-1].centre, reported_scales(scale, runs[-1].S), correlation_of(runs[-1].S))
+    centre, S = runs[-1].centre, runs[-1].S
+    normal = Normal(location + scale * centre, reported_scales(scale, S, X), correlation_of(S))
     return CellMCDResult(normal, runs[-1].W, [run.objectives for run in runs], runs[-1].converged)

@@ -12,11 +12,14 @@ from typing import NamedTuple, cast
 import numpy as np
 
 from celllts.cleaners.cleaner import Cleaner
-from celllts.cleaners.cutoffs import LADDER, capped, choose_cutoff
+from celllts.cleaners.cutoffs import CAP_FACTORS, LADDER, capped, choose_cutoff
+from celllts.cleaners.discrete import Design, Guard, l1_fit
 from celllts.cleaners.normal_model import NormalCleaner, row_cleaner
 from celllts.core.arrays import Floats
 from celllts.method.cellmcd import exact_relations
 from celllts.method.conditional import Normal
+from celllts.method.univariate_mcd import FAR, standardize
+from celllts.regression.harm import Harm
 from celllts.regression.recipe import Fit
 from celllts.regression.sample import Sample
 from celllts.regression.solver import Solver
@@ -51,6 +54,18 @@ def climb(cleaner: NormalCleaner, sample: Sample, theta: Floats, solver: Solver)
     return candidates
 
 # %% ../../nbs/regression/adaptive.ipynb #162f0fac
+VOUCHED = 10  # error variances that a tied column's far values must explain: a likelihood ratio of about 150
+
+
+def widened(guard: Guard, harm: Harm) -> Guard:
+    "A fence beyond the values that the response vouches for, and short of those that it does not."
+    x, believed = harm.recorded[:, guard.column], harm.rival.restored[:, guard.column]
+    distances = abs(standardize(x, guard.median, guard.unit))
+    farthest = distances[believed].max()
+    refused = distances[distances > farthest].min(initial=FAR)
+    return replace(guard, fence=float(min(CAP_FACTORS[1] * farthest, np.sqrt(farthest * refused))))
+
+
 class AdaptiveRecipe(TrimmedRecipe):
     def own_cleaner(self, sample: Sample, like: NormalCleaner, start: Normal | None = None) -> NormalCleaner:
         "From the rows themselves. The prior would blur an exact relation, so we omit it where whole rows show one."
@@ -61,8 +76,7 @@ class AdaptiveRecipe(TrimmedRecipe):
     def ladders(self, sample: Sample, base: Fit) -> list[list[Candidate]]:
         "The candidates of the paired cleaner, and those of the rows' own."
         paired, theta = cast(NormalCleaner, base.cleaner), base.regression.theta
-        some = sample.answered().in_units(base.regression.response)
-        some = some.take(np.linspace(0, len(some) - 1, min(len(some), CHOOSING_ROWS)).astype(int))
+        some = sample.answered().in_units(base.regression.response).spaced(CHOOSING_ROWS)
         cleaners = paired, self.own_cleaner(sample, paired)
         return [climb(cleaner, some, restandardize(theta, paired, cleaner), self.solver) for cleaner in cleaners]
 
@@ -82,3 +96,21 @@ class AdaptiveRecipe(TrimmedRecipe):
         sample = sample.answered().in_units(units)
         rows = cleaner.clean(sample.X, sample.D)
         return self.finish(cleaner, rows, sample, units, self.solver.reweight(rows, sample, theta))
+
+    def relent(self, design: Design, fit: Fit, table: Sample, harm: Harm) -> tuple[Design, Fit] | None:
+        cleaner, units = cast(NormalCleaner, fit.cleaner), fit.regression.response
+        guards = [widened(guard, harm) if harm.gains[guard.column] > VOUCHED else guard for guard in design.guards]
+        spared = np.isin(design.continuous, harm.blamed) & harm.serious
+        if guards == design.guards and not spared.any():
+            return None
+        design = replace(design, guards=guards)
+        if spared.any():
+            wide = capped(
+                replace(cleaner, cutoffs=np.where(spared, FAR, cleaner.cutoffs)), design.split(harm.rival.table)[0]
+            )
+            cutoffs, fences = np.where(spared, [wide.cutoffs, wide.fences], [cleaner.cutoffs, cleaner.fences])
+            cleaner = replace(cleaner, cutoffs=cutoffs, fences=fences)
+        sample = table.answered().split(design).in_units(units)
+        rows = cleaner.clean(sample.X, sample.D)
+        theta = self.solver.reweight(rows, sample, l1_fit(rows.T, sample.y))
+        return design, self.finish(cleaner, rows, sample, units, theta)

@@ -7,6 +7,7 @@ __all__ = []
 
 # %% ../../nbs/regression/intervals.ipynb #bd2bca70
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -17,9 +18,10 @@ from celllts.cleaners.cutoffs import RESOLUTION
 from celllts.core.arrays import Floats
 from celllts.method.ridge_lts import RIDGE
 from celllts.regression.solver import weighted_gram
+from celllts.regression.spread import Spread, learn_spread
 
 # %% ../../nbs/regression/intervals.ipynb #a1bafbe6
-def _inverse(gram: Floats) -> Floats:
+def damped_inverse(gram: Floats) -> Floats:
     "With a small ridge, so that a direction without data gets a large variance, not an infinite one."
     unit = np.sqrt(gram.diagonal() + RIDGE)
     scaled = (gram + RIDGE * np.eye(len(gram))) / unit / unit[:, None] + 1e-13 * np.eye(len(gram))
@@ -38,24 +40,33 @@ class Band:
     inverse_gram: Floats  # of the weighted terms
     calibration: float  # a
     freedom: int  # n - k
+    spread: Spread | None = None  # g
+
+    def variances(self, rows: CleanRows, theta: Floats, scale: float) -> tuple[Floats, Floats]:
+        "For new rows: the variance from the error and the coefficients, where g is 1, and that from imputing."
+        own = max(scale, RESOLUTION) ** 2 * (1 + 2 * leverage(rows.T, self.inverse_gram))
+        return own, rows.variance(theta) * (1 + 3 * len(theta) / self.freedom)
+
+    def multiplier(self, level: float) -> float:
+        return stdtrit(self.freedom, (1 + level) / 2) * self.calibration
 
     def half_widths(self, rows: CleanRows, theta: Floats, scale: float, level: float) -> Floats:
-        own = max(scale, RESOLUTION) ** 2 * (1 + 2 * leverage(rows.T, self.inverse_gram))
-        imputed = rows.variance(theta) * (1 + 3 * len(theta) / self.freedom)
-        return stdtrit(self.freedom, (1 + level) / 2) * self.calibration * np.sqrt(own + imputed)
+        own, imputed = self.variances(rows, theta, scale)
+        own = own * self.spread.at(rows.fitted(theta)) ** 2 if self.spread else own
+        return self.multiplier(level) * np.sqrt(own + imputed)
 
     def with_gram(self, gram: Floats) -> "Band":
         "This band, after more rows have refined the coefficients."
-        return replace(self, inverse_gram=_inverse(gram[:-1, :-1]))
+        return replace(self, inverse_gram=damped_inverse(gram[:-1, :-1]))
 
 # %% ../../nbs/regression/intervals.ipynb #b8c8b895
 OUTLYING, FAR_OUTLYING = 4, 6  # hardly any good residual lies between these, so the wrong ones show their density
 DENSITY_RATIO = 1.5  # of the wrong residuals, below that range and within it
 CALIBRATED_LEVEL = 0.95
-MOST_LEVERAGE = 0.9  # so that a row alone in its level does not divide by 0
+MOST_STRETCHES = 10
 
 
-def calibration_factor(t: Floats) -> float:
+def _stretch(t: Floats) -> float:
     "The 95% point of the sizes `t`, less the outliers among them, relative to the normal's."
     inside = np.sort(t[t < OUTLYING])
     if len(inside) == 0 or inside[-1] < 0.1:  # an exact fit
@@ -67,9 +78,30 @@ def calibration_factor(t: Floats) -> float:
     return float(point / ndtri((1 + CALIBRATED_LEVEL) / 2))
 
 
-def calibrate(T: Floats, r: Floats, V: Floats, w: Floats, scale: float) -> Band:
-    "The band of a fit to the terms `T`, from its residuals, their imputation variances and their weights."
-    inverse_gram = _inverse(weighted_gram(T, r, w)[:-1, :-1])
-    shrinkage = 1 - np.minimum(w * leverage(T, inverse_gram), MOST_LEVERAGE)  # a row pulls the fit toward itself
-    t = abs(r) / np.sqrt((max(scale, RESOLUTION) ** 2 + V) * shrinkage)
-    return Band(inverse_gram, calibration_factor(t), max(len(T) - T.shape[1], 1))
+def calibration_factor(t: Floats) -> float:
+    factor = _stretch(t)
+    for _ in range(MOST_STRETCHES if factor > 1 else 0):
+        factor *= max(_stretch(t / factor), 1)
+    return factor
+
+
+def plain_band(T: Floats, w: Floats) -> Band:
+    "The band of a fit to the terms `T` with the weights `w`, before it is calibrated."
+    return Band(damped_inverse(weighted_gram(T, w, w)[:-1, :-1]), 1.0, max(len(T) - T.shape[1], 1))
+
+
+class Misses(NamedTuple):
+    "How far a fit misses rows that it has not seen, and how far it expects to."
+
+    fitted: Floats
+    residuals: Floats
+    own: Floats  # the two variances of `Band.variances`
+    imputed: Floats
+
+    def sizes(self, spread: Spread | None) -> Floats:
+        return abs(self.residuals) / np.sqrt(self.own * (spread.at(self.fitted) ** 2 if spread else 1) + self.imputed)
+
+
+def calibrated(band: Band, misses: Misses) -> Band:
+    spread = learn_spread(misses.fitted, misses.sizes(None))
+    return replace(band, calibration=calibration_factor(misses.sizes(spread)), spread=spread)

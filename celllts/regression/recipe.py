@@ -15,12 +15,14 @@ import numpy as np
 
 from celllts.cleaners.cleaner import Cleaner, CleanRows
 from celllts.cleaners.cutoffs import RESOLUTION
+from celllts.cleaners.discrete import Design
 from celllts.core.arrays import Floats
 from celllts.method.cellmcd import exact_relations
 from celllts.method.error_scale import error_scale
 from celllts.method.steps import ResponseUnits, Settings
 from celllts.method.symmetrization import support
-from celllts.regression.intervals import Band, calibrate
+from celllts.regression.harm import Harm
+from celllts.regression.intervals import Band, plain_band
 from celllts.regression.sample import Sample
 from celllts.regression.solver import Solver
 
@@ -82,6 +84,10 @@ class Recipe(ABC):
         "The solver, with its penalty scaled for a fit that started from `n` rows."
         return self.solver
 
+    def relent(self, design: Design, fit: Fit, table: Sample, harm: Harm) -> tuple[Design, Fit] | None:
+        "A fit to the unsplit `table` that believes the cells for which the response speaks, if there is one."
+        return None
+
     def say(self, progress: str) -> None:
         if self.verbose:
             print(f"celllts: {progress}", file=sys.stderr, flush=True)
@@ -91,5 +97,5 @@ class Recipe(ABC):
         theta = least_slopes(rows, theta) if cleaner.collinear else theta
         r, V = sample.y - rows.fitted(theta), rows.variance(theta)
         scale = error_scale(r, V, support(len(r), sample.X.shape[1], self.settings.support_fraction) / len(r))
-        band = calibrate(rows.T, r, V, self.solver.weights(r, V, scale, sample.weights), scale)
+        band = plain_band(rows.T, self.solver.weights(r, V, scale, sample.weights))
         return Fit(cleaner, Regression(units, theta, scale, band))

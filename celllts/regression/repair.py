@@ -34,9 +34,10 @@ from celllts.cleaners.errors.repairs import (
 from celllts.core.arrays import Floats
 from celllts.method.steps import ResponseUnits
 from celllts.method.univariate_mcd import MAD_FACTOR, standardize
+from celllts.regression.losses import median_scale
 from celllts.regression.recipe import Fit, Recipe, Regression
 from celllts.regression.sample import Sample
-from celllts.regression.solver import LEAST_FREEDOM, Solver, median_scale
+from celllts.regression.solver import LEAST_FREEDOM, Solver
 
 ROUND_TOLERANCE = 1e-2  # of the slopes within a round, in error scales: the next round moves them more
 

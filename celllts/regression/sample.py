@@ -31,6 +31,10 @@ class Sample:
         "The rows at these positions, in this slice, or under this mask."
         return replace(self, **{name: part[rows] for name, part in vars(self).items() if part is not None})
 
+    def spaced(self, most: int) -> Self:
+        "At most so many rows, evenly spaced."
+        return self if len(self) <= most else self.take(np.linspace(0, len(self) - 1, most).astype(int))
+
     def followed_by(self, other: Self) -> Self:
         parts = {name: (part, getattr(other, name)) for name, part in vars(self).items() if part is not None}
         return replace(self, **{name: np.concatenate(both) for name, both in parts.items()})

@@ -6,32 +6,17 @@
 __all__ = []
 
 # %% ../../nbs/regression/solver.ipynb #e943bff2
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy.special import chdtri
 
 from celllts.cleaners.cleaner import CleanRows
 from celllts.cleaners.cutoffs import RESOLUTION
 from celllts.core.arrays import Floats
 from celllts.method.ridge_lts import RIDGE, ridge_lts, solve_ridge
-from celllts.method.univariate_mcd import kth_smallest
+from celllts.regression.losses import Bisquare, Loss
 from celllts.regression.sample import Sample
-
-BISQUARE_CUTOFF = 4.685  # Tukey's constant for 95% efficiency at normal errors
-
-# %% ../../nbs/regression/solver.ipynb #c3ef4ce8
-def bisquare(t: Floats) -> Floats:
-    "A loss, given by the weight of a standardized residual."
-    return (1 - (np.minimum(abs(t), BISQUARE_CUTOFF) / BISQUARE_CUTOFF) ** 2) ** 2
-
-
-def median_scale(r: Floats, V: Floats) -> float:
-    "The s that gives `r / sqrt(s^2 + V)` the median size of a standard normal, and at least half that for V = 0."
-    squares, middle = r**2 / chdtri(1, 0.5), len(r) // 2 + 1
-    return float(np.sqrt(max(kth_smallest(squares - V, middle), kth_smallest(squares, middle) / 4)))
 
 # %% ../../nbs/regression/solver.ipynb #5d20a5dd
 MOST_REWEIGHTINGS = 100
@@ -47,7 +32,7 @@ def weighted_gram(T: Floats, r: Floats, w: Floats) -> Floats:
 
 @dataclass(frozen=True)
 class Solver:
-    loss: Callable[[Floats], Floats] = bisquare
+    loss: Loss = Bisquare()
     ridge: float = RIDGE
     n_pairs: float = np.inf  # the number of differences for which `ridge` is stated
 
@@ -58,7 +43,7 @@ class Solver:
     def weights(self, r: Floats, V: Floats, scale: float, prior: Floats | None = None) -> Floats:
         "The weight of each row, of which `prior` is the sample's own."
         s2 = max(scale, RESOLUTION) ** 2
-        return s2 / (s2 + V) * self.loss(r / np.sqrt(s2 + V)) * (1.0 if prior is None else prior)
+        return s2 / (s2 + V) * self.loss.weight(r / np.sqrt(s2 + V)) * (1.0 if prior is None else prior)
 
     def step(self, gram: Floats, theta: Floats, p: int) -> tuple[Floats, float]:
         "From a `weighted_gram`: the move of `theta`, whose last `p` slopes are penalized, and how much that gains."
@@ -76,7 +61,7 @@ class Solver:
             r = sample.y - rows.T @ theta
             if count in RESCALING_STEPS:
                 V = rows.variance(theta)
-                scale = median_scale(r, V) / np.sqrt(max(1 - len(theta) / len(r), LEAST_FREEDOM))
+                scale = self.loss.scale(r, V, sample.y) / np.sqrt(max(1 - len(theta) / len(r), LEAST_FREEDOM))
             gram = weighted_gram(rows.T, r, self.weights(r, V, scale, sample.weights))
             move, gain = self.step(gram, theta, rows.W.shape[1])
             theta = theta + move

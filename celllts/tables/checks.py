@@ -69,7 +69,7 @@ class LeftOut(Notice, DataWarning):
 
 class MostlyACode(Notice, DataWarning):
     cause = "Column {column!r} is mostly {value:g}, which is taken as a real value."
-    remedy = "If it is a code for missing, replace it with NaN."
+    remedy = "If it is a code for missing, name it in missing_values."
 
 
 class UnansweredLevels(Notice, DataWarning):
@@ -83,7 +83,10 @@ class ConstantResponse(Notice, DataWarning):
 
 class TiedResponse(Notice, DataWarning):
     cause = "{share:.0%} of the response {name!r} is the one value {value:g}."
-    remedy = "A robust fit follows the majority, which explains a flat fit. Model the other rows on their own."
+    remedy = (
+        "A robust fit follows the majority, so it may be flat, and its intervals may not cover the other rows. "
+        "Model those on their own, or fit the mean with loss='squared'."
+    )
 
 
 def unused_columns(columns: list[Column], design: Design) -> dict[str, str]:
@@ -101,7 +104,8 @@ def check_design(columns: list[Column], design: Design) -> None:
     for name, reason in unused_columns(columns, design).items():
         warn(LeftOut(column=name, reason=reason))
     for guard in design.varying:
-        if guard.role == "tied" and re.fullmatch(r"[-9]99+", f"{guard.median:.0f}"):
+        spiked = design.spikes and design.spikes[guard.column]  # then that is pointed out
+        if guard.role == "tied" and not spiked and re.fullmatch(r"[-9]99+", f"{guard.median:.0f}"):
             warn(MostlyACode(column=columns[guard.column].name, value=guard.median))
 
 
@@ -144,6 +148,12 @@ class ManyFlags(Notice, DataWarning):
         "If these values are right, name the column in trusted_features, transform it with RobustPowerTransformer "
         "if it is skewed, or use AdaptiveCellLTS."
     )
+
+
+class StillManyFlags(ManyFlags):
+    "For an estimator that is adaptive already."
+
+    remedy = "If these values are right, name the column in trusted_features."
 
 
 def check_flags(

@@ -135,6 +135,9 @@ class DaskFrame:
             )
         return Partitions(columns, _parts(self.X), [None] * self.X.npartitions if y is None else _parts(y))
 
+    def changed(self, change: Callable[[Table], Table]) -> "DaskFrame":
+        return DaskFrame(self.X.map_partitions(change, meta=change(self.header)))
+
     def map_rows(self, method: Callable[[Any], Any], floats: Collection[int] = ()) -> Any:
         work = partial(_labelled, method, [label for j, label in enumerate(self.X.columns) if j in floats])
         return self.X.map_partitions(work, meta=work(self.header))

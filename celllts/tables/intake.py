@@ -8,18 +8,21 @@ __all__ = []
 # %% ../../nbs/tables/intake.ipynb #fcaa1c7e
 from collections.abc import Callable, Collection
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from celllts.cleaners.discrete import Design, learn_design
+from celllts.cleaners.signs import bounded
 from celllts.regression.many_rows import InMemory, Source
 from celllts.regression.sample import Sample, unsplit
 from celllts.tables.checks import check_design, check_levels, check_rows, check_terms
 from celllts.tables.columns import Column, code, learn_columns
 from celllts.tables.dask import DaskFrame
-from celllts.tables.inputs import Table, as_response, as_table, has_names, library_of, names_of, select
+from celllts.tables.inputs import Table, as_response, as_table, has_names, library_of, names_of, response_name, select
+from celllts.tables.missing_codes import Codes, blanked, check_codes, codes_by_column, suspected_codes, without_codes_of
 
 # %% ../../nbs/tables/intake.ipynb #fd78ec88
 class LocalFrame:
@@ -42,6 +45,10 @@ class LocalFrame:
         table = code(self.header, columns)
         return InMemory(unsplit(table, np.zeros(len(table)) if y is None else as_response(y, self.X)), n_jobs)
 
+    def changed(self, change: Callable[[Table], Table]) -> "LocalFrame":
+        "The frame that results from a `change` that takes each row on its own."
+        return LocalFrame(change(self.header))
+
     def map_rows(self, method: Callable[[Any], Any], floats: Collection[int] = ()) -> Any:
         "`method(X)`, for a method that takes each row on its own and may turn the columns `floats` into floats."
         return method(self.X)
@@ -60,19 +67,37 @@ class Intake(NamedTuple):
     source: Source  # all rows
     sample: Sample  # not yet split
     n_rows: int
+    codes: Codes
 
     def design(self, trusted: Any, support_fraction: float, sweeps: bool = True) -> Design:
         vouched = select(trusted, [column.name for column in self.columns], "trusted_features")
         dates = [j for j, column in enumerate(self.columns) if column.kind == "date"]
         levels = {j: len(column.levels) for j, column in enumerate(self.columns) if column.kind == "category"}
-        design = learn_design(self.sample.X, levels, vouched + dates, support_fraction, sweeps)
+        spikes = suspected_codes(self.sample, self.columns) if sweeps else []  # the other cleaner finds its own
+        design = learn_design(self.sample.X, levels, vouched + dates, support_fraction, sweeps, spikes)
         check_design(self.columns, design)
-        return design
+        check_codes(self.columns, design, self.sample.X)
+        return bounded(design, self.sample.X)
 
 
-def take_in(X: Any, y: Any, categorical: Any, rng: np.random.Generator, n_jobs: int | None) -> Intake:
+def response_without(codes: Codes, y: Any, name: str | None = None) -> Any:
+    "`y`, with gaps in place of the codes for the response that is called `name`, or else by its own name."
+    if y is None or not (own := codes.get(name or response_name(y))):
+        return y
+    if hasattr(y, "map_partitions"):
+        return y.map_partitions(blanked, own)
+    if isinstance(y, pd.Series):
+        return blanked(y, own)
+    return blanked(pd.Series(np.ravel(y)), own).to_numpy().reshape(np.shape(y))
+
+
+def take_in(
+    X: Any, y: Any, categorical: Any, rng: np.random.Generator, n_jobs: int | None, missing_values: Any = None
+) -> Intake:
     frame = frame_of(X)
     names, automatic = names_of(frame.header), isinstance(categorical, str) and categorical == "auto"
+    if codes := codes_by_column(missing_values, names, None if y is None else response_name(y)):
+        frame, y = frame.changed(partial(without_codes_of, codes)), response_without(codes, y)
     columns = frame.columns([] if automatic else select(categorical, names, "categorical_features"))
     check_terms(columns)
     source = frame.source(y, columns, n_jobs)
@@ -81,4 +106,4 @@ def take_in(X: Any, y: Any, categorical: Any, rng: np.random.Generator, n_jobs: 
     check_rows(len(answered), terms, "rows" if y is None else "rows with a response")
     check_levels(columns, answered.X)
     sample = replace(sample, X=np.ascontiguousarray(sample.X))  # so that a fit has the same bits in any memory order
-    return Intake(columns, names if has_names(frame.header) else None, source, sample, n)
+    return Intake(columns, names if has_names(frame.header) else None, source, sample, n, codes)

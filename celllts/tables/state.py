@@ -6,17 +6,20 @@
 __all__ = []
 
 # %% ../../nbs/tables/state.ipynb #cccfaaec
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from celllts.cleaners.cleaner import Cleaner, CleanRows
 from celllts.cleaners.discrete import Design
+from celllts.cleaners.signs import within_bounds
 from celllts.core.arrays import Bools, Floats
 from celllts.method.cellmcd import CUTOFF
 from celllts.method.imputation import Imputation
 from celllts.regression.recipe import Fit, Regression
 from celllts.tables.columns import Column
+from celllts.tables.missing_codes import Codes
+from celllts.tables.new_rows import Usual
 
 # %% ../../nbs/tables/state.ipynb #2fcbd7e1
 @dataclass(frozen=True)
@@ -29,6 +32,8 @@ class State:
     fingerprint: str
     seed: int
     response_name: str = "y"
+    codes: Codes = field(default_factory=dict)  # for missing, as the user declared them
+    usual: Usual | None = None  # to compare new rows with
 
     @property
     def fit(self) -> Fit:
@@ -37,7 +42,8 @@ class State:
         return Fit(self.cleaner, self.regression)
 
     def rows(self, table: Floats, clean: bool = True) -> CleanRows:
-        return self.cleaner.clean(*self.design.split(table, fence=clean), flag=clean)
+        rows = self.cleaner.clean(*self.design.split(table, fence=clean), flag=clean)
+        return within_bounds(self.design, self.cleaner, rows)
 
     def flag_counts(self, table: Floats, rows: CleanRows) -> Floats:
         "For each column, the number of flagged cells and of observed ones."
@@ -65,6 +71,8 @@ def judge_cells(state: State, table: Floats) -> Imputation:
     kept[:, own], residuals[:, own] = swept.kept, swept.residuals
     with np.errstate(over="ignore"):
         expected[:, own] = swept.expected + design.offsets(D)
+        if design.bounds is not None:
+            expected[:, own] = expected[:, own].clip(*design.bounds)
         filled[:, own] = np.where(swept.kept, table[:, own], expected[:, own])
         for guard in design.guards:
             j, x = guard.column, table[:, guard.column]
