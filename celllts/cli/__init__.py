@@ -158,7 +158,8 @@ def demo_command() -> None:
 # %% ../../nbs/cli/index.ipynb #29b47aa4
 @main.command("fit", no_args_is_help=True)
 @click.argument("table")
-@click.option("--target", required=True, metavar="COLUMN", help="The column to predict.")
+@click.option("--target", metavar="COLUMN", help="The column to predict.")
+@click.option("--formula", metavar="F", help="The model as a formula, such as 'y ~ a + b:c', in place of --target.")
 @columns_flag("--features", "The regressors; by default all other columns.")
 @columns_flag("--exclude", "Columns to leave out.")
 @trust_flag
@@ -166,6 +167,10 @@ def demo_command() -> None:
 @id_flag("The column that names the rows. It is no regressor.")
 @click.option("--repair", is_flag=True, help="Learn the table's errors, name their causes and repair them.")
 @click.option("--adaptive", is_flag=True, help="Let the target decide how much to clean. Suits skewed columns.")
+@click.option("--weights", metavar="COLUMN", help="The column that holds each row's weight.")
+@click.option("--clusters", metavar="COLUMN", help="The column that groups dependent rows, for the standard errors.")
+@click.option("--loss", type=click.Choice(["bisquare", "squared"]), help="The loss of the final fit.")
+@click.option("--no-intercept", is_flag=True, help="Fit through the origin.")
 @click.option("--model", "model_file", metavar="M.json", help="Save the model, for 'celllts predict'.")
 @click.option("--report", metavar="R.html", help="Write a page with the coefficients, their intervals and figures.")
 @suspects_flag
@@ -189,12 +194,18 @@ def fit_command(table: str, **flags: Any) -> None:
       celllts fit houses.csv --target price --repair
       celllts fit houses.xlsx --target price --id address --trust year --report report.html
       celllts fit houses.csv --target price --features area,rooms --model model.json --json
+      celllts fit wages.csv --formula "np.log(wage) ~ education + experience + I(experience**2)" --repair --summary
     """
+    if (flags["target"] is None) == (flags["formula"] is None):
+        raise click.UsageError("Give either --target or --formula.", click.get_current_context())
     if flags["repair"] and flags["adaptive"]:
         raise click.UsageError("--repair and --adaptive are two estimators; choose one.", click.get_current_context())
     from celllts.cli.fit import Choice, run_fit
 
     choice = Choice(*map(flags.pop, ["target", "id_column", "features", "exclude", "trust", "categorical"]))
+    for name in ["formula", "weights", "clusters", "loss", "no_intercept"]:
+        if flags[name] in (None, False):
+            del flags[name]
     click.echo(run_fit(table, take_reader(flags), choice, **flags))
 
 # %% ../../nbs/cli/index.ipynb #e6034c52
