@@ -9,16 +9,40 @@ __all__ = []
 from collections.abc import Callable
 from typing import NamedTuple, Protocol
 
+import numpy as np
+
 from celllts.core.arrays import Bools, Floats
 from celllts.method.imputation import Imputation
 
 # %% ../../nbs/cleaners/cleaner.ipynb #b4b61e16
+class Built(NamedTuple):
+    "What else there is to know of terms that a formula has built from the cleaned columns."
+
+    n_slopes: int  # the last so many terms involve a cleaned column
+    slopes: Callable[[Floats], Floats]  # from the coefficients to each row's slope in each standardized column
+    undefined: Bools  # for each term of the formula, whether it had no value in some row
+
+
 class CleanRows(NamedTuple):
     "Cleaned rows, ready for a regression."
 
     T: Floats  # the terms: D, then the values to use for X, standardized
     W: Bools  # the kept cells of X
     variance: Callable[[Floats], Floats]  # from the coefficients of T to each row's imputation variance V
+    built: Built | None = None  # only under a formula, whose terms take the place of those above
+
+    @property
+    def n_slopes(self) -> int:
+        "The number of terms, at the end of T, that depend on the cleaning."
+        return self.built.n_slopes if self.built else self.W.shape[1]
+
+    def slopes(self, theta: Floats) -> Floats:
+        "Like W: the slope of each row's prediction in each standardized column."
+        return (
+            self.built.slopes(theta)
+            if self.built
+            else np.broadcast_to(theta[len(theta) - self.n_slopes :], self.W.shape)
+        )
 
     def fitted(self, theta: Floats) -> Floats:
         "Summed row by row: a matrix product would give a row other last bits alone than in a batch."

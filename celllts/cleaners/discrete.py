@@ -6,9 +6,9 @@
 __all__ = []
 
 # %% ../../nbs/cleaners/discrete.ipynb #8e5cad53
-from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any, Protocol
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -140,6 +140,22 @@ class Factor:
         return np.where(np.isnan(codes)[:, None], self.shares[1:], indicators)
 
 
+class TermMaker(Protocol):
+    "Builds a regression's terms from a coded table, as a formula does."
+
+    @property
+    def names(self) -> list[str]: ...
+    @property
+    def uses(self) -> Bools: ...  # for each term, the columns that it is made of
+    @property
+    def centres(self) -> Floats: ...  # with `units`, they standardize the terms
+    @property
+    def units(self) -> Floats: ...
+
+    def matrix(self, table: Floats) -> Floats:
+        "A column for each term, in its own units. The table has no gaps, but for levels that were never seen."
+
+
 @dataclass(frozen=True)
 class Design:
     "How a coded table splits into continuous columns X and bypassing terms D."
@@ -151,6 +167,34 @@ class Design:
     sweeps: bool = True  # False for a cleaner that takes D into account itself, and judges tied columns too
     spikes: list[list[float]] = field(default_factory=list)  # for each column, the values that look like codes
     bounds: Floats | None = None  # the least and the greatest value to impute, in each continuous column
+    logged: list[int] = field(default_factory=list)  # columns that the regression takes only through their logarithm
+    formula: TermMaker | None = None  # without one, each column is a term
+    intercept: bool = True
+
+    @property
+    def n_slopes(self) -> int:
+        "The number of terms that involve a continuous column."
+        return int(self.formula.uses[:, self.continuous].any(axis=1).sum()) if self.formula else len(self.continuous)
+
+    @np.errstate(divide="ignore")
+    def to_judge(self, table: Floats) -> Floats:
+        """The continuous columns, on the scale on which they are judged.
+
+        A logged column must be positive. A cleaner that sweeps gets its logarithm, and flags what has none. The
+        other finds a scale and lost signs by itself, and gets a gap for a 0.
+        """
+        X = table if len(self.continuous) == table.shape[1] else table[:, self.continuous]
+        if not self.logged:
+            return X
+        changed = np.log(np.maximum(X, 0)) if self.sweeps else np.where(X == 0, np.nan, X)
+        return np.where(np.isin(self.continuous, self.logged), changed, X)
+
+    @np.errstate(over="ignore")
+    def as_recorded(self, X: Floats, D: Floats) -> Floats:
+        "Values that a cleaner has proposed for the swept columns, in the table's own units and within the bounds."
+        X = X + self.offsets(D)
+        X = np.where(np.isin(self.continuous, self.logged), np.exp(X), X) if self.logged and self.sweeps else X
+        return X if self.bounds is None else X.clip(*self.bounds)
 
     @cached_property
     def varying(self) -> list[Guard]:
@@ -167,31 +211,37 @@ class Design:
         levels = [factor.terms(table[:, factor.column]) for factor in self.factors]
         return np.column_stack([np.ones(len(table)), *numeric, *levels])
 
+    def guarded(self, table: Floats, fence: bool = True) -> Floats:
+        "A copy of `table`, with the values that D uses."
+        table = table.copy()
+        for guard in self.guards:
+            table[:, guard.column] = guard.apply(table[:, guard.column], fence)[0]
+        return table
+
     def offsets(self, D: Floats) -> Floats | float:
         "What each row's group adds to its continuous cells. A sparse product sums each row on its own."
         return csr_array(D) @ self.sweep if D.shape[1] > 1 and self.sweeps else 0.0
 
     def split(self, table: Floats, fence: bool = True) -> tuple[Floats, Floats]:
         "The swept continuous columns, and D."
-        D = self.terms(table, fence)
-        X = table if len(self.continuous) == table.shape[1] else table[:, self.continuous]
+        X, D = self.to_judge(table), self.terms(table, fence)
         with np.errstate(over="ignore", invalid="ignore"):
             return (X - self.offsets(D) if D.shape[1] > 1 else X), D
 
     def swept(self, table: Floats) -> "Design":
         "This design, with its sweep fitted to `table`. The median row is not moved."
-        D = self.terms(table)
+        X, D = self.to_judge(table), self.terms(table)
         sweep = np.zeros((D.shape[1], len(self.continuous)))
         if not self.sweeps:
             return replace(self, sweep=sweep)
         for k, j in enumerate(self.continuous if D.shape[1] > 1 else []):
-            location = univariate_mcd(table[:, j]).location
-            unit = positive_scale(standardize(table[:, j], location, 1.0))
+            location = univariate_mcd(X[:, k]).location
+            unit = positive_scale(standardize(X[:, k], location, 1.0))
             say = np.where(np.isin(table[:, j], self.spikes[j] if self.spikes else []), CODE_WEIGHT, 1)
-            z = standardize(table[:, j], location, unit)
+            z = standardize(X[:, k], location, unit)
             sweep[:, k] = unit * sweep_column(D * say[:, None], z * say, len(self.varying))
         if D.shape[1] > 1 and len(self.continuous) > 1:
-            sweep += along_relations(table[:, self.continuous], D, sweep, len(self.varying))
+            sweep += along_relations(X, D, sweep, len(self.varying))
         sweep[0] -= [lower_median(D @ effects) for effects in sweep.T]
         return replace(self, sweep=sweep)
 
@@ -205,9 +255,9 @@ def learn_design(
     trusted: list[int],
     support_fraction: float,
     sweeps: bool = True,
-    spikes: Sequence[list[float]] = (),
+    **fields: Any,
 ) -> Design:
-    "Give each column its role. `levels` has the number of levels of each categorical column."
+    "Give each column its role. `levels` counts the levels of each categorical one, and `fields` go to the design."
     factors, roles = [], {}
     for j, x in enumerate(table.T):
         if j in levels:
@@ -220,7 +270,7 @@ def learn_design(
     while True:
         continuous = [j for j, role in roles.items() if role == "continuous"]
         guards = [learn_guard(table[:, j], j, role) for j, role in roles.items() if role != "continuous"]
-        design = Design(continuous, guards, factors, np.empty(0), sweeps, list(spikes)).swept(table)
+        design = Design(continuous, guards, factors, np.empty(0), sweeps, **fields).swept(table)
         determined = _determined(design, table, support_fraction) if design.sweep.any() else []
         if not determined:
             return design
@@ -232,6 +282,6 @@ def _determined(design: Design, table: Floats, support_fraction: float) -> list[
     share = max(0.5, 1.01 - support_fraction)
     return [
         j
-        for j, rest in zip(design.continuous, design.split(table)[0].T, strict=True)
-        if univariate_mcd(rest, share).scale < DETERMINED * univariate_mcd(table[:, j], share).scale
+        for j, x, rest in zip(design.continuous, design.to_judge(table).T, design.split(table)[0].T, strict=True)
+        if univariate_mcd(rest, share).scale < DETERMINED * univariate_mcd(x, share).scale
     ]

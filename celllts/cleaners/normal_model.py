@@ -40,7 +40,7 @@ class NormalCleaner(Normal):
         Z, P = self.standardize(X if flag else np.where(np.isinf(X), np.nan, X)), self.precision
         W, means, _ = judge(Z, P, self.cutoffs, self.fences) if flag else judge(Z, P, np.inf)
         T = np.concatenate([D, np.where(W, Z, means)], axis=1)
-        return CleanRows(T, W, lambda theta: imputation_variance(W, P, theta[D.shape[1] :]))
+        return CleanRows(T, W, lambda theta: imputation_variance(W, P, theta[..., D.shape[1] :]))
 
     def judge(self, X: Floats, D: Floats) -> Imputation:
         return impute(X, self, self.cutoffs, self.fences)

@@ -28,16 +28,21 @@ def least_imputed(x: Floats) -> float:
 
 def bounded(design: Design, table: Floats) -> Design:
     "`design`, with bounds learned from `table`. A cleaner that does not sweep keeps to each column's range by itself."
-    if not design.sweeps:
+    bounds = np.tile([[-np.inf], [np.inf]], len(design.continuous))
+    for k, j in enumerate(design.continuous):
+        x = table[np.isfinite(table[:, j]), j]
+        if j in design.logged:
+            bounds[0, k] = least_imputed(x[x > 0])
+        elif design.sweeps:
+            bounds[:, k] = least_imputed(x), -least_imputed(-x)
+    if np.isinf(bounds).all():
         return design
-    columns = [x[np.isfinite(x)] for x in table.T[design.continuous]]
-    bounds = np.reshape([(least_imputed(x), -least_imputed(-x)) for x in columns], (-1, 2)).T
     return replace(design, bounds=bounds.clip(-LARGEST, LARGEST))  # a model file holds no infinities
 
 
 def within_bounds(design: Design, cleaner: Cleaner, rows: CleanRows) -> CleanRows:
     "`rows`, with the imputed values that were out of bounds moved onto them."
-    if design.bounds is None or (abs(design.bounds) == LARGEST).all():
+    if design.bounds is None or design.formula:  # a formula's terms are built from bounded values
         return rows
     d, (i, j) = len(design.sweep), np.nonzero(~rows.W)
     centres = cleaner.location[j] + np.broadcast_to(design.offsets(rows.T[:, :d]), rows.W.shape)[i, j]

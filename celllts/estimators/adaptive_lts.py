@@ -41,6 +41,9 @@ class AdaptiveCellLTS(CellRegressor):
     def __init__(
         self,
         *,
+        formula: str | None = None,
+        fit_intercept: bool = True,
+        loss: str = "bisquare",
         support_fraction: float = 0.75,
         categorical_features: Any = "auto",
         trusted_features: Any = None,
@@ -49,6 +52,9 @@ class AdaptiveCellLTS(CellRegressor):
         n_jobs: int | None = None,
         verbose: bool = False,
     ) -> None:
+        self.formula = formula
+        self.fit_intercept = fit_intercept
+        self.loss = loss
         self.support_fraction = support_fraction
         self.categorical_features = categorical_features
         self.trusted_features = trusted_features

@@ -20,7 +20,7 @@ from sklearn.exceptions import NotFittedError
 from sklearn.utils.validation import validate_data
 
 from celllts.cleaners.discrete import Design
-from celllts.core.arrays import Floats
+from celllts.core.arrays import Floats, Ints
 from celllts.core.notices import listed
 from celllts.core.threads import in_blocks
 from celllts.estimators.parameters import plain_parameter
@@ -29,7 +29,8 @@ from celllts.files.schema import encode_state
 from celllts.method.imputation import Imputation
 from celllts.tables.checks import ManyFlags, check_flags, unused_columns
 from celllts.tables.columns import code, with_replacements
-from celllts.tables.inputs import Table, has_names, like_table, names_of
+from celllts.tables.formula_tables import as_named_table, check_defined, columns_named
+from celllts.tables.inputs import Table, has_names, like_table, names_of, other_frame
 from celllts.tables.intake import Intake, frame_of, take_in
 from celllts.tables.missing_codes import without_codes_of
 from celllts.tables.state import State, flagged, judge_cells
@@ -65,22 +66,29 @@ class CellEstimator(BaseEstimator):
         self.converged_ = state.cleaner.converged
         self.id_column_: str | None = None
 
-    def _take_in(self, X: Any, y: Any, rng: np.random.Generator) -> tuple[Intake, Design]:
-        intake = take_in(X, y, self.categorical_features, rng, self.n_jobs, self.missing_values)
+    def _take_in(self, X: Any, rng: np.random.Generator) -> tuple[Intake, Design]:
+        "For an estimator without a response."
+        intake = take_in(X, None, self.categorical_features, rng, self.n_jobs, self.missing_values)
         return intake, intake.design(self.trusted_features, self.support_fraction, self._sweeps)
 
     def _finish(self, state: State, intake: Intake) -> None:
         self._adopt(replace(state, codes=intake.codes), intake.feature_names)
-        self.check_flag_counts(*state.flag_counts(intake.sample.X, state.rows(intake.sample.X)))
+        check_defined(state.design.formula, rows := state.rows(intake.sample.X))
+        self.check_flag_counts(*state.flag_counts(intake.sample.X, rows))
 
     def check_flag_counts(self, counts: Floats, observed: Floats) -> None:
         "Warn if too many of each column's `observed` cells are flagged. For the other parts of this package."
         check_flags(list(self.roles_), counts, observed, self._many_flags)
 
+    def _regressors(self, X: Any) -> Any:
+        "Under a formula, the columns of `X` that it uses. Otherwise `X`."
+        state = self.fitted_state
+        return columns_named(X, [column.name for column in state.columns]) if state.design.formula else X
+
     def _table(self, X: Any) -> Table:
         "`X`, checked against the columns at fit."
         fitted = [column.name for column in self.fitted_state.columns]
-        table = frame_of(X).in_memory()
+        table = frame_of(X := self._regressors(X)).in_memory()
         if hasattr(X, "columns") and (names := names_of(table)) != fitted and sorted(names) == sorted(fitted):
             moved = [name for name, before in zip(names, fitted, strict=True) if name != before]
             raise ValueError(
@@ -104,7 +112,9 @@ class CellEstimator(BaseEstimator):
         return in_blocks(lambda rows: pick(judge_cells(self._state, rows), rows), [coded], self.n_jobs)
 
     def _each_cell(self, pick: Callable[[Imputation, Floats], np.ndarray], X: Any) -> Any:
-        return frame_of(X).map_rows(lambda part: like_table(self._cells(pick, self._coded(part)), part))
+        return frame_of(self._regressors(X)).map_rows(
+            lambda part: like_table(self._cells(pick, self._coded(part)), part)
+        )
 
     def flag(self, X: Any) -> Any:
         "Like `X`: True where an observed cell is suspect. A missing cell is False."
@@ -116,8 +126,13 @@ class CellEstimator(BaseEstimator):
 
     def impute(self, X: Any) -> Any:
         "Like `X`, with flagged and missing cells replaced. A missing category stays missing: it is a level of its own."
-        numbers = [j for j, column in enumerate(self.fitted_state.columns) if column.kind == "number"]
-        return frame_of(X).map_rows(self._impute, floats=numbers)
+        columns = self.fitted_state.columns
+        numbers = [j for j, column in enumerate(columns) if column.kind == "number"]
+        imputed = frame_of(self._regressors(X)).map_rows(self._impute, floats=numbers)
+        if not self._state.design.formula:
+            return imputed
+        X, own = as_named_table(X), {column.name: imputed[column.name] for column in columns}
+        return X.with_columns(**own) if other_frame(X) is not None else X.assign(**own)
 
     def _impute(self, X: Any) -> Any:
         table, columns = self._table(X), self._state.columns
@@ -169,15 +184,17 @@ class CellEstimator(BaseEstimator):
         return tags
 
 # %% ../../nbs/estimators/base.ipynb #0d4ecb84
-def list_cells(state: State, coded: Floats, n_jobs: int | None) -> pd.DataFrame:
-    "The flagged cells, with rows by position."
+def list_cells(state: State, coded: Floats, n_jobs: int | None, among: Ints | None = None) -> pd.DataFrame:
+    "The flagged cells, with rows by position. Where it is known which rows have any, they are `among`."
 
     def found(rows: Floats, positions: np.ndarray) -> Floats:
         cells = judge_cells(state, rows)
         i, j = np.nonzero(flagged(cells, rows))
         return np.column_stack([positions[i], j, rows[i, j], cells.expected[i, j], cells.residuals[i, j]])
 
-    i, j, value, expected, residual = in_blocks(found, [coded, np.arange(len(coded))], n_jobs).T
+    i, j, value, expected, residual = in_blocks(
+        found, [coded, np.arange(len(coded))] if among is None else [coded[among], among], n_jobs
+    ).T
     names = np.array([column.name for column in state.columns], dtype=object)[j.astype(int)]
     return pd.DataFrame(
         {"row": i.astype(int), "column": names, "value": value, "expected": expected, "residual": residual}

@@ -21,6 +21,11 @@ class CellLTS(CellRegressor):
 
     Parameters
     ----------
+    formula : such as "np.log(price) ~ area + I(area**2) + area:town". The raw columns are cleaned, and the terms are
+        built afterwards. Then `fit`, `predict` and `summary` take one table.
+    fit_intercept : if False, the fit passes through the origin.
+    loss : of the final fit. "trimmed" is the paper's; with categories, weights, no intercept or over 5,000 rows it is
+        polished by the bisquare. "bisquare" always is, which is more precise. "squared" estimates the mean response.
     support_fraction : the share of each column's cells, and of the rows, that must be good; from 0.5 to 1.
     pairs : how rows are paired: "permutations", "cyclic" or "all".
     pairs_per_row : the number of pairs, divided by the number of rows.
@@ -45,9 +50,14 @@ class CellLTS(CellRegressor):
     n_rows_, converged_ : the number of training rows, and whether cellMCD converged.
     """
 
+    _own_loss = "trimmed"
+
     def __init__(
         self,
         *,
+        formula: str | None = None,
+        fit_intercept: bool = True,
+        loss: str = "trimmed",
         support_fraction: float = 0.75,
         pairs: str = "permutations",
         pairs_per_row: int = 20,
@@ -60,6 +70,9 @@ class CellLTS(CellRegressor):
         n_jobs: int | None = None,
         verbose: bool = False,
     ) -> None:
+        self.formula = formula
+        self.fit_intercept = fit_intercept
+        self.loss = loss
         self.support_fraction = support_fraction
         self.pairs = pairs
         self.pairs_per_row = pairs_per_row

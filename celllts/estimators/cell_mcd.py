@@ -59,7 +59,7 @@ class CellMCD(ImputingTransformer):
         check_parameters(**self.get_params())
         settings = Settings(self.support_fraction, cutoff=cutoff_for(self.quantile), n_jobs=self.n_jobs)
         with one_blas_thread():
-            intake, design = self._take_in(X, None, np.random.default_rng(0))
+            intake, design = self._take_in(X, np.random.default_rng(0))
             cleaner = row_cleaner(intake.sample.split(design).X, settings, self.assume_centered)
             self._finish(State(intake.columns, design, cleaner, None, intake.n_rows, "", 0), intake)
         return self

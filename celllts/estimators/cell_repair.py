@@ -72,7 +72,7 @@ class CellRepair(ImputingTransformer, RepairEstimator):
         seed = seed_from(self.random_state)
         rng = np.random.default_rng(seed)
         with one_blas_thread():
-            intake, design = self._take_in(X, None, rng)
+            intake, design = self._take_in(X, rng)
             cleaner = repair_cleaner(*design.split(intake.sample.X), rng)
             self._finish(State(intake.columns, design, cleaner, None, intake.n_rows, "", seed), intake)
         return self

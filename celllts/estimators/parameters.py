@@ -35,6 +35,8 @@ PARAMETER_RULES: dict[str, tuple[Callable[[Any], bool], str]] = {
     "pairs_per_row": (_number(lambda v: v >= 1, WHOLE), "a whole number, 1 or more"),
     "n_resamples": (_number(lambda v: v >= 10, WHOLE), "a whole number, 10 or more"),
     "n_jobs": (lambda v: v is None or (isinstance(v, WHOLE) and bool(v)), "None or a whole number other than 0"),
+    "fit_intercept": (lambda v: isinstance(v, TRUTH), "True or False"),
+    "formula": (lambda v: v is None or isinstance(v, str), "None or text, such as 'y ~ a + b'"),
     "assume_centered": (lambda v: isinstance(v, TRUTH), "True or False"),
     "verbose": (lambda v: isinstance(v, WHOLE + TRUTH), "True or False"),
     "random_state": (

@@ -18,76 +18,115 @@ from sklearn.metrics import r2_score
 
 from celllts.cleaners.cleaner import CleanRows
 from celllts.core.arrays import Floats
+from celllts.core.notices import listed
 from celllts.core.threads import in_blocks, one_blas_thread
 from celllts.estimators.base import CellEstimator, list_cells, worst_first
+from celllts.estimators.fitting import Options, fit_state, prepare
+from celllts.estimators.inference import uncertainty_of
 from celllts.estimators.parameters import check_parameters, seed_from
-from celllts.estimators.summary import Summary, coefficient_table, robust_r_squared
-from celllts.regression.bootstrap import bootstrap, standard_errors
-from celllts.regression.coefficients import coefficients
-from celllts.regression.many_rows import InMemory, refine
-from celllts.regression.recipe import Recipe
+from celllts.estimators.summary import Summary, robust_r_squared
+from celllts.regression.losses import Bisquare, Loss, Squares
+from celllts.regression.many_rows import InMemory
+from celllts.regression.recipe import Recipe, coefficients
 from celllts.regression.sample import Sample, unsplit
-from celllts.tables.checks import FEWEST_FLAGS, check_overflow, check_pairs, check_response
+from celllts.tables.checks import FEWEST_FLAGS
+from celllts.tables.columns import code
+from celllts.tables.formula_tables import as_named_table, check_defined, column_or_values, response_of
+from celllts.tables.formulas import FittedFormula
 from celllts.tables.inputs import as_response, like_response, response_name
 from celllts.tables.intake import frame_of, response_without
-from celllts.tables.relations import check_derived
-from celllts.tables.review import CleaningHurt, check_batch, open_coefficients, reviewed
-from celllts.tables.state import State, flagged, term_names
+from celllts.tables.review import CleaningHurt, check_batch
+from celllts.tables.state import State, flagged
+from celllts.tables.weights import as_clusters, counted_rows
 
 # %% ../../nbs/estimators/regressor.ipynb #f0f971af
+FINAL_LOSSES: dict[str, Loss] = {"bisquare": Bisquare(), "squared": Squares()}
+
+
 class CellRegressor(RegressorMixin, CellEstimator):
     "A regression on cleaned rows. A subclass gives the recipe."
 
     random_state: Any
     verbose: bool
+    formula: str | None = None
+    fit_intercept: bool = True
+    loss: str = "bisquare"
+    _own_loss = "bisquare"  # with which the recipe ends by itself
     _harm: type[CleaningHurt] = CleaningHurt  # the warning whose remedy suits this estimator
 
     def _recipe(self) -> Recipe:
         raise NotImplementedError
 
-    def fit(self, X: Any, y: Any) -> Self:
-        "Fit to a table `X` and a response `y`. Both may have gaps and wrong cells."
+    def _final_recipe(self) -> Recipe:
+        if self.loss not in (allowed := list(dict.fromkeys([self._own_loss, *FINAL_LOSSES]))):
+            raise ValueError(f"loss must be one of {listed(allowed)}, not {self.loss!r}.")
+        return replace(self._recipe(), loss=None if self.loss == self._own_loss else FINAL_LOSSES[self.loss])
+
+    def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
+        """Fit to a table and a response. Both may have gaps and wrong cells.
+
+        Parameters
+        ----------
+        X : table of shape (n_rows, n_features)
+            Under a formula, a data frame that holds the formula's columns, and any others.
+        y : array of shape (n_rows,)
+            The response. Leave it out if the formula has a left side.
+        sample_weight : array of shape (n_rows,), default=None
+            How much each row counts in the final fit, such as a survey weight. The cleaning ignores the weights, but
+            for dropping the rows of weight 0. Under a formula, this may be the name of a column.
+        """
         check_parameters(**self.get_params())
-        recipe, seed = self._recipe(), seed_from(self.random_state)
+        recipe, seed = self._final_recipe(), seed_from(self.random_state)
         rng = np.random.default_rng(seed)
+        about_columns = self.categorical_features, self.trusted_features, self.missing_values
+        options = Options(*about_columns, self.formula, bool(self.fit_intercept), self._sweeps)
         with one_blas_thread():
-            intake, design = self._take_in(X, as_response(y) if y is None else y, rng)
-            columns, sample, n = intake.columns, intake.sample, intake.n_rows
-            check_pairs(n, len(columns), recipe.settings)
-            check_response(sample.y, response_name(y))
-            check_derived(columns, design.judged, sample)
-            fit = recipe.fit(sample.split(design), rng)
-            check_overflow(columns, coefficients(design, fit))
-            state = State(columns, design, *fit, n, intake.source.fingerprint(), seed, response_name(y))
-            state = reviewed(recipe, state, sample, rng, self._harm)
-            if n > len(sample):
-                fit = refine(state.fit, state.design, intake.source, recipe, np.isfinite(sample.y).sum())
-                state = replace(state, regression=fit.regression)
-            self._finish(state, intake)
+            prepared = prepare(X, y, sample_weight, options, recipe.settings, rng)
+            self._finish(fit_state(recipe, prepared, seed, rng, self._harm), prepared.intake)
         return self
 
     def _adopt(self, state: State, feature_names: list[str] | None) -> None:
         super()._adopt(state, feature_names)
         values, regression = coefficients(state.design, state.fit), state.fit.regression
         self.intercept_, self.coef_ = float(values[0]), values[1:]
-        self.term_names_ = [name for names in term_names(state.columns) for name in names]
+        self.term_names_ = list(state.terms()[0])
         self.scale_ = regression.response.unit * regression.scale
         self.cutoff_ = self._recipe().settings.cutoff
 
+    def regressors_and_response(self, X: Any, y: Any = None) -> tuple[Any, Any]:
+        """`X` and `y` as the model sees them.
+
+        Under a formula these are the raw columns of its right side, and the response on the scale of its left side,
+        which is None if neither `X` nor `y` holds it. Without a formula they are returned as they are.
+        """
+        formula = self.fitted_state.design.formula
+        if isinstance(formula, FittedFormula) and (
+            y is not None or set(formula.parsed.responses) <= set(as_named_table(X).columns)
+        ):
+            y = response_of(formula.parsed, self._state.codes, X, y)
+        return self._regressors(X), y
+
     def _response(self, X: Any, y: Any) -> Floats:
-        return as_response(response_without(self.fitted_state.codes, y, self._state.response_name), X)
+        "From the results of `regressors_and_response`."
+        if y is None and isinstance(formula := self._state.design.formula, FittedFormula) and formula.parsed.left:
+            raise ValueError(f"The table lacks the response {listed(formula.parsed.responses)}. Add it, or pass y.")
+        return as_response(response_without(self._state.codes, y, self._state.response_name), X)
 
     def _from_rows(self, work: Callable[[CleanRows], Floats], clean: bool, X: Any) -> Floats:
         "`work` on the cleaned rows, with a warning if they are unlike the training rows."
-        coded, state, counts = self._coded(X), self._state, []
+        coded, state, counts, undefined = self._coded(X), self._state, [], []
 
         def block(table: Floats) -> Floats:
             rows = state.rows(table, clean)
             if clean and len(coded) >= FEWEST_FLAGS:
                 counts.append(state.flag_counts(table, rows))
+            if rows.built and rows.built.undefined.any():
+                undefined.append(rows)
             return work(rows)
 
         result = in_blocks(block, [coded], self.n_jobs)
+        if undefined:
+            check_defined(state.design.formula, undefined[0])
         if counts:
             self.check_flag_counts(*np.sum(counts, axis=0))
             check_batch(state, coded)
@@ -95,16 +134,19 @@ class CellRegressor(RegressorMixin, CellEstimator):
 
     def predict(self, X: Any, clean: bool = True) -> Any:
         "Predictions, from each row once it is cleaned. With `clean=False`, gaps are filled and every value is trusted."
-        return frame_of(X).map_rows(partial(self._from_rows, self.fitted_state.fit.regression.predict, clean))
+        return frame_of(self._regressors(X)).map_rows(
+            partial(self._from_rows, self.fitted_state.fit.regression.predict, clean)
+        )
 
     def predict_interval(self, X: Any, level: float = 0.95) -> Any:
         "Two columns, lower and upper, between which a row's true response falls with probability `level`."
         check_parameters(level=level)
         interval = partial(self.fitted_state.fit.regression.interval, level=level)
-        return frame_of(X).map_rows(partial(self._from_rows, interval, True))
+        return frame_of(self._regressors(X)).map_rows(partial(self._from_rows, interval, True))
 
-    def response_residuals(self, X: Any, y: Any) -> Any:
+    def response_residuals(self, X: Any, y: Any = None) -> Any:
         "Like `y`: standardized residuals. A response is suspect beyond `cutoff_`."
+        X, y = self.regressors_and_response(X, y)
         return like_response(self._residuals(self._coded(X), self._response(X, y)), y)
 
     def _residuals(self, coded: Floats, y: Floats) -> Floats:
@@ -118,33 +160,79 @@ class CellRegressor(RegressorMixin, CellEstimator):
 
     def suspect_cells(self, X: Any, y: Any = None) -> pd.DataFrame:
         "The flagged cells, and with `y` the flagged responses, worst first: row, column, value, expected, residual."
-        coded = self._coded(X)
-        cells = list_cells(self._state, coded, self.n_jobs)
-        if y is not None:
-            values = self._response(X, y)
-            residuals = self._residuals(coded, values)
-            i = np.flatnonzero(abs(residuals) > self.cutoff_)
-            found = {"row": i, "column": response_name(y), "value": values[i], "expected": self._fitted(coded[i])}
-            cells = pd.concat([cells, pd.DataFrame({**found, "residual": residuals[i]})])
-        return worst_first(cells, X)
+        X, y = self.regressors_and_response(X, y)
+        coded, state = self._coded(X), self._state
+        if y is None:
+            return worst_first(list_cells(state, coded, self.n_jobs), X)
 
-    def summary(self, X: Any, y: Any, level: float = 0.95, n_resamples: int = 200) -> Summary:
-        "Standard errors, intervals and p-values, from a bootstrap of the training data `X` and `y`."
-        check_parameters(level=level, n_resamples=n_resamples)
-        rows, state = unsplit(self._coded(X), self._response(X, y)), self._state
-        if not state.fingerprint:
-            raise ValueError("This model was fitted to a Dask frame. For a summary, fit it to a sample in memory.")
-        if InMemory(rows).fingerprint() != state.fingerprint:
-            raise ValueError("X and y are not the data that this model was fitted to. Pass those, or fit again.")
-        replicates = bootstrap(self._recipe(), state.design, state.fit, rows, state.seed, n_resamples)
-        errors = standard_errors(state.design, state.fit, replicates, np.isfinite(rows.y).sum())
-        errors[open_coefficients(state, rows.answered().X)] = np.nan
-        coef, freedom = coefficients(state.design, state.fit), state.fit.regression.band.freedom
-        table = coefficient_table(coef, errors, freedom, self.term_names_, level)
-        facts = self.n_rows_, self.scale_, robust_r_squared(rows.y, rows.y - self._fitted(rows.X)), self.converged_
-        return Summary(
-            table, self._count_cells(rows, response_name(y)), type(self).__name__, *facts, level, n_resamples
+        def screen(table: Floats, y: Floats) -> Floats:
+            rows, model = state.rows(table), state.fit.regression
+            has_flags = ~(state.kept(table, rows) | np.isnan(table)).all(axis=1)
+            return np.column_stack([has_flags, model.predict(rows), model.residuals(rows, y)])
+
+        values = self._response(X, y)
+        has_flags, fitted, residuals = in_blocks(screen, [coded, values], self.n_jobs).T
+        i = np.flatnonzero(abs(residuals) > self.cutoff_)
+        found = {
+            "row": i,
+            "column": response_name(y),
+            "value": values[i],
+            "expected": fitted[i],
+            "residual": residuals[i],
+        }
+        return worst_first(
+            pd.concat([list_cells(state, coded, self.n_jobs, np.flatnonzero(has_flags)), pd.DataFrame(found)]), X
         )
+
+    def summary(
+        self,
+        X: Any,
+        y: Any = None,
+        level: float = 0.95,
+        n_resamples: int = 200,
+        *,
+        sample_weight: Any = None,
+        clusters: Any = None,
+    ) -> Summary:
+        """Standard errors, intervals and tests, from a bootstrap that repeats the cleaning.
+
+        Parameters
+        ----------
+        X, y, sample_weight
+            The data that was given to `fit`. A model holds no training rows, so it needs them again.
+        level : float, default=0.95
+            Of the confidence intervals.
+        n_resamples : int, default=200
+            Raise it for a joint test of many terms, or for a last digit that does not depend on the seed.
+        clusters : array of shape (n_rows,), default=None
+            A label for each row, such as its firm. Whole clusters are then resampled. Under a formula, this may be the
+            name of a column.
+        """
+        check_parameters(level=level, n_resamples=n_resamples)
+        state = self.fitted_state
+        if state.design.formula:
+            sample_weight, clusters = column_or_values(X, sample_weight), column_or_values(X, clusters)
+        X, y = self.regressors_and_response(X, y)
+        rows = self._training_rows(X, y, sample_weight, clusters)
+        uncertainty = uncertainty_of(self._final_recipe(), state, rows, n_resamples)
+        r_squared = robust_r_squared(rows.y, rows.y - self._fitted(rows.X))
+        facts = type(self).__name__, self.n_rows_, self.scale_, r_squared, self.converged_, level, n_resamples
+        return Summary(uncertainty.table(level), self._count_cells(rows, response_name(y)), *facts, uncertainty)
+
+    def _training_rows(self, X: Any, y: Any, weights: Any, clusters: Any) -> Sample:
+        table, response = self._table(X), self._response(X, y)
+        used = np.ones(len(response), bool)
+        if not self._state.fingerprint:
+            raise ValueError("This model was fitted to a Dask frame. For a summary, fit it to a sample in memory.")
+        if weights is not None:
+            used, weights = counted_rows(weights, X)
+        rows = unsplit(code(table if used.all() else table[used], self._state.columns), response[used], weights)
+        if InMemory(rows).fingerprint() != self._state.fingerprint:
+            raise ValueError(
+                "X and y are not the data that this model was fitted to, or sample_weight is not that of the fit. "
+                "Pass those, or fit again."
+            )
+        return replace(rows.with_mean_weight_1(), clusters=None if clusters is None else as_clusters(clusters, X, used))
 
     def _count_cells(self, rows: Sample, response: str) -> pd.DataFrame:
         marks = self._cells(lambda cells, part: np.stack([flagged(cells, part), np.isnan(cells.residuals)], 1), rows.X)
@@ -156,8 +244,9 @@ class CellRegressor(RegressorMixin, CellEstimator):
         }
         return pd.DataFrame(counts, index=[response, *self.roles_])
 
-    def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
+    def score(self, X: Any, y: Any = None, sample_weight: Any = None) -> float:
         "R2, over the rows that have a response. It is not robust: see `trimmed_rmse`."
+        X, y = self.regressors_and_response(X, y)
         predictions, values = self.predict(self._table(X)), self._response(X, y)
         has = np.isfinite(values)
         if not has.any():

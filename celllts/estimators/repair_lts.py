@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from celllts.cleaners.errors.repairs import Findings
+from celllts.core.arrays import Floats
 from celllts.estimators.diagnosis import RepairEstimator
 from celllts.estimators.parameters import check_parameters
 from celllts.estimators.regressor import CellRegressor
@@ -33,6 +34,14 @@ class RepairLTS(RepairEstimator, CellRegressor):
 
     Parameters
     ----------
+    formula : str, default=None
+        Such as "np.log(wage) ~ education + experience + I(experience**2)". The raw columns are repaired, and the terms
+        are built afterwards. Then `fit`, `predict`, `diagnose` and `summary` take one table.
+    fit_intercept : bool, default=True
+        If False, the fit passes through the origin.
+    loss : "bisquare" or "squared", default="bisquare"
+        The first predicts the typical response. The second is least squares without the gross errors of the response:
+        choose it for means and totals of a skewed response.
     categorical_features : "auto", or names, positions or a mask, default="auto"
         Columns of numbers that are labels. Text and categorical columns always are.
     trusted_features : names, positions or a mask, default=None
@@ -76,6 +85,9 @@ class RepairLTS(RepairEstimator, CellRegressor):
     def __init__(
         self,
         *,
+        formula: str | None = None,
+        fit_intercept: bool = True,
+        loss: str = "bisquare",
         categorical_features: Any = "auto",
         trusted_features: Any = None,
         missing_values: Any = None,
@@ -83,6 +95,9 @@ class RepairLTS(RepairEstimator, CellRegressor):
         n_jobs: int | None = None,
         verbose: bool = False,
     ) -> None:
+        self.formula = formula
+        self.fit_intercept = fit_intercept
+        self.loss = loss
         self.categorical_features = categorical_features
         self.trusted_features = trusted_features
         self.missing_values = missing_values
@@ -113,6 +128,7 @@ class RepairLTS(RepairEstimator, CellRegressor):
             ranked by the size of its own repair.
         """
         check_parameters(min_probability=min_probability)
+        X, y = self.regressors_and_response(X, y)
         cleaner, regression = self._cleaner, self._state.fit.regression
 
         def find(rows: Sample) -> Findings:
@@ -124,8 +140,21 @@ class RepairLTS(RepairEstimator, CellRegressor):
             found = self._findings(X, min_probability)
         else:
             found = self._gather(find, unsplit(self._coded(X), self._response(X, y)))
-        theta, in_response = regression.theta, found.column == len(cleaner.scale)
-        slopes = np.r_[regression.response.unit * theta[len(theta) - len(cleaner.scale) :] / cleaner.scale, 1]
+        in_response = found.column == len(cleaner.scale)
         with np.errstate(over="ignore", invalid="ignore"):
-            size = np.where(slopes[found.column] == 0, 0, slopes[found.column] * (found.repair - found.value))
+            size = np.where(in_response, found.repair - found.value, 0)
+            size[~in_response] = self._effects(Findings._make(part[~in_response] for part in found), X)
         return self._report(found, np.where(in_response, 0, size), size, X, response_name(y))
+
+    def _effects(self, found: Findings, X: Any) -> Floats:
+        "The change in each row's prediction from using the repair in place of the value."
+        state, model = self._state, self._state.fit.regression
+        if not state.design.formula:
+            slopes = (model.response.unit * model.theta[len(state.design.sweep) :] / state.cleaner.scale)[found.column]
+            return np.where(slopes == 0, 0, slopes * (found.repair - found.value))
+        table = self._cells(lambda cells, _: cells.filled, self._coded(X)[found.row])
+        places, predictions = (np.arange(len(table)), np.take(state.design.continuous, found.column)), []
+        for values in found.value, found.repair:
+            table[places] = values
+            predictions.append(model.predict(state.rows(table, clean=False)))
+        return predictions[1] - predictions[0]

@@ -7,22 +7,37 @@ __all__ = ['Summary']
 
 # %% ../../nbs/estimators/summary.ipynb #48ee1ff5
 import html
-from dataclasses import dataclass
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
-from scipy.special import stdtr, stdtrit
 
 from celllts.core.arrays import Floats
+from celllts.estimators.inference import Estimate, Uncertainty, WaldTest, delta_method, wald
 from celllts.method.symmetrization import SUPPORT
 from celllts.method.univariate_mcd import univariate_mcd
 
 # %% ../../nbs/estimators/summary.ipynb #0c30eb58
-def coefficient_table(coef: Floats, error: Floats, freedom: int, names: list[str], level: float) -> pd.DataFrame:
-    t = np.divide(abs(coef), error, out=np.where(coef == 0, 0, np.inf), where=error != 0)
-    half = stdtrit(freedom, (1 + level) / 2) * error
-    columns = {"coef": coef, "std_err": error, "lower": coef - half, "upper": coef + half}
-    return pd.DataFrame({**columns, "p_value": 2 * stdtr(freedom, -t)}, index=["intercept", *names])
+LATEX = {
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "<": "$<$",
+    ">": "$>$",
+    "|": "$|$",
+}
+LATEX |= {"[": "{[}", "]": "{]}", "*": "{*}", **{sign: f"\\{sign}" for sign in "&%$#_{}"}}
+
+
+def _for_latex(text: str) -> str:
+    "Any name stays text. Brackets and stars are braced, or the line break before them would take them."
+    return re.sub(r"^-(?=\d)", "$-$", " ".join(text.split()).translate(str.maketrans(LATEX)))
+
+
+def _for_markdown(text: str) -> str:
+    return re.sub(r"([\\`*_\[\]<>|&$~^@#{}])", r"\\\1", " ".join(text.split()))
 
 
 def robust_r_squared(y: Floats, residuals: Floats) -> float:
@@ -44,15 +59,86 @@ class Summary:
     converged: bool
     level: float
     n_resamples: int
+    uncertainty: Uncertainty | None = field(default=None, compare=False)
+
+    @property
+    def _known(self) -> Uncertainty:
+        if self.uncertainty is None:
+            raise ValueError("This summary was stored without its resamples. Call model.summary again.")
+        return self.uncertainty
+
+    @property
+    def covariance(self) -> pd.DataFrame:
+        "Of the coefficients, labelled by term. Its diagonal holds the squared standard errors."
+        errors = self._known.errors
+        return pd.DataFrame(self._known.correlation * np.outer(errors, errors), self.table.index, self.table.index)
+
+    @property
+    def replicates(self) -> pd.DataFrame:
+        "The coefficients of each resample, labelled by term. NaN where a resample lacks a level."
+        return pd.DataFrame(self._known.replicates.copy(), columns=self.table.index)
+
+    def wald_test(self, hypothesis: str | Sequence[str]) -> WaldTest:
+        """Test several coefficients at once.
+
+        Parameters
+        ----------
+        hypothesis : str or list of str
+            A factor, a spline or an interaction, such as "town", whose coefficients are all 0; or linear equations,
+            such as "area = 2 * age, rooms = 0". All the items of a list are tested together.
+
+        Returns
+        -------
+        WaldTest
+            With the F `statistic`, its `p_value`, and the degrees of freedom `df_num` and `df_denom`.
+        """
+        return wald(self._known, [hypothesis] if isinstance(hypothesis, str) else list(hypothesis))
+
+    def delta(self, function: Callable[[pd.Series], float]) -> Estimate:
+        """Estimate a function of the coefficients, by the delta method.
+
+        Parameters
+        ----------
+        function : callable
+            Takes the coefficients as a Series that is labelled by term, and gives a number.
+
+        Returns
+        -------
+        Estimate
+            With the `estimate`, its `std_err`, and the bounds `lower` and `upper` at the summary's level.
+        """
+        return delta_method(self._known, function, self.level)
+
+    def _rows(self, escape: Callable[[str], str]) -> list[list[str]]:
+        percent = f"{100 * self.level:g}%"
+        head = ["Term", "Estimate", "Std. error", f"Lower {percent}", f"Upper {percent}", "p-value"]
+        return [list(map(escape, row)) for row in [head, *self._numbers().itertuples(name=None)]]
+
+    def _note(self) -> str:
+        return f"{self.estimator} regression. " + " ".join(f"{name}: {value}." for name, value in self._facts().items())
+
+    def to_markdown(self) -> str:
+        "The table of coefficients, and a line of facts, as Markdown."
+        head, *body = ("| " + " | ".join(row) + " |" for row in self._rows(_for_markdown))
+        return "\n".join([head, "|:--|" + "--:|" * 5, *body, "", _for_markdown(self._note()), ""])
+
+    def to_latex(self) -> str:
+        "The table of coefficients as a LaTeX tabular, with a line of facts below it. It needs no package."
+        head, *body = (" & ".join(row) + r" \\" for row in self._rows(_for_latex))
+        table = [r"\begin{tabular}{lrrrrr}", r"\hline", head, r"\hline", *body, r"\hline", r"\end{tabular}"]
+        return "\n".join([*table, "", rf"{{\footnotesize {_for_latex(self._note())}}}", ""])
 
     def _facts(self) -> dict[str, str]:
+        known = self.uncertainty
+        weights = ", weighted" if known and known.weighted else ""
+        clusters = f" of {known.n_clusters:,} clusters" if known and known.n_clusters else ""
         return {
             "Response": str(self.cells.index[0]),
-            "Rows": f"{self.n_rows:,}",
+            "Rows": f"{self.n_rows:,}{weights}",
             "Error scale": f"{self.scale:.4g}",
             "Robust R-squared": f"{self.r_squared:.3f}",
             "Converged": "yes" if self.converged else "no, cellMCD stopped at its limit of iterations",
-            "Intervals": f"{100 * self.level:g}%, from {self.n_resamples} resamples",
+            "Intervals": f"{100 * self.level:g}%, from {self.n_resamples} resamples{clusters}",
         }
 
     def _numbers(self) -> pd.DataFrame:

@@ -24,6 +24,7 @@ from celllts.regression.intervals import Band
 from celllts.regression.recipe import Regression
 from celllts.regression.spread import Spread
 from celllts.tables.columns import Column
+from celllts.tables.formulas import FittedFormula
 from celllts.tables.new_rows import Usual
 from celllts.tables.state import State
 
@@ -48,6 +49,19 @@ class SavedFactor(Struct):
     shares: np.ndarray
 
 
+class SavedFormula(Struct):
+    text: str
+    columns: list[SavedColumn]
+    shares: list[list[float]]
+    quantities: list[str]
+    intercept: bool
+    learned: dict[str, str]
+    names: list[str]
+    sources: list[list[str]]
+    centres: np.ndarray
+    units: np.ndarray
+
+
 class SavedDesign(Struct):
     continuous: list[int]
     guards: list[SavedGuard]
@@ -56,6 +70,9 @@ class SavedDesign(Struct):
     sweeps: bool = True
     spikes: list[list[float]] = []
     bounds: np.ndarray | None = None
+    logged: list[int] = []
+    formula: SavedFormula | None = None
+    intercept: bool = True
 
 
 class SavedNormalCleaner(Struct, tag_field="kind", tag="normal"):
@@ -159,6 +176,7 @@ SAVED_AS: dict[type, type] = {
     Column: SavedColumn,
     Guard: SavedGuard,
     Factor: SavedFactor,
+    FittedFormula: SavedFormula,
     Design: SavedDesign,
     NormalCleaner: SavedNormalCleaner,
     Margin: SavedMargin,

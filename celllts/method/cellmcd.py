@@ -228,16 +228,18 @@ def exact_relations(S: Floats, tolerance: float = EXACT) -> Floats:
     return vectors.T[values < tolerance]
 
 
-def needs_joint_estimates(R: Floats, X: Floats) -> bool:
-    "Whether the correlations `R` of `X` show an exact relation, or a close one from which gaps will be filled."
-    with_gaps = np.isnan(X).any(axis=0)
-    return bool(exact_relations(R).size or (abs(exact_relations(R, CLOSE)[:, with_gaps]) > INVOLVED).any())
+def jointly_estimated(R: Floats, X: Floats) -> Bools:
+    "All columns of `X`, if its correlations `R` show an exact relation. Else those of a close one that must fill gaps."
+    if exact_relations(R).size:
+        return np.ones(len(R), bool)
+    involved = abs(exact_relations(R, CLOSE)) > INVOLVED
+    return involved[involved[:, np.isnan(X).any(axis=0)].any(axis=1)].any(axis=0)
 
 
 def reported_scales(scale: Floats, S: Floats, X: Floats) -> Floats:
     "The univariate scales, or where their noise would blur a relation among the columns, the proportions of `S`."
-    own = np.sqrt(S.diagonal())
-    return scale * (own / np.median(own)) if needs_joint_estimates(correlation_of(S), X) else scale
+    own, joint = np.sqrt(S.diagonal()), jointly_estimated(correlation_of(S), X)
+    return np.where(joint, scale * (own / np.median(own[joint])), scale) if joint.any() else scale
 
 
 def column_scales(X: Floats, share: float, centered: bool) -> tuple[Floats, Floats]:

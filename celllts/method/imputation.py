@@ -46,12 +46,12 @@ def _imputation_variance(W: Bools, P: Floats, beta: Floats, V: Floats) -> None:
         for a in range(0 if complete else condition_row(z, W[i], P, mean, C, U, M)):
             term = 0.0
             for b in range(a + 1):
-                term += U[a, M[b]] * beta[M[b]]
+                term += U[a, M[b]] * beta[i % len(beta), M[b]]
             V[i] += term**2
 
 
 def imputation_variance(W: Bools, P: Floats, beta: Floats) -> Floats:
-    "V for each row, where `beta` holds the slopes of the standardized columns."
+    "V for each row, where `beta` holds the slopes of the standardized columns: one set, or one for each row."
     V = np.empty(len(W))
-    _imputation_variance(W, P, np.array(beta), V)
+    _imputation_variance(W, P, np.array(beta, ndmin=2, order="C"), V)
     return V

@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from celllts.core.arrays import Floats
-from celllts.method.cellmcd import CUTOFF, cellmcd, needs_joint_estimates
+from celllts.method.cellmcd import CUTOFF, cellmcd, jointly_estimated
 from celllts.method.conditional import Normal
 from celllts.method.imputation import impute
 from celllts.method.ridge_lts import ridge_lts
@@ -47,10 +47,11 @@ def paired_covariance(X: Floats, pairs: Pairs, settings: Settings, start: Floats
 
 def located(normal: Normal, X: Floats, settings: Settings) -> Normal:
     "Step (b): `normal`, moved to the centre of the rows."
-    if needs_joint_estimates(normal.correlation, X):
-        joint = cellmcd(X, settings.support_fraction, settings.cutoff, n_jobs=settings.n_jobs)
-        return replace(normal, location=joint.normal.location)
-    return replace(normal, location=np.array([wrapped_location(x) for x in X.T]))
+    location = np.array([wrapped_location(x) for x in X.T])
+    if (joint := jointly_estimated(normal.correlation, X)).any():
+        together = cellmcd(X, settings.support_fraction, settings.cutoff, n_jobs=settings.n_jobs)
+        location = np.where(joint, together.normal.location, location)
+    return replace(normal, location=location)
 
 
 @dataclass(frozen=True)

@@ -24,7 +24,17 @@ from celllts.core.arrays import Floats
 from celllts.plot.diagnostics import distributions as distributions  # offered here too
 from celllts.plot.diagnostics import residual_plot as residual_plot  # likewise
 from celllts.plot.labels import PLAIN, cell_text, centre_and_spread, short, visible_range
-from celllts.plot.verdicts import CLIP, Verdicts, choose_columns, choose_rows, grouped, judged, labelled, one_per_row
+from celllts.plot.verdicts import (
+    CLIP,
+    Verdicts,
+    as_modelled,
+    choose_columns,
+    choose_rows,
+    grouped,
+    judged,
+    labelled,
+    one_per_row,
+)
 
 # %% ../../nbs/plot/index.ipynb #e15841ef
 _all_ = ["distributions", "residual_plot"]
@@ -198,10 +208,11 @@ def cellmap(
     columns : column labels or a mask. By default all, or the 40 with the most colour.
     values : whether to print the cells' values; or a table like `X` to print instead, such as the untransformed one
     """
-    table = printed_table(X, values)
+    whole, (X, y) = X, as_modelled(model, X, y)
+    table = printed_table(X, values if isinstance(values, bool) else as_modelled(model, values)[0])
     verdicts = judged(model, X, y, table)
     if groups is not None:
-        verdicts = grouped(verdicts, group_of_each_row(groups, table))
+        verdicts = grouped(verdicts, group_of_each_row(groups, table if whole is X else labelled(whole)))
     i = choose_rows(verdicts, rows, n_rows)
     j = choose_columns(verdicts, i, columns, y is not None)
     (n, p), kind = verdicts.shade.shape, "rows" if groups is None else "groups"
@@ -209,10 +220,11 @@ def cellmap(
     return draw_map(ax, verdicts.take(i, j), ", ".join(notes), y is not None, groups is not None, values is not False)
 
 # %% ../../nbs/plot/index.ipynb #0e38fc91
-def predicted_vs_observed(model: Any, X: Any, y: Any, ax: Axes | None = None) -> Axes:
+def predicted_vs_observed(model: Any, X: Any, y: Any = None, ax: Axes | None = None) -> Axes:
     "Plot a fitted regressor's predictions against the responses that are not missing, and colour the flagged ones."
     if not hasattr(model, "predict"):
         raise ValueError(f"{type(model).__name__} makes no predictions. Give a fitted regressor, such as CellLTS.")
+    X, y = as_modelled(model, X, y)
     response = one_per_row(y, labelled(X), "y")
     points = np.column_stack([response.to_numpy(dtype=float, na_value=np.nan), np.ravel(model.predict(X))])
     side = np.zeros(len(points))

@@ -19,7 +19,7 @@ from scipy.stats import spearmanr
 from celllts.core.arrays import Bools, Floats
 from celllts.method.univariate_mcd import FAR
 from celllts.plot.labels import PLAIN, cell_text, short, visible_range
-from celllts.plot.verdicts import CLIP, labelled
+from celllts.plot.verdicts import CLIP, as_modelled, labelled
 from celllts.tables.inputs import response_name
 
 ROWS_PER_GROUP, MOST_GROUPS = 30, 10  # for quartiles that do not jump about
@@ -65,14 +65,15 @@ def draw_distributions(table: pd.DataFrame, flags: pd.DataFrame) -> Figure:
 # %% ../../nbs/plot/diagnostics.ipynb #6b8b2c02
 def distributions(model: Any, X: Any) -> Figure:
     "A histogram of each numeric column of `X`, with the cells that `model` flags in red. The most flagged come first."
-    table = labelled(X)
+    table = labelled(as_modelled(model, X)[0])
     return draw_distributions(table, pd.DataFrame(np.asarray(model.flag(X)), table.index, table.columns))
 
 # %% ../../nbs/plot/diagnostics.ipynb #25ad296c
-def residual_plot(model: Any, X: Any, y: Any, ax: Axes | None = None) -> Axes:
+def residual_plot(model: Any, X: Any, y: Any = None, ax: Axes | None = None) -> Axes:
     "Plot a fitted regressor's standardized residuals against its predictions. Points beyond the axes lie on the edge."
     if not hasattr(model, "response_residuals"):
         raise ValueError(f"{type(model).__name__} has no standardized residuals. Give a regressor such as RepairLTS.")
+    X, y = as_modelled(model, X, y)
     points = np.column_stack([model.predict(X), np.asarray(model.response_residuals(X, y), dtype=float)])
     fitted, residuals = points[~np.isnan(points).any(axis=1)].T
     fitted, residuals = fitted.clip(*visible_range(fitted)), residuals.clip(-CLIP, CLIP)

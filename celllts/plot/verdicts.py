@@ -53,6 +53,11 @@ class Verdicts(NamedTuple):
         return Verdicts(self.values.iloc[rows, columns], self.shade[cells], self.size[cells], self.flags[cells])
 
 
+def as_modelled(model: Any, X: Any, y: Any = None) -> tuple[Any, Any]:
+    "Under a formula, the regressors and the response that the table `X` holds."
+    return model.regressors_and_response(X, y) if getattr(model, "formula", None) else (X, y)
+
+
 def judged(model: Any, X: Any, y: Any, table: pd.DataFrame) -> Verdicts:
     "The model's verdict on each cell of `X` and `y`, with `table` as the values of `X` to print."
     if not hasattr(model, "cell_residuals"):

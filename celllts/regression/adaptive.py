@@ -36,8 +36,10 @@ class Candidate(NamedTuple):
     residuals: Floats
 
 
-def restandardize(theta: Floats, old: Cleaner, new: Cleaner) -> Floats:
-    "The same linear function, for columns standardized by `new`."
+def restandardize(theta: Floats, old: Cleaner, new: Cleaner, sample: Sample) -> Floats:
+    "The same linear function, for columns standardized by `new`. A formula standardizes its terms by itself."
+    if sample.table is not None:
+        return theta
     d = len(theta) - len(old.scale)
     intercept = theta[0] + theta[d:] @ ((new.location - old.location) / old.scale)
     return np.r_[intercept, theta[1:d], theta[d:] * (new.scale / old.scale)]
@@ -47,8 +49,9 @@ def climb(cleaner: NormalCleaner, sample: Sample, theta: Floats, solver: Solver)
     "A candidate for each cutoff of the ladder."
     candidates, W = [], None
     for rung in map(cleaner.at_cutoff, LADDER):
-        rows = rung.clean(sample.X, sample.D)
-        if W is None or (rows.W != W).any():
+        cells = rung.clean(sample.X, sample.D)
+        if W is None or (cells.W != W).any():
+            rows = sample.with_terms(cells, rung)
             theta, W = solver.reweight(rows, sample, theta, CHOOSING_TOLERANCE), rows.W
         candidates.append(Candidate(rung, theta, sample.y - rows.T @ theta))
     return candidates
@@ -76,13 +79,13 @@ class AdaptiveRecipe(TrimmedRecipe):
     def ladders(self, sample: Sample, base: Fit) -> list[list[Candidate]]:
         "The candidates of the paired cleaner, and those of the rows' own."
         paired, theta = cast(NormalCleaner, base.cleaner), base.regression.theta
-        some = sample.answered().in_units(base.regression.response).spaced(CHOOSING_ROWS)
+        some = sample.plain().answered().in_units(base.regression.response).spaced(CHOOSING_ROWS)
         cleaners = paired, self.own_cleaner(sample, paired)
-        return [climb(cleaner, some, restandardize(theta, paired, cleaner), self.solver) for cleaner in cleaners]
+        return [climb(cleaner, some, restandardize(theta, paired, cleaner, some), self.solver) for cleaner in cleaners]
 
     def fit(self, sample: Sample, rng: np.random.Generator, start: Fit | None = None) -> Fit:
         if start is None:
-            start = super().fit(sample, rng)
+            start = TrimmedRecipe(self.settings, self.solver, self.verbose).fit(sample.plain(), rng)
             self.say("choosing how much to clean")
             ladders = self.ladders(sample, start)
             side, rung = choose_cutoff(np.array([[each.residuals for each in ladder] for ladder in ladders]))
@@ -91,11 +94,11 @@ class AdaptiveRecipe(TrimmedRecipe):
             old = cast(NormalCleaner, start.cleaner)
             new = self.learn_cleaner(sample.X, rng, old) if old.paired else self.own_cleaner(sample, old, old)
             cleaner = replace(new, cutoffs=old.cutoffs, fences=old.fences)
-            theta = restandardize(start.regression.theta, old, new)
+            theta = restandardize(start.regression.theta, old, new, sample)
         units = start.regression.response
         sample = sample.answered().in_units(units)
-        rows = cleaner.clean(sample.X, sample.D)
-        return self.finish(cleaner, rows, sample, units, self.solver.reweight(rows, sample, theta))
+        rows = sample.cleaned(cleaner)
+        return self.finish(cleaner, rows, sample, units, self.solver.reweight(rows, sample.plain(), theta))
 
     def relent(self, design: Design, fit: Fit, table: Sample, harm: Harm) -> tuple[Design, Fit] | None:
         cleaner, units = cast(NormalCleaner, fit.cleaner), fit.regression.response
@@ -108,9 +111,9 @@ class AdaptiveRecipe(TrimmedRecipe):
             wide = capped(
                 replace(cleaner, cutoffs=np.where(spared, FAR, cleaner.cutoffs)), design.split(harm.rival.table)[0]
             )
-            cutoffs, fences = np.where(spared, [wide.cutoffs, wide.fences], [cleaner.cutoffs, cleaner.fences])
-            cleaner = replace(cleaner, cutoffs=cutoffs, fences=fences)
+            fences = np.where(spared, np.asarray(wide.fences), np.asarray(cleaner.fences))
+            cleaner = replace(cleaner, cutoffs=np.where(spared, wide.cutoffs, cleaner.cutoffs), fences=fences)
         sample = table.answered().split(design).in_units(units)
-        rows = cleaner.clean(sample.X, sample.D)
-        theta = self.solver.reweight(rows, sample, l1_fit(rows.T, sample.y))
+        rows = sample.cleaned(cleaner)
+        theta = self.solver.reweight(rows, sample.plain(), l1_fit(rows.T, sample.y))
         return design, self.finish(cleaner, rows, sample, units, theta)

@@ -18,26 +18,46 @@ from celllts.cleaners.discrete import Design
 from celllts.core.arrays import Floats
 from celllts.core.threads import blocks, one_blas_thread
 from celllts.method.symmetrization import SUPPORT
-from celllts.method.univariate_mcd import univariate_mcd
-from celllts.regression.coefficients import coefficients, unscaling
-from celllts.regression.recipe import Fit, Recipe
+from celllts.method.univariate_mcd import standardize, univariate_mcd
+from celllts.regression.coefficients import unscaling
+from celllts.regression.recipe import Fit, Recipe, coefficients
 from celllts.regression.sample import Sample
 
 MOST_ROWS = 10_000  # in a resample: more would take long, and the root of n scales the rest
+FEW_CLUSTERS = 30  # with fewer, intervals cover too little
 LONG_SAMPLE, FEW_PAIRS = 2000, 5  # past so many rows, so many pairs a row add little noise
 
 # %% ../../nbs/regression/bootstrap.ipynb #86345328
+def drawn_share(rows: Sample) -> float:
+    "Of the rows, or of the clusters, in each resample."
+    share = min(1, MOST_ROWS / np.isfinite(rows.y).sum())
+    if rows.clusters is None:
+        return share
+    count = int(rows.clusters.max()) + 1
+    return max(round(share * count), min(count, FEW_CLUSTERS)) / count
+
+
+def resample(rows: Sample, rng: np.random.Generator) -> Sample:
+    share, answered = drawn_share(rows), np.isfinite(rows.y)
+    if rows.clusters is not None:
+        count = int(rows.clusters.max()) + 1
+        times = np.bincount(rng.integers(count, size=round(share * count)), minlength=count)
+        return rows.take(np.repeat(np.arange(len(rows)), times[rows.clusters]))
+    groups = np.flatnonzero(answered), np.flatnonzero(~answered)  # apart, so that the number of responses stays
+    return rows.take(np.concatenate([rng.choice(group, min(round(share * len(group)), MOST_ROWS)) for group in groups]))
+
+
 def refit(recipe: Recipe, design: Design, full: Fit, rows: Sample, seed: int, number: int) -> Floats:
     "The intercept and slopes from one resample; NaN for those that it cannot estimate."
     rng = np.random.default_rng([seed, number])
-    answered = np.isfinite(rows.y)
-    size = min(1, MOST_ROWS / answered.sum())
-    groups = np.flatnonzero(answered), np.flatnonzero(~answered)  # apart, so that the number of responses stays
-    rows = rows.take(np.concatenate([rng.choice(group, min(round(size * len(group)), MOST_ROWS)) for group in groups]))
+    rows = resample(rows, rng)
+    if np.isfinite(rows.y).sum() < 3:  # clusters without responses were drawn
+        return np.full(len(coefficients(design, full)), np.nan)
     with one_blas_thread():
         design = design.swept(rows.X)
-        fit = recipe.fit(resample := rows.split(design), rng, full)
-    absent = np.flatnonzero(np.ptp(resample.answered().D, axis=0) == 0)[1:]
+        fit = recipe.fit(rows := rows.split(design), rng, full)
+    terms = rows.answered().cleaned(fit.cleaner).T if design.formula else rows.answered().D
+    absent = np.flatnonzero(np.ptp(terms, axis=0) == 0)[1:]
     return np.where(unscaling(design, fit.cleaner)[:, absent].any(axis=1), np.nan, coefficients(design, fit))
 
 
@@ -46,7 +66,7 @@ def _refits(one: Callable[[int], Floats], numbers: range) -> list[Floats]:
 
 
 def bootstrap(recipe: Recipe, design: Design, full: Fit, rows: Sample, seed: int, n_resamples: int) -> Floats:
-    "A row of coefficients for each resample. The progress bar shows at a terminal, or when asked for."
+    "A row of coefficients for each resample, scaled to the whole sample. A terminal shows the progress."
     settings = replace(recipe.settings, n_jobs=1)
     if len(rows) > LONG_SAMPLE:
         settings = replace(settings, pairs="permutations", pairs_per_row=min(settings.pairs_per_row, FEW_PAIRS))
@@ -57,7 +77,8 @@ def bootstrap(recipe: Recipe, design: Design, full: Fit, rows: Sample, seed: int
         for batch in Parallel(recipe.settings.n_jobs, return_as="generator")(jobs):
             replicates += batch
             bar.update(len(batch))
-    return np.array(replicates)
+    coef, count = coefficients(design, full), np.inf if rows.clusters is None else rows.clusters.max() + 1
+    return coef + (np.array(replicates) - coef) * np.sqrt(drawn_share(rows) / (1 - 1 / count))
 
 # %% ../../nbs/regression/bootstrap.ipynb #8e1d791e
 BROKEN = 4  # robust scales from the centre of the replicates, beyond which a refit has broken down
@@ -71,11 +92,26 @@ def trimmed_spread(values: Floats) -> float:
     return scale * float(z[abs(z) < BROKEN].std(ddof=1))
 
 
-def standard_errors(design: Design, fit: Fit, replicates: Floats, n: int) -> Floats:
-    "Of the intercept and the slopes, where `n` rows have a response."
-    resampled = np.array([trimmed_spread(values) for values in replicates.T]) * np.sqrt(min(1, MOST_ROWS / n))
+def standard_errors(design: Design, fit: Fit, replicates: Floats) -> Floats:
+    "Of the intercept and the slopes."
+    resampled = np.array([trimmed_spread(values) for values in replicates.T])
     matrix, model = unscaling(design, fit.cleaner), fit.regression
     size = np.maximum(abs(matrix).max(axis=1), 1e-300)  # factored out, so that no square overflows
     rows = matrix / size[:, None]
     variances = abs((rows @ model.band.inverse_gram * rows).sum(axis=1))
     return np.maximum(resampled, model.response.unit * model.scale * size * np.sqrt(variances))
+
+
+def replicate_correlations(replicates: Floats) -> Floats:
+    "From the refits that have not broken down. A coefficient that a refit could not estimate counts as central."
+    Z = np.zeros(replicates.shape)
+    for z, values in zip(Z.T, replicates.T, strict=True):
+        centre, scale = univariate_mcd(values, SUPPORT)
+        z[:] = np.nan_to_num(standardize(values, centre, scale)) if scale else 0
+    farthest = abs(Z).max(axis=1)
+    Z = Z[farthest <= max(BROKEN, np.quantile(farthest, SUPPORT))]
+    Z -= Z.mean(axis=0)
+    Z /= np.maximum(np.linalg.norm(Z, axis=0), 1e-300)
+    R = Z.T @ Z
+    np.fill_diagonal(R, 1)
+    return R

@@ -11,11 +11,14 @@ import numpy as np
 from celllts.cleaners.cleaner import Cleaner
 from celllts.cleaners.discrete import Design
 from celllts.core.arrays import Floats
-from celllts.regression.recipe import Fit
+from celllts.regression.terms import term_order
 
 # %% ../../nbs/regression/coefficients.ipynb #13a16564
 def unscaling(design: Design, cleaner: Cleaner) -> Floats:
     "The matrix that takes theta to the intercept and slopes, up to the response's own units."
+    if formula := design.formula:
+        slopes = np.eye(len(formula.units))[:, term_order(design, formula)] / formula.units[:, None]
+        return np.block([[np.ones((1, 1)), -formula.centres[None] @ slopes], [np.zeros((len(slopes), 1)), slopes]])
     n_terms = np.ones(len(design.continuous) + len(design.guards) + len(design.factors), int)
     for factor in design.factors:
         n_terms[factor.column] = max(1, len(factor.shares) - 1)
@@ -32,11 +35,3 @@ def unscaling(design: Design, cleaner: Cleaner) -> Floats:
     matrix[places] = unswept[1:] / units[:, None]
     matrix[0] = unswept[0] - (centres / units) @ unswept[1:]
     return matrix
-
-
-def coefficients(design: Design, fit: Fit) -> Floats:
-    "The intercept, then a slope for each term."
-    with np.errstate(over="ignore", invalid="ignore"):
-        values = fit.regression.response.unit * (unscaling(design, fit.cleaner) @ fit.regression.theta)
-        values[0] += fit.regression.response.centre
-    return values

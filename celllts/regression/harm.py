@@ -14,7 +14,7 @@ from scipy.stats import normaltest
 
 from celllts.cleaners.cleaner import CleanRows
 from celllts.cleaners.cutoffs import RESOLUTION, capped_huber
-from celllts.cleaners.discrete import l1_fit
+from celllts.cleaners.discrete import Design, l1_fit
 from celllts.core.arrays import Bools, Floats, Ints
 from celllts.regression.intervals import damped_inverse, leverage
 from celllts.regression.losses import GROSS, Squares, median_scale
@@ -66,8 +66,8 @@ class Rival(NamedTuple):
     residuals: Floats
 
 
-def fit_rival(restored: Bools, table: Floats, T: Floats, sample: Sample, theta: Floats) -> Rival:
-    solver, V = Solver(Squares()), np.zeros(len(T))
+def fit_rival(restored: Bools, table: Floats, T: Floats, sample: Sample, theta: Floats, solver: Solver) -> Rival:
+    V = np.zeros(len(T))
     theta = solver.reweight(CleanRows(T, restored[:, :0], lambda _: V), sample, theta, RIVAL_TOLERANCE)
     r, own = sample.y - T @ theta, restored.any(axis=1)
     w = solver.weights(r, V, solver.loss.scale(r, V, sample.y), sample.weights)
@@ -77,7 +77,7 @@ def fit_rival(restored: Bools, table: Floats, T: Floats, sample: Sample, theta: 
 
 
 def best_rival(
-    sample: Sample, filled: Floats, terms: Terms, doubted: list[Doubted], theta: Floats, scale: float
+    sample: Sample, filled: Floats, terms: Terms, doubted: list[Doubted], theta: Floats, scale: float, solver: Solver
 ) -> Rival:
     "`sample` has the recorded table and the standardized response."
     every = np.isfinite(sample.X) & (filled != sample.X)
@@ -92,7 +92,7 @@ def best_rival(
             if count and (before == restored).all():
                 break
             T = terms(table := np.where(restored, sample.X, filled))
-            rival = fit_rival(restored, table, T, sample, theta)
+            rival = fit_rival(restored, table, T, sample, theta, solver)
             theta = rival.theta
         rivals.append(rival)
     return min(rivals, key=lambda rival: capped_huber(abs(rival.residuals) / scale).mean())
@@ -114,10 +114,10 @@ class Harm(NamedTuple):
 
 
 @np.errstate(over="ignore", invalid="ignore")
-def find_harm(sample: Sample, filled: Floats, terms: Terms, theta: Floats, r: Floats) -> Harm:
+def find_harm(sample: Sample, filled: Floats, terms: Terms, theta: Floats, r: Floats, solver: Solver) -> Harm:
     "Of a fit with the coefficients `theta` and the residuals `r`, which replaced the table of `sample` by `filled`."
     doubted, no_doubt = doubted_cells(sample.X, filled, terms), np.zeros(len(r))
-    rival = best_rival(sample, filled, terms, doubted, theta, max(median_scale(r, no_doubt), RESOLUTION))
+    rival = best_rival(sample, filled, terms, doubted, theta, max(median_scale(r, no_doubt), RESOLUTION), solver)
     scale = max(Squares().scale(rival.residuals, no_doubt, sample.y), LEAST_ERROR)
     explained = np.minimum(abs(r), abs(rival.residuals)) <= GROSS * scale
     weights = explained * (1.0 if sample.weights is None else sample.weights)
@@ -137,15 +137,20 @@ NORMAL_LEVEL, NORMAL_ROWS = 0.005, 60  # the level is for all the tests together
 
 
 @np.errstate(all="ignore")
-def is_the_usual_price(harm: Harm, continuous: list[int], D: Floats) -> bool:
-    "Whether the harm comes from `continuous` columns that are normal given the terms `D`, with normal errors."
-    rows = harm.explained
+def is_the_usual_price(harm: Harm, design: Design) -> bool:
+    "Whether the harm comes from continuous columns that are normal within their groups, with normal errors."
+    rows, continuous = harm.explained, design.continuous
     if rows.sum() < NORMAL_ROWS or not set(harm.blamed) <= set(continuous):
         return False
-    X = harm.rival.table[np.ix_(rows, continuous)]
+    table, blamed = harm.rival.table[rows], [continuous.index(j) for j in harm.blamed]
+    X, D, recorded = design.to_judge(table), design.terms(table), (table == harm.recorded[rows])[:, continuous]
+    if not np.isfinite(X).all():
+        return False
     X = X / abs(X).max(axis=0)
-    X = X - D[rows] @ np.linalg.lstsq(D[rows], X)[0]
-    blamed = [continuous.index(j) for j in harm.blamed]
-    tested = np.column_stack([X[:, blamed], X @ np.linalg.pinv(X.T @ X)[:, blamed], harm.rival.residuals[rows]])
-    tested = tested[:, np.ptp(tested, axis=0) > 0]
-    return not (normaltest(tested / tested.std(axis=0)).pvalue * tested.shape[1] < NORMAL_LEVEL).any()
+    X = X - D @ np.linalg.lstsq(D, X)[0]
+    whole = X[recorded.all(axis=1)]  # imputed cells vary less than true ones, which would pass for heavy tails
+    tested = [X[recorded[:, k], k] for k in blamed] + [harm.rival.residuals[rows][recorded.all(axis=1)]]
+    if len(whole) > 2 * X.shape[1]:
+        tested += list((whole @ np.linalg.pinv(whole.T @ whole)[:, blamed]).T)
+    p_values = [normaltest(x / x.std()).pvalue for x in tested if len(x) >= NORMAL_ROWS / 3 and np.ptp(x) > 0]
+    return min(p_values, default=1) * len(tested) >= NORMAL_LEVEL

@@ -55,9 +55,13 @@ class Band:
         own = own * self.spread.at(rows.fitted(theta)) ** 2 if self.spread else own
         return self.multiplier(level) * np.sqrt(own + imputed)
 
-    def with_gram(self, gram: Floats) -> "Band":
-        "This band, after more rows have refined the coefficients."
-        return replace(self, inverse_gram=damped_inverse(gram[:-1, :-1]))
+    def with_gram(self, gram: Floats, through: tuple[Floats, float] | None = None) -> "Band":
+        "This band, for a `weighted_gram`. At a point that the fit must pass `through`, it has no variance."
+        inverse = damped_inverse(gram[:-1, :-1])
+        if through:
+            pull = inverse @ through[0]
+            inverse = inverse - np.outer(pull, pull) / (through[0] @ pull)
+        return replace(self, inverse_gram=inverse)
 
 # %% ../../nbs/regression/intervals.ipynb #b8c8b895
 OUTLYING, FAR_OUTLYING = 4, 6  # hardly any good residual lies between these, so the wrong ones show their density
@@ -85,9 +89,10 @@ def calibration_factor(t: Floats) -> float:
     return factor
 
 
-def plain_band(T: Floats, w: Floats) -> Band:
+def plain_band(T: Floats, w: Floats, through: tuple[Floats, float] | None = None) -> Band:
     "The band of a fit to the terms `T` with the weights `w`, before it is calibrated."
-    return Band(damped_inverse(weighted_gram(T, w, w)[:-1, :-1]), 1.0, max(len(T) - T.shape[1], 1))
+    freedom = max(len(T) - T.shape[1] + bool(through), 1)
+    return Band(np.empty(0), 1.0, freedom).with_gram(weighted_gram(T, w, w), through)
 
 
 class Misses(NamedTuple):

@@ -48,7 +48,7 @@ GROSS = 6.0  # scales: it keeps 99% of lognormal errors, and sheds a fifth of th
 @dataclass(frozen=True)
 class Squares:
     def weight(self, t: Floats) -> Floats:
-        return 1.0 * (abs(t) <= GROSS)
+        return (abs(t) <= GROSS).astype(float)
 
     def scale(self, r: Floats, V: Floats, y: Floats) -> float:
         flat = np.mean(y == lower_median(y)) > 0.5 and np.ptp(y) > 0

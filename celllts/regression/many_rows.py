@@ -86,23 +86,25 @@ class InMemory:
         for part in blocks(len(self.rows), BLOCK):
             block = np.column_stack([self.rows.X[part], self.rows.y[part]])
             digest.update(np.where(np.isnan(block), np.nan, block + 0.0).tobytes())  # one NaN, one zero
+        if (weights := self.rows.weights) is not None:
+            digest.update((weights / weights.max()).astype(np.float32).tobytes())
         return digest.hexdigest()
 
 # %% ../../nbs/regression/many_rows.ipynb #f313b378
 def block_gram(design: Design, fit: Fit, solver: Solver, block: Sample) -> Floats:
     model = fit.regression
     block = block.answered().split(design).in_units(model.response)
-    rows = fit.cleaner.clean(block.X, block.D)
+    rows = block.cleaned(fit.cleaner)
     r = block.y - rows.T @ model.theta
     return weighted_gram(rows.T, r, solver.weights(r, rows.variance(model.theta), model.scale, block.weights))
 
 
-def refine(fit: Fit, design: Design, source: Source, recipe: Recipe, n: int) -> Fit:
+def refine(fit: Fit, design: Design, source: Source, recipe: Recipe, n: int, mean_weight: float = 1) -> Fit:
     "Two reweighting steps on all rows, from a fit to `n` of them."
-    solver = recipe.solver_for(n)
+    solver = recipe.final_solver(n, design, fit.cleaner, fit.regression.response)
     for step in (1, 2):
         recipe.say(f"refining the slopes on all rows, pass {step} of 2")
-        gram, model = source.total(partial(block_gram, design, fit, solver)), fit.regression
-        theta = model.theta + solver.step(gram, model.theta, len(design.continuous))[0]
-        fit = Fit(fit.cleaner, replace(model, theta=theta, band=model.band.with_gram(gram)))
+        gram, model = source.total(partial(block_gram, design, fit, solver)) / mean_weight, fit.regression
+        theta = model.theta + solver.step(gram, model.theta, design.n_slopes)[0]
+        fit = Fit(fit.cleaner, replace(model, theta=theta, band=model.band.with_gram(gram, solver.through)))
     return fit

@@ -8,7 +8,7 @@ __all__ = []
 # %% ../../nbs/regression/recipe.ipynb #7af75717
 import sys
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -21,10 +21,12 @@ from celllts.method.cellmcd import exact_relations
 from celllts.method.error_scale import error_scale
 from celllts.method.steps import ResponseUnits, Settings
 from celllts.method.symmetrization import support
+from celllts.regression.coefficients import unscaling
 from celllts.regression.harm import Harm
 from celllts.regression.intervals import Band, plain_band
+from celllts.regression.losses import Loss, Squares
 from celllts.regression.sample import Sample
-from celllts.regression.solver import Solver
+from celllts.regression.solver import LEAST_FREEDOM, Solver
 
 # %% ../../nbs/regression/recipe.ipynb #1a829215
 @dataclass(frozen=True)
@@ -54,13 +56,21 @@ class Fit(NamedTuple):
     cleaner: Cleaner
     regression: Regression
 
+
+def coefficients(design: Design, fit: Fit) -> Floats:
+    "The intercept, then a slope for each term, in the user's units."
+    with np.errstate(over="ignore", invalid="ignore"):
+        values = fit.regression.response.unit * (unscaling(design, fit.cleaner) @ fit.regression.theta)
+        values[0] = values[0] + fit.regression.response.centre if design.intercept else 0
+    return values
+
 # %% ../../nbs/regression/recipe.ipynb #c49ac33b
 ROUNDING = 1e-12  # the variance of a relation that holds to the last digits
 
 
 def least_slopes(rows: CleanRows, theta: Floats) -> Floats:
     "`theta` without its part along any exact relation among the rows that are whole."
-    d, whole = len(theta) - rows.W.shape[1], rows.W.all(axis=1)
+    d, whole = len(theta) - rows.n_slopes, rows.W.all(axis=1)
     if whole.sum() < 2 * len(theta):  # so few rows would show relations that are not there
         return theta
     D, Z = np.hsplit(rows.T[whole], [d])
@@ -75,6 +85,7 @@ class Recipe(ABC):
     settings: Settings = Settings()
     solver: Solver = Solver()
     verbose: bool = False
+    loss: Loss | None = None  # of the final fit, where it is not the recipe's own
 
     @abstractmethod
     def fit(self, sample: Sample, rng: np.random.Generator, start: Fit | None = None) -> Fit:
@@ -83,6 +94,13 @@ class Recipe(ABC):
     def solver_for(self, n: int) -> Solver:
         "The solver, with its penalty scaled for a fit that started from `n` rows."
         return self.solver
+
+    def final_solver(self, n: int, design: Design | None, cleaner: Cleaner, units: ResponseUnits) -> Solver:
+        "With the loss that the user asked for, and through the origin if there is no intercept."
+        solver = replace(self.solver_for(n), loss=self.loss or self.solver.loss)
+        if design is None or design.intercept:
+            return solver
+        return replace(solver, through=(unscaling(design, cleaner)[0], -units.centre / units.unit))
 
     def relent(self, design: Design, fit: Fit, table: Sample, harm: Harm) -> tuple[Design, Fit] | None:
         "A fit to the unsplit `table` that believes the cells for which the response speaks, if there is one."
@@ -93,9 +111,15 @@ class Recipe(ABC):
             print(f"celllts: {progress}", file=sys.stderr, flush=True)
 
     def finish(self, cleaner: Cleaner, rows: CleanRows, sample: Sample, units: ResponseUnits, theta: Floats) -> Fit:
-        "The fit with the coefficients `theta`. The sample's rows all have a response, in these `units`."
-        theta = least_slopes(rows, theta) if cleaner.collinear else theta
+        "From the robust coefficients `theta`. The sample's rows all have a response, in these `units`."
+        solver = self.final_solver(len(sample), sample.design, cleaner, units)
+        if self.loss or solver.through or sample.weights is not None:
+            theta = solver.reweight(rows, sample, theta)
+        theta = least_slopes(rows, theta) if cleaner.collinear and not solver.through else theta
         r, V = sample.y - rows.fitted(theta), rows.variance(theta)
-        scale = error_scale(r, V, support(len(r), sample.X.shape[1], self.settings.support_fraction) / len(r))
-        band = plain_band(rows.T, self.solver.weights(r, V, scale, sample.weights))
-        return Fit(cleaner, Regression(units, theta, scale, band))
+        if isinstance(solver.loss, Squares):
+            scale = solver.loss.scale(r, V, sample.y) / np.sqrt(max(1 - len(theta) / len(r), LEAST_FREEDOM))
+        else:
+            scale = error_scale(r, V, support(len(r), rows.n_slopes, self.settings.support_fraction) / len(r))
+        band = plain_band(rows.T, solver.weights(r, V, scale, sample.weights), solver.through)
+        return Fit(cleaner, Regression(units, theta, float(scale), band))

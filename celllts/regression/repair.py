@@ -52,21 +52,25 @@ class Attempt(NamedTuple):
     converged: bool
 
 
+def terms_of(model: ErrorModel, cells: CellValues, sample: Sample) -> CleanRows:
+    return sample.with_terms(as_clean_rows(model, cells, sample.D), model)
+
+
 def testify(rows: CleanRows, y: Floats, theta: Floats, scale: float) -> Testimony:
     "`y` is standardized."
-    slopes = theta[len(theta) - rows.W.shape[1] :]
-    return Testimony(slopes, max(scale, RESOLUTION), y - rows.fitted(theta), rows.variance(theta))
+    return Testimony(rows.slopes(theta), max(scale, RESOLUTION), y - rows.fitted(theta), rows.variance(theta))
 
 
 def regress(model: ErrorModel, sample: Sample, theta: Floats | None, solver: Solver) -> Attempt:
     "Steps 1 and 2. Without a `theta` to start from, least absolute deviations give one."
     evidence, has = examine(model, sample.X, sample.D), np.isfinite(sample.y)
-    rows = as_clean_rows(model, CellValues._make(part[has] for part in evidence.cells), sample.D[has])
+    answered, cells = sample.take(has).plain(), CellValues._make(part[has] for part in evidence.cells)
+    rows = terms_of(model, cells, answered)
     theta = l1_fit(rows.T, sample.y[has]) if theta is None else theta
-    theta = solver.reweight(rows, sample.take(has), theta, ROUND_TOLERANCE)
+    theta = solver.reweight(rows, answered, theta, ROUND_TOLERANCE)
     scale = median_scale(sample.y[has] - rows.T @ theta, rows.variance(theta))
     scale /= np.sqrt(max(1 - len(theta) / has.sum(), LEAST_FREEDOM))
-    testimony = testify(as_clean_rows(model, evidence.cells, sample.D), sample.y, theta, scale)
+    testimony = testify(rows if has.all() else terms_of(model, evidence.cells, sample), sample.y, theta, scale)
     return Attempt(model, evidence, theta, testimony, True)
 
 
@@ -132,7 +136,7 @@ def response_terms(model: ErrorModel, heard: Evidence, testimony: Testimony, fit
     values = heard.cells.values
     i, j, kind = heard.row, heard.column, heard.posterior.argmax(axis=1)
     true = standardize(heard.repairs[np.arange(len(i)), kind], model.columns["location"][j], model.columns["scale"][j])
-    fitted = fitted + np.bincount(i, testimony.slopes[j] * (true - values[i, j]), len(y))
+    fitted = fitted + np.bincount(i, testimony.slopes[i, j] * (true - values[i, j]), len(y))
     reach = DOUBT_SCALES * np.sqrt(testimony.V)
     move = np.nan_to_num((y - fitted) * (1 - testimony.scale / np.sqrt(testimony.scale**2 + testimony.V))).clip(
         -reach, reach
@@ -150,7 +154,7 @@ class Hearing(NamedTuple):
 def hearing(model: ErrorModel, regression: Regression, sample: Sample, response: Margin) -> Hearing:
     evidence = examine(model, sample.X, sample.D)
     rows, y = (
-        as_clean_rows(model, evidence.cells, sample.D),
+        terms_of(model, evidence.cells, sample),
         regression.response.standardize(without_codes(sample.y, response)),
     )
     testimony = testify(rows, y, regression.theta, regression.scale)
@@ -208,5 +212,5 @@ class RepairRecipe(Recipe):
         "Settle the slopes. A hedged cell breaks an exact relation, so only rows without any are taken as whole."
         cleaner, sample = RepairCleaner(attempt.model, start, attempt.converged, []), sample.answered()
         cells = explain(attempt.model, sample.X, sample.D)[0]
-        rows = as_clean_rows(attempt.model, cells._replace(kept=cells.kept & (cells.variances == 0)), sample.D)
-        return self.finish(cleaner, rows, sample, units, self.solver.reweight(rows, sample, attempt.theta))
+        rows = terms_of(attempt.model, cells._replace(kept=cells.kept & (cells.variances == 0)), sample)
+        return self.finish(cleaner, rows, sample, units, self.solver.reweight(rows, sample.plain(), attempt.theta))

@@ -11,9 +11,11 @@ from typing import Any, Self
 
 import numpy as np
 
+from celllts.cleaners.cleaner import Cleaner, CleanRows
 from celllts.cleaners.discrete import Design
 from celllts.core.arrays import Floats, Ints
 from celllts.method.steps import ResponseUnits
+from celllts.regression.terms import Standardizer, built_rows
 
 # %% ../../nbs/regression/sample.ipynb #5e3ac8f1
 @dataclass(frozen=True)
@@ -23,20 +25,25 @@ class Sample:
     y: Floats
     weights: Floats | None = None
     clusters: Ints | None = None
+    design: Design | None = None  # by which it was split
+    table: Floats | None = None  # under a formula: the coded table, with the tied and trusted columns as they are used
+
+    def _parts(self) -> dict[str, Any]:
+        return {name: part for name, part in vars(self).items() if isinstance(part, np.ndarray)}
 
     def __len__(self) -> int:
         return len(self.y)
 
     def take(self, rows: Any) -> Self:
         "The rows at these positions, in this slice, or under this mask."
-        return replace(self, **{name: part[rows] for name, part in vars(self).items() if part is not None})
+        return replace(self, **{name: part[rows] for name, part in self._parts().items()})
 
     def spaced(self, most: int) -> Self:
         "At most so many rows, evenly spaced."
         return self if len(self) <= most else self.take(np.linspace(0, len(self) - 1, most).astype(int))
 
     def followed_by(self, other: Self) -> Self:
-        parts = {name: (part, getattr(other, name)) for name, part in vars(self).items() if part is not None}
+        parts = {name: (part, getattr(other, name)) for name, part in self._parts().items()}
         return replace(self, **{name: np.concatenate(both) for name, both in parts.items()})
 
     def answered(self) -> Self:
@@ -46,10 +53,31 @@ class Sample:
     def in_units(self, units: ResponseUnits) -> Self:
         return replace(self, y=units.standardize(self.y))
 
-    def split(self, design: Design) -> Self:
-        X, D = design.split(self.X)
-        return replace(self, X=X, D=D)
+    def mean_weight(self) -> float:
+        "Of the rows that have a response."
+        return 1.0 if self.weights is None else float(self.weights[np.isfinite(self.y)].mean())
+
+    def with_mean_weight_1(self) -> Self:
+        return self if self.weights is None else replace(self, weights=self.weights / self.mean_weight())
+
+    def plain(self) -> Self:
+        "Without weights and with an intercept, as the cleaning and the robust start take it."
+        design = self.design if self.design is None or self.design.intercept else replace(self.design, intercept=True)
+        return replace(self, weights=None, design=design)
+
+    def split(self, design: Design, fence: bool = True) -> Self:
+        X, D = design.split(self.X, fence)
+        return replace(self, X=X, D=D, design=design, table=design.guarded(self.X, fence) if design.formula else None)
+
+    def with_terms(self, rows: CleanRows, units: Standardizer) -> CleanRows:
+        "From these rows as a cleaner gave them, to the terms of the regression."
+        if self.design is None or self.table is None:
+            return rows
+        return built_rows(self.design, self.table, self.X, rows, units)
+
+    def cleaned(self, cleaner: Cleaner, flag: bool = True) -> CleanRows:
+        return self.with_terms(cleaner.clean(self.X, self.D, flag), cleaner)
 
 
-def unsplit(table: Floats, y: Floats) -> Sample:
-    return Sample(table, np.empty((len(y), 0)), y)
+def unsplit(table: Floats, y: Floats, weights: Floats | None = None) -> Sample:
+    return Sample(table, np.empty((len(y), 0)), y, weights)

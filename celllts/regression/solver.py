@@ -35,6 +35,7 @@ class Solver:
     loss: Loss = Bisquare()
     ridge: float = RIDGE
     n_pairs: float = np.inf  # the number of differences for which `ridge` is stated
+    through: tuple[Floats, float] | None = None  # terms and a response that the fit must match exactly, as the origin
 
     def search(self, dZ: Floats, dy: Floats, share: float, rng: np.random.Generator, **options: Any) -> Floats:
         "Step (f): slopes from differences, which need no start."
@@ -53,7 +54,13 @@ class Solver:
         gram[slopes, slopes] += penalty
         gram[slopes, -1] -= penalty * theta[slopes]
         move = solve_ridge(gram, damping)
-        return move, float(move @ gram[:-1, -1])
+        if self.through:
+            terms, response = self.through
+            pulled = gram.copy()
+            pulled[:-1, -1] = terms
+            direction = solve_ridge(pulled, damping)  # the cheapest way to move the fit at that point
+            move += direction * (response - terms @ (theta + move)) / (terms @ direction)
+        return move, abs(float(move @ gram[:-1, -1]))
 
     def reweight(self, rows: CleanRows, sample: Sample, theta: Floats, tolerance: float = 1e-4) -> Floats:
         "Steps from `theta`, until the fitted values move by less than `tolerance` scales."
@@ -63,7 +70,7 @@ class Solver:
                 V = rows.variance(theta)
                 scale = self.loss.scale(r, V, sample.y) / np.sqrt(max(1 - len(theta) / len(r), LEAST_FREEDOM))
             gram = weighted_gram(rows.T, r, self.weights(r, V, scale, sample.weights))
-            move, gain = self.step(gram, theta, rows.W.shape[1])
+            move, gain = self.step(gram, theta, rows.n_slopes)
             theta = theta + move
             settled = gain <= len(r) * (tolerance * max(scale, RESOLUTION)) ** 2
             if settled and count >= RESCALING_STEPS[1]:

@@ -64,12 +64,14 @@ class TrimmedRecipe(Recipe):
     def fit(self, sample: Sample, rng: np.random.Generator, start: Fit | None = None) -> Fit:
         cleaner = self.learn_cleaner(sample.X, rng, start.cleaner if start else None)
         sample = sample.answered()
-        rows, (n, d) = cleaner.clean(sample.X, sample.D), sample.D.shape
-        pairs, h = self.pair(n, rng), support(n, sample.X.shape[1], self.settings.support_fraction)
+        rows, n = sample.cleaned(cleaner), len(sample)
+        d = rows.T.shape[1] - rows.n_slopes
+        pairs, h = self.pair(n, rng), support(n, rows.n_slopes, self.settings.support_fraction)
         units = start.regression.response if start else response_units(sample.y, pairs, pair_share(n, h))
         sample = sample.in_units(units)
         self.say(f"fitting the slopes to {len(pairs.left):,} pairs")
-        theta = self.trim(rows.T[:, d:], sample, pairs, h, rng, start.regression.theta[d:] if start else None)
+        bypassing = replace(sample, D=rows.T[:, :d])
+        theta = self.trim(rows.T[:, d:], bypassing, pairs, h, rng, start.regression.theta[d:] if start else None)
         if d > 1 or (n > LARGE and self.settings.pairs != "all"):
-            theta = self.solver_for(n).reweight(rows, sample, theta)
+            theta = self.solver_for(n).reweight(rows, sample.plain(), theta)
         return self.finish(cleaner, rows, sample, units, theta)

@@ -22,7 +22,7 @@ MOST_LEVERAGE = 0.9  # so that a row alone in its level does not divide by 0
 # %% ../../nbs/regression/unseen.ipynb #ceaad59d
 def left_out_misses(solver: Solver, fit: Fit, sample: Sample) -> Misses:
     "`sample` is split, and its rows all have a response."
-    model, rows = fit.regression, fit.cleaner.clean(sample.X, sample.D)
+    model, rows = fit.regression, sample.cleaned(fit.cleaner)
     fitted, V = rows.fitted(model.theta), rows.variance(model.theta)
     r = model.response.standardize(sample.y) - fitted
     pull = solver.weights(r, V, model.scale, sample.weights) * leverage(rows.T, model.band.inverse_gram)
@@ -45,7 +45,7 @@ def cross_validated_misses(
         own = design.swept(table.X[folds != fold])
         cleaner, model = replace(recipe, verbose=False).fit(table.take(folds != fold).split(own), rng, full)
         new = table.take(folds == fold).split(own).in_units(model.response)
-        rows = cleaner.clean(new.X, new.D)
+        rows = new.cleaned(cleaner)
         fitted = rows.fitted(model.theta)
         parts.append(Misses(fitted, new.y - fitted, *model.band.variances(rows, model.theta, full.regression.scale)))
     return Misses._make(map(np.concatenate, zip(*parts, strict=True)))
@@ -56,4 +56,5 @@ def unseen_misses(recipe: Recipe, design: Design, fit: Fit, table: Sample, rng: 
     if 2 * (terms + CALIBRATION_FOLDS) <= n and len(table) < ROWS_TO_SPARE * len(design.continuous):
         recipe.say("cross-validating, to calibrate the intervals")
         return cross_validated_misses(recipe, design, fit, table, rng)
-    return left_out_misses(recipe.solver, fit, table.answered().split(design))
+    solver = recipe.final_solver(n, design, fit.cleaner, fit.regression.response)
+    return left_out_misses(solver, fit, table.answered().split(design))

@@ -62,7 +62,7 @@ REGRESSORS: dict[str, Draw] = {
     "large near cluster": _clusters(0.3, 4),
     "near duplicates": _derived(lambda x, u: [x, x * np.where(u < 0.1, 0.5 + 3 * u, 1)]),
     "square": _derived(lambda x, u: [x, x**2]),
-    "interaction": _derived(lambda x, u: [x, u < 0.85, x * (u < 0.85)]),
+    "interaction": _derived(lambda x, u: [x, 1.0 * (u < 0.85), x * (u < 0.85)]),
     "ratio": _derived(lambda x, u: [x, x / (0.1 + u)]),
 }
 

@@ -15,8 +15,9 @@ from celllts.core.arrays import Floats
 from celllts.core.notices import DataWarning, Notice, listed, warn
 from celllts.method.steps import Settings
 from celllts.method.symmetrization import pair_count
+from celllts.method.univariate_mcd import lower_median
 from celllts.regression.trimmed import LARGE
-from celllts.tables.columns import Column
+from celllts.tables.columns import MISSING_LEVEL, Column
 
 # %% ../../nbs/tables/checks.ipynb #3e17434b
 MAX_TERMS, MAX_DIFFERENCES = 2000, 50_000_000
@@ -33,8 +34,8 @@ class FewRows(Notice, DataWarning):
     noun, remedy = "regressor terms", "Use fewer columns."
 
 
-def check_terms(columns: list[Column]) -> None:
-    terms = sum(column.n_terms for column in columns)
+def check_terms(columns: list[Column], terms: int | None = None) -> None:
+    terms = terms or sum(column.n_terms for column in columns)
     if terms > MAX_TERMS:
         widest = max(columns, key=lambda column: len(column.levels))
         raise ValueError(
@@ -116,22 +117,29 @@ def check_levels(columns: list[Column], answered: Floats) -> None:
         if absent := [level for k, level in enumerate(column.levels) if k not in seen]:
             warn(
                 UnansweredLevels(
-                    column=column.name, levels=["<missing>" if level is None else level for level in absent]
+                    column=column.name, levels=[MISSING_LEVEL if level is None else level for level in absent]
                 )
             )
 
 
 def check_response(y: Floats, name: str) -> None:
-    values, counts = np.unique(y[np.isfinite(y)], return_counts=True)
-    if len(values) == 1:
+    if np.ptp(y[np.isfinite(y)] / 2) == 0:
         warn(ConstantResponse(name=name))
-    elif counts.max() > counts.sum() / 2:
+
+
+def mostly_one_value(y: Floats) -> bool:
+    return bool(np.mean(y[np.isfinite(y)] == lower_median(y[np.isfinite(y)])) > 0.5)
+
+
+def check_ties(y: Floats, name: str) -> None:
+    values, counts = np.unique(y[np.isfinite(y)], return_counts=True)
+    if len(values) > 1 and mostly_one_value(y):
         warn(TiedResponse(name=name, share=counts.max() / counts.sum(), value=values[counts.argmax()]))
 
 # %% ../../nbs/tables/checks.ipynb #3c99bbd6
-def check_overflow(columns: list[Column], coefficients: Floats) -> None:
-    "`coefficients` holds the intercept, then the slopes."
-    owners = ["intercept", *(column.name for column in columns for _ in range(column.n_terms))]
+def check_overflow(terms: list[str], coefficients: Floats) -> None:
+    "`coefficients` holds the intercept, then the slopes of the `terms`."
+    owners = ["intercept", *terms]
     if names := list(dict.fromkeys(owners[k] for k in np.flatnonzero(~np.isfinite(coefficients)))):
         raise ValueError(
             f"The coefficient of {listed(names)} overflows, because the response is huge beside the regressors. "

@@ -22,6 +22,7 @@ from celllts.tables.inputs import Table, commonest_first, library_of, other_fram
 
 # %% ../../nbs/tables/columns.ipynb #045d70ad
 MAX_LEVELS = 1000
+MISSING_LEVEL = "<missing>"  # its name
 
 
 @dataclass(frozen=True)

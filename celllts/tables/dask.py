@@ -21,6 +21,7 @@ from celllts.regression.many_rows import InMemory, Source, thin
 from celllts.regression.sample import Sample, unsplit
 from celllts.tables.columns import MAX_LEVELS, Column, code, learn_columns, plain_kind, tally
 from celllts.tables.inputs import Table, as_response, as_table, names_of
+from celllts.tables.weights import as_weights
 
 Drawn = tuple[Sample, Floats, int]  # sampled rows, their keys, and the number of rows that they stand for
 
@@ -52,21 +53,26 @@ def _add_tallies(a: dict[int, pd.Series], b: dict[int, pd.Series]) -> dict[int, 
     return {j: _cut(pd.concat([a[j], b[j]]).groupby(level=0, dropna=False, sort=False).sum()) for j in a}
 
 # %% ../../nbs/tables/dask.ipynb #7e481122
-def _rows_of(columns: list[Column], X: pd.DataFrame, y: pd.Series | None) -> Sample:
-    return unsplit(code(X, columns), np.zeros(len(X)) if y is None else as_response(y, X))
+def _rows_of(columns: list[Column], X: pd.DataFrame, y: pd.Series | None, weights: pd.Series | None) -> Sample:
+    response = np.zeros(len(X)) if y is None else as_response(y, X)
+    return unsplit(code(X, columns), response, None if weights is None else as_weights(weights, X))
 
 
-def _draw(columns: list[Column], categorical: list[int], X: pd.DataFrame, y: Any, seed: int) -> Drawn:
-    return *thin(_rows_of(columns, X, y), np.random.default_rng(seed).random(len(X)), categorical), len(X)
+def _counting(part: Any, weights: pd.Series) -> Any:
+    return part[as_weights(weights, part) > 0]
+
+
+def _draw(columns: list[Column], categorical: list[int], X: pd.DataFrame, y: Any, weights: Any, seed: int) -> Drawn:
+    return *thin(_rows_of(columns, X, y, weights), np.random.default_rng(seed).random(len(X)), categorical), len(X)
 
 
 def _pooled(categorical: list[int], a: Drawn, b: Drawn) -> Drawn:
     return *thin(a[0].followed_by(b[0]), np.r_[a[1], b[1]], categorical), a[2] + b[2]
 
 
-def _total(columns: list[Column], work: Callable[[Sample], Floats], X: pd.DataFrame, y: Any) -> Floats:
+def _total(columns: list[Column], work: Callable[[Sample], Floats], X: pd.DataFrame, y: Any, weights: Any) -> Floats:
     with one_blas_thread():
-        return InMemory(_rows_of(columns, X, y)).total(work)
+        return InMemory(_rows_of(columns, X, y, weights)).total(work)
 
 
 @dataclass(frozen=True)
@@ -76,15 +82,16 @@ class Partitions:
     columns: list[Column]
     X: list[Any]
     y: list[Any]
+    weights: list[Any]
 
     def sample(self, categorical: list[int], rng: np.random.Generator) -> tuple[Sample, int]:
         seeds = rng.integers(2**62, size=len(self.X)).tolist()
         draw, pool = partial(_draw, self.columns, categorical), partial(_pooled, categorical)
-        rows, _, n = _merged(draw, pool, self.X, self.y, seeds)
+        rows, _, n = _merged(draw, pool, self.X, self.y, self.weights, seeds)
         return rows, n
 
     def total(self, work: Callable[[Sample], Floats]) -> Floats:
-        return _merged(partial(_total, self.columns, work), operator.add, self.X, self.y)
+        return _merged(partial(_total, self.columns, work), operator.add, self.X, self.y, self.weights)
 
     def fingerprint(self) -> str:
         "None is taken: a summary needs its rows in memory."
@@ -93,6 +100,8 @@ class Partitions:
 # %% ../../nbs/tables/dask.ipynb #ce30379e
 def _labelled(method: Callable[[Any], Any], floats: list[Any], X: pd.DataFrame) -> pd.Series | pd.DataFrame:
     result = method(X)
+    if isinstance(result, pd.Series):
+        return result
     if isinstance(result, pd.DataFrame):
         return result.astype(dict.fromkeys(floats, float))
     if result.ndim == 1:
@@ -128,12 +137,25 @@ class DaskFrame:
                 categorical = [*categorical, j]
         return learn_columns(empty, names, categorical, tallies)
 
-    def source(self, y: Any, columns: list[Column], n_jobs: int | None) -> Source:
-        if y is not None and getattr(y, "npartitions", 0) != self.X.npartitions:
-            raise ValueError(
-                "With a Dask X, y must be a Dask Series with the same partitions. Take both from one frame."
-            )
-        return Partitions(columns, _parts(self.X), [None] * self.X.npartitions if y is None else _parts(y))
+    def _check_partitions(self, **series: Any) -> None:
+        for name, values in series.items():
+            if values is not None and getattr(values, "npartitions", 0) != self.X.npartitions:
+                raise ValueError(
+                    f"With a Dask X, {name} must be a Dask Series with the same partitions. Take both from one frame."
+                )
+
+    def weighted(self, y: Any, weights: Any) -> tuple["DaskFrame", Any, Any]:
+        self._check_partitions(y=y, sample_weight=weights)
+        X, y, kept = (
+            each.map_partitions(_counting, weights, meta=each._meta)  # noqa: SLF001
+            for each in (self.X, y, weights)
+        )
+        return DaskFrame(X), y, kept
+
+    def source(self, y: Any, columns: list[Column], n_jobs: int | None, weights: Any = None) -> Source:
+        self._check_partitions(y=y)
+        parts = ([None] * self.X.npartitions if each is None else _parts(each) for each in (self.X, y, weights))
+        return Partitions(columns, *parts)
 
     def changed(self, change: Callable[[Table], Table]) -> "DaskFrame":
         return DaskFrame(self.X.map_partitions(change, meta=change(self.header)))

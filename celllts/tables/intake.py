@@ -21,8 +21,10 @@ from celllts.regression.sample import Sample, unsplit
 from celllts.tables.checks import check_design, check_levels, check_rows, check_terms
 from celllts.tables.columns import Column, code, learn_columns
 from celllts.tables.dask import DaskFrame
+from celllts.tables.formulas import with_sorted_levels
 from celllts.tables.inputs import Table, as_response, as_table, has_names, library_of, names_of, response_name, select
 from celllts.tables.missing_codes import Codes, blanked, check_codes, codes_by_column, suspected_codes, without_codes_of
+from celllts.tables.weights import ZeroWeights, counted_rows
 
 # %% ../../nbs/tables/intake.ipynb #fd78ec88
 class LocalFrame:
@@ -40,10 +42,15 @@ class LocalFrame:
     def columns(self, categorical: list[int]) -> list[Column]:
         return learn_columns(self.header, names_of(self.header), categorical)
 
-    def source(self, y: Any, columns: list[Column], n_jobs: int | None) -> Source:
+    def weighted(self, y: Any, weights: Any) -> tuple["LocalFrame", Any, Any]:
+        "This frame, `y` and the checked `weights`, without the rows of weight 0. Equal weights become None."
+        response, (rows, values) = as_response(y, self.X), counted_rows(weights, self.X)
+        return self if rows.all() else LocalFrame(self.header[rows]), response[rows], values
+
+    def source(self, y: Any, columns: list[Column], n_jobs: int | None, weights: Any = None) -> Source:
         "The coded rows. Where `y` is None, all responses are 0."
         table = code(self.header, columns)
-        return InMemory(unsplit(table, np.zeros(len(table)) if y is None else as_response(y, self.X)), n_jobs)
+        return InMemory(unsplit(table, np.zeros(len(table)) if y is None else as_response(y, self.X), weights), n_jobs)
 
     def changed(self, change: Callable[[Table], Table]) -> "LocalFrame":
         "The frame that results from a `change` that takes each row on its own."
@@ -68,13 +75,14 @@ class Intake(NamedTuple):
     sample: Sample  # not yet split
     n_rows: int
     codes: Codes
+    mean_weight: float  # in `source`; in `sample` it is 1
 
-    def design(self, trusted: Any, support_fraction: float, sweeps: bool = True) -> Design:
+    def design(self, trusted: Any, support_fraction: float, sweeps: bool = True, **fields: Any) -> Design:
         vouched = select(trusted, [column.name for column in self.columns], "trusted_features")
         dates = [j for j, column in enumerate(self.columns) if column.kind == "date"]
         levels = {j: len(column.levels) for j, column in enumerate(self.columns) if column.kind == "category"}
         spikes = suspected_codes(self.sample, self.columns) if sweeps else []  # the other cleaner finds its own
-        design = learn_design(self.sample.X, levels, vouched + dates, support_fraction, sweeps, spikes)
+        design = learn_design(self.sample.X, levels, vouched + dates, support_fraction, sweeps, spikes=spikes, **fields)
         check_design(self.columns, design)
         check_codes(self.columns, design, self.sample.X)
         return bounded(design, self.sample.X)
@@ -92,18 +100,33 @@ def response_without(codes: Codes, y: Any, name: str | None = None) -> Any:
 
 
 def take_in(
-    X: Any, y: Any, categorical: Any, rng: np.random.Generator, n_jobs: int | None, missing_values: Any = None
+    X: Any,
+    y: Any,
+    categorical: Any,
+    rng: np.random.Generator,
+    n_jobs: int | None,
+    missing_values: Any = None,
+    weights: Any = None,
+    sort_levels: bool = False,
 ) -> Intake:
     frame = frame_of(X)
     names, automatic = names_of(frame.header), isinstance(categorical, str) and categorical == "auto"
     if codes := codes_by_column(missing_values, names, None if y is None else response_name(y)):
         frame, y = frame.changed(partial(without_codes_of, codes)), response_without(codes, y)
+    if weights is not None:
+        frame, y, weights = frame.weighted(y, weights)
     columns = frame.columns([] if automatic else select(categorical, names, "categorical_features"))
+    if sort_levels:
+        declared = [isinstance(dtype, pd.CategoricalDtype) for dtype in pd.DataFrame(frame.header[:0]).dtypes]
+        columns = [column if own else with_sorted_levels(column) for column, own in zip(columns, declared, strict=True)]
     check_terms(columns)
-    source = frame.source(y, columns, n_jobs)
+    source = frame.source(y, columns, n_jobs, weights)
     sample, n = source.sample([j for j, column in enumerate(columns) if column.kind == "category"], rng)
+    if n == 0 and weights is not None:
+        raise ZeroWeights()
     answered, terms = sample.answered(), sum(column.n_terms for column in columns if column.kind != "identifier")
     check_rows(len(answered), terms, "rows" if y is None else "rows with a response")
     check_levels(columns, answered.X)
     sample = replace(sample, X=np.ascontiguousarray(sample.X))  # so that a fit has the same bits in any memory order
-    return Intake(columns, names if has_names(frame.header) else None, source, sample, n, codes)
+    named = names if has_names(frame.header) else None
+    return Intake(columns, named, source, sample.with_mean_weight_1(), n, codes, sample.mean_weight())

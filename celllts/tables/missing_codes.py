@@ -14,7 +14,15 @@ import pandas as pd
 from pandas.api.types import is_list_like
 
 from celllts.cleaners.discrete import Design
-from celllts.cleaners.errors.codes import SPIKE_SHARE, Spike, doubtful_spikes, find_codes, find_spikes
+from celllts.cleaners.errors.codes import (
+    NINES,
+    SPIKE_SHARE,
+    Spike,
+    doubtful_spikes,
+    find_codes,
+    find_spikes,
+    gap_and_width,
+)
 from celllts.core.arrays import Floats
 from celllts.core.notices import DataWarning, Notice, warn
 from celllts.regression.sample import Sample
@@ -63,11 +71,21 @@ def without_codes_of(codes: Codes, table: Table) -> Table:
 
 # %% ../../nbs/tables/missing_codes.ipynb #fbbe8af2
 SPIKE_ROWS = 5000  # are enough to show a value that is common
+FEWEST_CODES = 5
 
 
 class LooksLikeACode(Notice, DataWarning):
     cause = "In column {column!r}, {share:.0%} of the values are {value:g}, which looks like a code for missing."
     remedy = "If it is one, say so with missing_values={{{column!r}: {value:g}}}."
+
+
+def could_be_a_code(value: float, x: Floats) -> bool:
+    "A column of mostly zeros is usually an amount, and a spike just beside the other values is a limit or a rounding."
+    count = np.count_nonzero(x == value)
+    if count < max(SPIKE_SHARE * len(x), FEWEST_CODES):
+        return False
+    gap, width = gap_and_width(value, x[x != value])
+    return count < len(x) / 2 if value == 0 else value in (-1, -9, 99, *NINES) or gap > width / 4
 
 
 def suspected_codes(rows: Sample, columns: list[Column]) -> list[list[float]]:
@@ -78,7 +96,7 @@ def suspected_codes(rows: Sample, columns: list[Column]) -> list[list[float]]:
     for k, x in enumerate(X.T[: len(numeric)]):
         x = x[np.isfinite(x)]
         if len(np.unique(x)) < len(x):
-            common = [spike for spike in find_spikes(x) if np.mean(x == spike.value) >= SPIKE_SHARE]
+            common = [spike for spike in find_spikes(x) if could_be_a_code(spike.value, x)]
             doubtful[k] = doubtful_spikes(x, common) if common else []
     found = dict(zip(numeric, find_codes(X, np.ones((len(X), 1)), doubtful), strict=False))
     return [found.get(j, []) for j in range(len(columns))]

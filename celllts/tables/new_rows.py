@@ -99,14 +99,15 @@ def check_moves(columns: list[Column], usual: Usual, batch: Floats, residuals: C
             warn(ColumnMoved(**facts))
 
 # %% ../../nbs/tables/new_rows.ipynb #ae7133fb
-LONG_TAIL = 6  # the record's distance from the median, over the upper quartile's: about 4.5 in 1,000 normal values
+LONG_TAIL = 6  # the record's distance from the median, over the upper quartile's: 4.8 in 1,000 normal values
+TAIL_ROWS = 20  # fewer training rows show no tail
 FARTHEST_RECORD = 30  # times the old record's distance
 NOTICEABLE = 0.2  # the mean squared move of the batch's predictions, over the error variance
 
 
 class RecordsReplaced(Notice, DataWarning):
     cause = (
-        "Column {column!r} has a long tail, and {count} value(s) beyond its largest at fit, {record:.4g}, were replaced. "
+        "Column {column!r} has a long tail, and {count} value(s) above its record at fit, {record:.4g}, were replaced. "
         "They may be true, and they move a prediction by up to {move:.4g}."
     )
     remedy = "If they are true, predict those rows with clean=False, or name the column in trusted_features."
@@ -118,8 +119,9 @@ def check_records(
 ) -> None:
     "`moves` gives the change in the predictions of some rows, if one column is believed."
     middle, upper, record = usual.quantiles[[3, 4, -1]]
+    long_tailed = (record - middle > LONG_TAIL * (upper - middle)) & (upper > middle)
     expected = len(batch) / (usual.n_rows + 1)
-    for j in np.flatnonzero(record - middle > LONG_TAIL * (upper - middle)).tolist():
+    for j in np.flatnonzero(long_tailed & (usual.n_rows >= TAIL_ROWS)).tolist():
         distances = (batch[:, j] - middle[j]) / (record[j] - middle[j])
         rows = np.flatnonzero((distances > 1) & (distances < FARTHEST_RECORD))
         if 0 < len(rows) <= 5 * expected:  # the old record is itself random, so the count varies widely

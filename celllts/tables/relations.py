@@ -7,6 +7,7 @@ __all__ = []
 
 # %% ../../nbs/tables/relations.ipynb #4fb2255e
 from collections.abc import Collection
+from typing import Any
 
 import numpy as np
 
@@ -61,11 +62,11 @@ def factors_of(x: Floats, others: Floats) -> tuple[int, int] | None:
 
 def check_derived(columns: list[Column], judged: Collection[int], rows: Sample) -> None:
     "Warn of each product that involves one of the `judged` columns, which are those whose cells can be flagged."
-    table, parts = rows.spaced(CHECKING_ROWS).X, []
+    table, parts = rows.spaced(CHECKING_ROWS).X, list[tuple[int, Any]]()
     for j, column in enumerate(columns):
         levels = range(len(column.levels) if len(column.levels) <= MOST_INDICATORS else 0)
         parts += [(j, table[:, j])] if column.kind == "number" else [(j, 1.0 * (table[:, j] == k)) for k in levels]
-    owners, values = np.array([j for j, _ in parts], int), np.reshape([x for _, x in parts], (-1, len(table))).T
+    owners, values = np.array([j for j, _ in parts]), np.array([x for _, x in parts]).reshape(-1, len(table)).T
     for k in (k for k, column in enumerate(columns) if column.kind == "number"):
         if pair := factors_of(table[:, k], values[:, owners != k]):
             i, j = owners[owners != k][list(pair)].tolist()

@@ -22,10 +22,12 @@ from celllts.regression.intervals import CALIBRATED_LEVEL, Band, Misses, calibra
 from celllts.regression.losses import GROSS, Squares
 from celllts.regression.recipe import Recipe
 from celllts.regression.sample import Sample
+from celllts.regression.solver import Solver
 from celllts.regression.unseen import unseen_misses
+from celllts.tables.checks import mostly_one_value
 from celllts.tables.new_rows import check_moves, check_records, learn_usual
 from celllts.tables.relations import CollinearTerms, redundant_coefficients
-from celllts.tables.state import State, judge_cells, term_names
+from celllts.tables.state import State, judge_cells
 
 REVIEWED_ROWS = 10_000
 
@@ -37,12 +39,15 @@ def examine_harm(state: State, rows: Sample, filled: Floats) -> Harm:
     levels = np.r_[False, np.isin(cleaned.T[:, 1:], [0, 1]).all(axis=0)]
     levels &= levels.sum() > SPARSE_TERMS
 
-    def terms(table: Floats) -> Floats:
-        T = state.rows(table, clean=False).T
+    def folded(T: Floats) -> Floats:
         return np.column_stack([T[:, ~levels], T[:, levels] @ theta[levels]]) if levels.any() else T
 
-    start = np.r_[theta[~levels], 1] if levels.any() else theta
-    return find_harm(rows, filled, terms, start, rows.y - cleaned.fitted(theta))
+    solver = Solver(Squares())
+    if not state.design.intercept:
+        origin = folded(unscaling(state.design, state.cleaner)[:1])[0]
+        solver = replace(solver, through=(origin, -model.response.centre / model.response.unit))
+    start, r = np.r_[theta[~levels], 1] if levels.any() else theta, rows.y - cleaned.fitted(theta)
+    return find_harm(rows, filled, lambda table: folded(state.rows(table, clean=False).T), start, r, solver)
 
 
 class CleaningHurt(Notice, DataWarning):
@@ -65,8 +70,7 @@ class TrimmingHurt(Notice, DataWarning):
 
 
 def check_harm(state: State, harm: Harm, notice: type[CleaningHurt]) -> None:
-    design = state.design
-    if not harm.serious or is_the_usual_price(harm, design.continuous, design.terms(harm.rival.table)):
+    if not harm.serious or is_the_usual_price(harm, state.design):
         return
     names = [state.columns[j].name for j in harm.blamed]
     warn(notice(columns=names, cost=harm.cost) if names else TrimmingHurt(cost=harm.cost))
@@ -93,14 +97,13 @@ LEAST_COVERED, COVERAGE_LEVEL = 0.9, 0.01
 
 def open_coefficients(state: State, table: Floats) -> Bools:
     "Which of the intercept and the slopes have no unique value in the coded `table`."
-    rows = state.rows(table)
-    kept = np.ones(table.shape, bool)
-    kept[:, state.design.continuous] = rows.W
-    for guard in state.design.guards:
-        kept[:, guard.column] = guard.apply(table[:, guard.column])[1] | (guard.role == "constant")
-    owners = np.repeat(np.arange(-1, len(state.columns)), [1, *(column.n_terms for column in state.columns)])
-    uses = owners[:, None] == np.arange(len(state.columns))
-    return redundant_coefficients(rows.T, unscaling(state.design, state.cleaner), kept, uses)
+    T = state.rows(table, clean=False).T  # RepairLTS shifts even a kept cell a little, which would hide a relation
+    kept = state.kept(table, state.rows(table)) | (np.array(state.roles()) == "constant")
+    uses = np.vstack([np.zeros(len(state.columns), bool), state.terms()[1]])
+    matrix = unscaling(state.design, state.cleaner)
+    if not state.design.intercept:  # the origin is one more row, which the fit must match
+        return redundant_coefficients(np.vstack([T, matrix[0]]), matrix, np.insert(kept, len(kept), True, 0), uses)
+    return redundant_coefficients(T, matrix, kept, uses)
 
 
 class IntervalsMiss(Notice, DataWarning):
@@ -144,11 +147,14 @@ def reviewed(
     if (second := after_relenting(recipe, state, table, rows, harm)) is not state:
         state = second
         harm = examine_harm(state, rows, filled := judge_cells(state, rows.X).filled)
-    check_harm(state, harm, notice)
+    told = mostly_one_value(table.y) and not isinstance(recipe.loss, Squares)  # of a flat fit and its intervals
+    if harm.blamed or not told:
+        check_harm(state, harm, notice)
     if (found := open_coefficients(state, table.answered().X)).any():
-        names = ["intercept", *(name for own in term_names(state.columns) for name in own)]
+        names = ["intercept", *state.terms()[0]]
         warn(CollinearTerms(terms=[name for name, is_open in zip(names, found, strict=True) if is_open]))
     misses = unseen_misses(recipe, state.design, state.fit, table, rng)
     regression = replace(state.fit.regression, band=calibrated(state.fit.regression.band, misses))
-    check_coverage(regression.band, misses)
+    if not told:
+        check_coverage(regression.band, misses)
     return replace(state, regression=regression, usual=learn_usual(state.columns, filled))

@@ -17,7 +17,8 @@ from celllts.core.arrays import Bools, Floats
 from celllts.method.cellmcd import CUTOFF
 from celllts.method.imputation import Imputation
 from celllts.regression.recipe import Fit, Regression
-from celllts.tables.columns import Column
+from celllts.regression.sample import unsplit
+from celllts.tables.columns import MISSING_LEVEL, Column
 from celllts.tables.missing_codes import Codes
 from celllts.tables.new_rows import Usual
 
@@ -42,8 +43,16 @@ class State:
         return Fit(self.cleaner, self.regression)
 
     def rows(self, table: Floats, clean: bool = True) -> CleanRows:
-        rows = self.cleaner.clean(*self.design.split(table, fence=clean), flag=clean)
+        rows = unsplit(table, np.zeros(len(table))).split(self.design, fence=clean).cleaned(self.cleaner, flag=clean)
         return within_bounds(self.design, self.cleaner, rows)
+
+    def kept(self, table: Floats, rows: CleanRows) -> Bools:
+        "The cells that `rows` uses as they were given."
+        kept = np.ones(table.shape, bool)
+        kept[:, self.design.continuous] = rows.W
+        for guard in self.design.guards:
+            kept[:, guard.column] = guard.apply(table[:, guard.column])[1]
+        return kept
 
     def flag_counts(self, table: Floats, rows: CleanRows) -> Floats:
         "For each column, the number of flagged cells and of observed ones."
@@ -53,6 +62,15 @@ class State:
         for guard in self.design.guards:
             kept[guard.column] = guard.apply(table[:, guard.column])[1].sum()
         return np.array([observed - kept, observed])
+
+    def terms(self) -> tuple[list[str], Bools]:
+        "The names of the terms, without the intercept, and for each the columns that it is made of."
+        if self.design.formula:
+            return self.design.formula.names, self.design.formula.uses
+        owners = np.repeat(np.arange(len(self.columns)), [column.n_terms for column in self.columns])
+        return [name for own in term_names(self.columns) for name in own], owners[:, None] == np.arange(
+            len(self.columns)
+        )
 
     def roles(self) -> list[str]:
         roles = ["categorical" if column.kind == "category" else "continuous" for column in self.columns]
@@ -70,9 +88,7 @@ def judge_cells(state: State, table: Floats) -> Imputation:
     swept = state.cleaner.judge(X, D)
     kept[:, own], residuals[:, own] = swept.kept, swept.residuals
     with np.errstate(over="ignore"):
-        expected[:, own] = swept.expected + design.offsets(D)
-        if design.bounds is not None:
-            expected[:, own] = expected[:, own].clip(*design.bounds)
+        expected[:, own] = design.as_recorded(swept.expected, D)
         filled[:, own] = np.where(swept.kept, table[:, own], expected[:, own])
         for guard in design.guards:
             j, x = guard.column, table[:, guard.column]
@@ -94,5 +110,6 @@ def flagged(cells: Imputation, table: Floats) -> Bools:
 def term_names(columns: list[Column]) -> list[list[str]]:
     "The terms of each column."
     return [
-        [f"{c.name}[{'<missing>' if level is None else level}]" for level in c.levels[1:]] or [c.name] for c in columns
+        [f"{c.name}[{MISSING_LEVEL if level is None else level}]" for level in c.levels[1:]] or [c.name]
+        for c in columns
     ]

@@ -73,7 +73,7 @@ UNFORESEEN = 0.2
 class Testimony(NamedTuple):
     "What a regression on the posterior means says about the rows, in the units of the standardized response."
 
-    slopes: Floats  # of the standardized columns
+    slopes: Floats  # of each row's prediction, in each standardized column
     scale: float
     residuals: Floats  # NaN where there is no response
     V: Floats  # the variance that the cells' doubts add to each prediction
@@ -82,7 +82,7 @@ class Testimony(NamedTuple):
 def response_likelihoods(model: ErrorModel, evidence: Evidence, testimony: Testimony) -> Floats:
     "For each cell in doubt and each kind, up to a factor for the cell."
     i, j, columns = evidence.row, evidence.column, model.columns
-    slope, V = testimony.slopes[j, None], testimony.V[i, None]
+    slope, V = testimony.slopes[i, j, None], testimony.V[i, None]
     true = standardize(evidence.repairs, columns["location"][j, None], columns["scale"][j, None]).clip(-HUGE, HUGE)
     residual = testimony.residuals[i, None].clip(-HUGE, HUGE) + slope * (evidence.cells.values[i, j, None] - true)
     from_others = np.maximum(V - slope**2 * evidence.cells.variances[i, j, None], 0)
@@ -106,17 +106,17 @@ def hear(model: ErrorModel, evidence: Evidence, testimony: Testimony) -> Evidenc
 # %% ../../../nbs/cleaners/errors/evidence.ipynb #b0e119d7
 @kernel
 def repair_variance(variances: Floats, known: Bools, P: Floats, slopes: Floats) -> Floats:
-    "V for each row, from the `slopes` of the standardized columns."
+    "V for each row, from the `slopes` of the standardized columns: one row of them, or one for each."
     p, V = len(P), np.zeros(len(known))
     z, b, C, U, M = np.zeros(p), np.empty(p), np.empty(p), np.empty((p, p)), np.empty(p, np.uintp)
     for i in range(len(V)):
-        unknown = 0
+        unknown, own = 0, slopes[i % len(slopes)]
         for j in range(p):
             unknown += not known[i, j]
         for j in range(p):
-            V[i] += slopes[j] ** 2 * variances[i, j] if known[i, j] or unknown == 1 else 0.0
+            V[i] += own[j] ** 2 * variances[i, j] if known[i, j] or unknown == 1 else 0.0
         for a in range(condition_row(z, known[i], P, b, C, U, M) if unknown > 1 else 0):
-            b[a] = slopes[M[a]] * np.sqrt(variances[i, M[a]] / C[M[a]])
+            b[a] = own[M[a]] * np.sqrt(variances[i, M[a]] / C[M[a]])
             term = 0.0
             for c in range(a + 1):
                 term += U[a, M[c]] * b[c]
@@ -126,6 +126,8 @@ def repair_variance(variances: Floats, known: Bools, P: Floats, slopes: Floats) 
 
 def as_clean_rows(model: ErrorModel, cells: CellValues, D: Floats) -> CleanRows:
     def variance(theta: Floats) -> Floats:
-        return repair_variance(cells.variances, cells.known, model.precision, np.array(theta[D.shape[1] :]))
+        return repair_variance(
+            cells.variances, cells.known, model.precision, np.array(theta[..., D.shape[1] :], ndmin=2, order="C")
+        )
 
     return CleanRows(np.concatenate([D, cells.values], axis=1), cells.kept, variance)

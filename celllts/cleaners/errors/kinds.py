@@ -50,6 +50,14 @@ class ErrorModel:
     code_rates: list[list[float]]  # for each column, in the order of `all_codes`
     width: float  # of the other errors that the table has shown, in robust scales
 
+    @property
+    def location(self) -> Floats:
+        return self.columns["location"]
+
+    @property
+    def scale(self) -> Floats:
+        return self.columns["scale"]
+
     @cached_property
     def precision(self) -> Floats:
         return invert(self.S)

@@ -97,11 +97,11 @@ class RepairCleaner:
 
     @property
     def location(self) -> Floats:
-        return self.model.columns["location"]
+        return self.model.location
 
     @property
     def scale(self) -> Floats:
-        return self.model.columns["scale"]
+        return self.model.scale
 
     @property
     @np.errstate(over="ignore", invalid="ignore")
