@@ -7,12 +7,14 @@ from celllts.studies.coverage import prediction_coverage, slope_coverage
 from celllts.studies.other_errors import missing, other_errors
 from celllts.studies.pairings import pairings
 from celllts.studies.real_data import real_data
+from celllts.studies.real_intervals import real_intervals
 from celllts.studies.repair_simulation import repair_simulation
 from celllts.studies.simulation import simulation
+from celllts.studies.tests_and_clusters import tests_and_clusters
 from celllts.studies.warned import warned
 
 SIMULATED = simulation, missing, other_errors, repair_simulation, pairings, prediction_coverage, slope_coverage
-STUDIES = {study.name: study for study in (*SIMULATED, warned, real_data)}
+STUDIES = {study.name: study for study in (*SIMULATED, warned, tests_and_clusters, real_data, real_intervals)}
 
 if __name__ == "__main__":
     for name in sys.argv[1:] or STUDIES:

@@ -72,3 +72,17 @@ def tried(model, X, y, *advice):
     assert all(any(piece in message for message in messages) for piece in advice), messages
     assert all(any(piece in message for piece in advice) for message in messages), messages
     return model
+
+
+def pointed_out(Model, *advice):
+    "The `advice` about codes, which the estimators that repair do not need, since they find the codes themselves."
+    return () if Model in (RepairLTS, CellRepair) else advice
+
+
+def said(action, *arguments, **options):
+    "The result of an action, and its warnings by the name of their class."
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        result = action(*arguments, **options)
+    assert all(issubclass(warning.category, DataWarning) for warning in caught), [str(each.message) for each in caught]
+    return result, {warning.category.__name__: warning.message for warning in caught}

@@ -7,7 +7,18 @@ import pandas as pd
 import polars as pl
 import pyarrow as pa
 import pytest
-from tables import REGRESSORS, SLOPES, close, cycle, each_estimator, each_normal_regressor, each_regressor, table, tried
+from tables import (
+    REGRESSORS,
+    SLOPES,
+    close,
+    cycle,
+    each_estimator,
+    each_normal_regressor,
+    each_regressor,
+    pointed_out,
+    table,
+    tried,
+)
 
 from celllts import CellLTS, DataWarning
 
@@ -63,7 +74,8 @@ def test_exactly_collinear_columns(Model, relation, seed):
     extra = {"copy": X.a, "sum": X.a + X.b, "shares": shares, "rounded shares": shares.round(1)}
     extra["one-hot"] = pd.get_dummies(cycle("uvw"), dtype=int)
     X = pd.concat([X, pd.DataFrame(extra[relation]).add_prefix("extra_")], axis=1)
-    model = tried(Model(), X, y)
+    exact = Model in REGRESSORS and relation != "rounded shares"
+    model = tried(Model(), X, y, *["are exactly collinear"] * exact)
     flags = model.flag(X)
     assert flags.mean(axis=None) < 0.04
     if Model in REGRESSORS:
@@ -77,7 +89,7 @@ def test_dirty_shares_beside_small_groups(Model, seed):
     X = pd.DataFrame(100 * rng.dirichlet([9, 9, 9], 200), columns=list("uvw"))
     y, wrong = X @ SLOPES + 3 * rng.normal(size=200), rng.random(X.shape) < 0.05
     X = X.mask(wrong, 3 * X).assign(g=rng.choice(list("abcd"), 200, p=[0.6, 0.2, 0.1, 0.1]))
-    model = tried(Model(), X, y)
+    model = tried(Model(), X, y, "'u', 'v', 'w' are exactly collinear")
     assert model.flag(X).to_numpy()[:, :3][~wrong].mean() < 0.03
     close(model.coef_[:3], SLOPES - 2, 0.4)  # any constant may be added to all three; these are the smallest
 
@@ -117,7 +129,7 @@ def test_wild_values_are_flagged_cells(Model, value):
     X, y, rng = table()
     wrong, wrong_y = rng.random(X.shape) < 0.06, ROW % 15 == 0
     X, y = X.mask(wrong, value), y.mask(wrong_y, value)
-    model = tried(Model(), X, y)
+    model = tried(Model(), X, y, *pointed_out(Model, "looks like a code") * bool(np.isfinite(value)))
     close(model.coef_, SLOPES, 0.15)
     assert model.flag(X).to_numpy()[wrong].all() and (abs(model.response_residuals(X, y)[wrong_y]) > 10).all()
     close(model.predict(X), 141, 15)
@@ -134,15 +146,16 @@ def test_codes_for_missing_in_a_rare_binary_column(Model):
     X, y, _ = table()
     one = 1.0 * (ROW % 8 == 0)
     X["one"] = np.where(ROW % 10 == 1, -999, one)
-    model = tried(Model(), X, y + 4 * one)
+    model = tried(Model(), X, y + 4 * one, *pointed_out(Model, "'one', 10% of the values are -999"))
     close(model.coef_[3], 4, 0.3)
     assert model.flag(X).one.equals(X.one == -999)
 
 
 def test_a_column_full_of_codes_for_missing_is_reported():
     X, y, _ = table()
-    tried(CellLTS(), X.assign(a=X.a.mask(ROW < 54, -999)), y, "Over 15% of the cells are flagged in 'a' (up to 4")
-    tried(CellLTS(), X.assign(a=X.a.mask(ROW < 84, -999)), y, "Column 'a' is mostly -999")
+    advice = "Over 15% of the cells are flagged in 'a' (up to 4", "'a', 45% of the values are -999"
+    tried(CellLTS(), X.assign(a=X.a.mask(ROW < 54, -999)), y, *advice)
+    tried(CellLTS(), X.assign(a=X.a.mask(ROW < 84, -999)), y, "'a', 70% of the values are -999")
 
 
 FORMS = {

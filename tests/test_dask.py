@@ -9,6 +9,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 from distributed import Client, LocalCluster
+from sklearn.base import clone
 from tables import SLOPES, close, each_regressor, table
 
 from celllts import CellLTS, CellMCD
@@ -165,3 +166,14 @@ def test_the_bootstrap_gives_the_same_table_on_the_cluster(Model, client):
 
 def tasks_done(client):
     return sum(client.run(lambda dask_worker: dask_worker.state.executed_count).values())
+
+
+def test_a_formula_weights_and_codes_give_the_fit_in_memory(frame):
+    frame = frame.assign(w=np.arange(N) % 4, b=frame.b.fillna(-9))
+    parts = dd.from_pandas(frame, npartitions=4)
+    model = CellLTS(formula="I(y / 2) ~ a + np.log(b) + c * kids + town", missing_values=-9)
+    local, spread = (clone(model).fit(each, sample_weight="w") for each in (frame, parts))
+    assert spread.n_rows_ == local.n_rows_ == 0.75 * N and spread.term_names_ == local.term_names_
+    close(spread.predict(frame[::500]), local.predict(frame[::500]), 0.1)
+    close(spread.predict(parts).compute()[::500], spread.predict(frame[::500]), 1e-9)
+    assert spread.impute(parts).compute().b.min() > 0

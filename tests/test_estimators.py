@@ -13,13 +13,29 @@ from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 from sklearn.utils.estimator_checks import parametrize_with_checks
-from tables import ESTIMATORS, SLOPES, close, cycle, each_estimator, each_normal_regressor, each_regressor, table, tried
+from tables import (
+    ESTIMATORS,
+    SLOPES,
+    close,
+    cycle,
+    each_estimator,
+    each_normal_regressor,
+    each_regressor,
+    pointed_out,
+    table,
+    tried,
+)
 
 from celllts import CellLTS, CellMCD, trimmed_rmse
 from celllts.examples import people
 
 
-@parametrize_with_checks([Model() for Model in ESTIMATORS])
+def weights_are_not_repeats(estimator):
+    reason = "A weight counts in the regression only, and a repeated row would count in the cleaning too."
+    return {"check_sample_weight_equivalence_on_dense_data": reason}
+
+
+@parametrize_with_checks([Model() for Model in ESTIMATORS], expected_failed_checks=weights_are_not_repeats)
 @pytest.mark.filterwarnings("ignore::celllts.DataWarning")
 def test_scikit_learn_checks(estimator, check, monkeypatch):
     monkeypatch.setenv("SCIPY_ARRAY_API", "1")
@@ -121,7 +137,7 @@ def test_one_regressor(Model):
     X, y, _ = table()
     y -= X[["b", "c"]] @ SLOPES[1:]
     X.loc[:9, "a"] = 100
-    model = tried(Model(), X[["a"]], y)
+    model = tried(Model(), X[["a"]], y, *pointed_out(Model, "'a', 8% of the values are 100"))
     close(model.coef_, 1, 0.1)
     close(model.predict(X[["a"]][:1]), 11, 0.3)
 
@@ -172,6 +188,10 @@ BAD_PARAMETERS = {
     "n_jobs": [0, 1.5],
     "verbose": ["yes"],
     "assume_centered": ["no"],
+    "missing_values": [{"d": -9}, [[1], [2]]],
+    "formula": [5],
+    "fit_intercept": ["no"],
+    "loss": ["huber", None],
 }
 
 

@@ -113,6 +113,7 @@ def constraints_in(text: str, uncertainty: Uncertainty) -> tuple[Floats, Floats]
     places = {"Intercept": places["intercept"], **places} if "intercept" in places else places
     known = "|".join(map(re.escape, sorted(places, key=len, reverse=True)))
     spelt = re.sub(rf"(?<![\w.])({known})(?![\w.\[])", lambda match: f" b{places[match[1]]}_ ", wanted)
+    spelt = re.sub(r"=([^,]*)", r" = (\1)", spelt)  # or a minus sign would be read as part of the operator
     try:
         found = LinearConstraints.from_spec(spelt, [f"b{k}_" for k in range(len(names))])
     except (FormulaicError, LookupError, RuntimeError, ValueError, ArithmeticError) as error:

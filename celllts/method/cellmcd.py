@@ -233,7 +233,8 @@ def jointly_estimated(R: Floats, X: Floats) -> Bools:
     if exact_relations(R).size:
         return np.ones(len(R), bool)
     involved = abs(exact_relations(R, CLOSE)) > INVOLVED
-    return involved[involved[:, np.isnan(X).any(axis=0)].any(axis=1)].any(axis=0)
+    filling = involved[:, np.isnan(X).any(axis=0)].any(axis=1)
+    return np.count_nonzero(involved[filling], axis=0) > 0
 
 
 def reported_scales(scale: Floats, S: Floats, X: Floats) -> Floats:

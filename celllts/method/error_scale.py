@@ -13,6 +13,7 @@ from celllts.core.arrays import Floats
 from celllts.method.symmetrization import SUPPORT
 from celllts.method.univariate_mcd import univariate_mcd
 
+WHOLE_ROWS, PLAINLY_LARGER = 20, 1.5
 LEAST_SCALE = 0.05  # of the plain scale: imputation is never taken to explain all of the residuals
 
 # %% ../../nbs/method/error_scale.ipynb #8f6b96fe
@@ -25,6 +26,13 @@ def error_scale(r: Floats, V: Floats, share: float = SUPPORT) -> float:
     def excess(factor: float) -> float:
         return univariate_mcd(r / np.hypot(factor * plain, np.sqrt(V)), share, centered=True).scale - 1
 
-    if excess(LEAST_SCALE) <= 0:
-        return LEAST_SCALE * plain
-    return plain * (1.0 if excess(1) >= 0 else brentq(excess, LEAST_SCALE, 1, xtol=1e-6))
+    factor = (
+        LEAST_SCALE
+        if excess(LEAST_SCALE) <= 0
+        else 1.0
+        if excess(1) >= 0
+        else brentq(excess, LEAST_SCALE, 1, xtol=1e-6)
+    )
+    whole = r[np.sqrt(V) <= LEAST_SCALE * plain]
+    direct = univariate_mcd(whole, share, centered=True).scale if len(whole) >= WHOLE_ROWS else 0
+    return direct if direct > PLAINLY_LARGER * factor * plain else factor * plain

@@ -9,7 +9,7 @@ __all__ = []
 import sys
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
@@ -86,6 +86,7 @@ class Recipe(ABC):
     solver: Solver = Solver()
     verbose: bool = False
     loss: Loss | None = None  # of the final fit, where it is not the recipe's own
+    forgets_its_start: ClassVar[bool] = True  # whether a refit learns its cleaner afresh
 
     @abstractmethod
     def fit(self, sample: Sample, rng: np.random.Generator, start: Fit | None = None) -> Fit:

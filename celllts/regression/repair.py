@@ -16,7 +16,7 @@ from celllts.cleaners.cutoffs import RESOLUTION, capped_huber
 from celllts.cleaners.discrete import l1_fit
 from celllts.cleaners.errors.codes import learn_margins
 from celllts.cleaners.errors.evidence import Evidence, Testimony, as_clean_rows, examine, hear
-from celllts.cleaners.errors.explanations import CellValues, explain
+from celllts.cleaners.errors.explanations import CellValues
 from celllts.cleaners.errors.kinds import ErrorModel
 from celllts.cleaners.errors.learning import ROUNDS, STARTS, Start, first_model, improve
 from celllts.cleaners.errors.margins import Margin
@@ -34,7 +34,7 @@ from celllts.cleaners.errors.repairs import (
 from celllts.core.arrays import Floats
 from celllts.method.steps import ResponseUnits
 from celllts.method.univariate_mcd import MAD_FACTOR, standardize
-from celllts.regression.losses import median_scale
+from celllts.regression.losses import Squares, median_scale
 from celllts.regression.recipe import Fit, Recipe, Regression
 from celllts.regression.sample import Sample
 from celllts.regression.solver import LEAST_FREEDOM, Solver
@@ -181,7 +181,17 @@ def with_patterns(fit: Fit, sample: Sample, margin: Margin) -> Fit:
     return fit._replace(cleaner=replace(cleaner, response=response, patterns=patterns))
 
 # %% ../../nbs/regression/repair.ipynb #df0a09e3
+def unhedged(attempt: Attempt, X: Floats) -> CellValues:
+    "For least squares: a cell that is probably right, once the response is heard, counts exactly as recorded."
+    model, cells = attempt.model, attempt.evidence.cells
+    right = hear(model, attempt.evidence, attempt.testimony).chance_right(X) > 0.5
+    values = np.where(right, standardize(X, model.location, model.scale), cells.values)
+    return CellValues(values, np.where(right, 0, cells.variances), right, cells.known | right)
+
+
 class RepairRecipe(Recipe):
+    forgets_its_start = False
+
     def fit(self, sample: Sample, rng: np.random.Generator, start: Fit | None = None) -> Fit:
         if start is not None:
             return self.refit(sample, start)
@@ -210,7 +220,8 @@ class RepairRecipe(Recipe):
 
     def conclude(self, attempt: Attempt, start: str, sample: Sample, units: ResponseUnits) -> Fit:
         "Settle the slopes. A hedged cell breaks an exact relation, so only rows without any are taken as whole."
-        cleaner, sample = RepairCleaner(attempt.model, start, attempt.converged, []), sample.answered()
-        cells = explain(attempt.model, sample.X, sample.D)[0]
+        cleaner, has = RepairCleaner(attempt.model, start, attempt.converged, []), np.isfinite(sample.y)
+        cells = unhedged(attempt, sample.X) if isinstance(self.loss, Squares) else attempt.evidence.cells
+        cells, sample = CellValues._make(part[has] for part in cells), sample.take(has)
         rows = terms_of(attempt.model, cells._replace(kept=cells.kept & (cells.variances == 0)), sample)
         return self.finish(cleaner, rows, sample, units, self.solver.reweight(rows, sample.plain(), attempt.theta))

@@ -44,7 +44,8 @@ class Sample:
 
     def followed_by(self, other: Self) -> Self:
         parts = {name: (part, getattr(other, name)) for name, part in self._parts().items()}
-        return replace(self, **{name: np.concatenate(both) for name, both in parts.items()})
+        joined: dict[str, Any] = {name: np.concatenate(both) for name, both in parts.items()}
+        return replace(self, **joined)
 
     def answered(self) -> Self:
         "The rows that have a response."

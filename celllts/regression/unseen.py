@@ -39,15 +39,20 @@ def cross_validated_misses(
 ) -> Misses:
     "`table` is not yet split. The variances are for the scale of the full fit, which the band will use."
     answered, parts = np.isfinite(table.y), []
+    units, scale = full.regression.response, full.regression.scale
     folds = np.full(len(table), -1)
     folds[answered] = rng.permutation(answered.sum()) % CALIBRATION_FOLDS
     for fold in range(CALIBRATION_FOLDS):
         own = design.swept(table.X[folds != fold])
-        cleaner, model = replace(recipe, verbose=False).fit(table.take(folds != fold).split(own), rng, full)
-        new = table.take(folds == fold).split(own).in_units(model.response)
-        rows = new.cleaned(cleaner)
-        fitted = rows.fitted(model.theta)
-        parts.append(Misses(fitted, new.y - fitted, *model.band.variances(rows, model.theta, full.regression.scale)))
+        start = full if recipe.forgets_its_start else None
+        cleaner, model = replace(recipe, verbose=False).fit(table.take(folds != fold).split(own), rng, start)
+        new = table.take(folds == fold).split(own).in_units(units)
+        rows, ratio = new.cleaned(cleaner), model.response.unit / units.unit
+        fitted, variances = (
+            units.standardize(model.predict(rows)),
+            model.band.variances(rows, model.theta, scale / ratio),
+        )
+        parts.append(Misses(fitted, new.y - fitted, *(ratio**2 * each for each in variances)))
     return Misses._make(map(np.concatenate, zip(*parts, strict=True)))
 
 

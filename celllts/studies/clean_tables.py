@@ -36,7 +36,7 @@ def _clusters(share: float, distance: float) -> Draw:
     return lambda rng, n: _correlated(rng, n) + distance * (rng.random((n, 1)) < share)
 
 
-def _derived(make: Callable[[Floats, Floats], list[Floats]]) -> Draw:
+def _derived(make: Callable[[Floats, Floats], list[Any]]) -> Draw:
     return _beside_normals(lambda rng, n: np.column_stack(make(rng.gamma(4, 2, n), rng.random(n))))
 
 

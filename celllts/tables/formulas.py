@@ -72,7 +72,7 @@ def parse_formula(text: str, available: tuple[str, ...] = ()) -> Parsed:
         whole = Formula(text, _context={"__formulaic_variables_available__": list(available)})
     except (FormulaicError, SyntaxError, RecursionError) as error:
         raise ValueError(f"The formula {text!r} cannot be read: {str(error).splitlines()[0]}") from error
-    left, right = getattr(whole, "lhs", None), getattr(whole, "rhs", getattr(whole, "root", whole))
+    left, right = getattr(whole, "lhs", None), getattr(whole, "rhs", whole)
     one_response = left is None or (isinstance(left, SimpleFormula) and [len(term.factors) for term in left] == [1])
     if not (one_response and isinstance(right, SimpleFormula)):
         raise ValueError(f"The formula {text!r} must have one response, one ~ and no |. For a sum, write I(a + b) ~ x.")

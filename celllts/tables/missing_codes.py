@@ -85,7 +85,7 @@ def could_be_a_code(value: float, x: Floats) -> bool:
     if count < max(SPIKE_SHARE * len(x), FEWEST_CODES):
         return False
     gap, width = gap_and_width(value, x[x != value])
-    return count < len(x) / 2 if value == 0 else value in (-1, -9, 99, *NINES) or gap > width / 4
+    return bool(count < len(x) / 2 if value == 0 else value in (-1, -9, 99, *NINES) or gap > width / 4)
 
 
 def suspected_codes(rows: Sample, columns: list[Column]) -> list[list[float]]:

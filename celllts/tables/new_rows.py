@@ -99,18 +99,29 @@ def check_moves(columns: list[Column], usual: Usual, batch: Floats, residuals: C
             warn(ColumnMoved(**facts))
 
 # %% ../../nbs/tables/new_rows.ipynb #ae7133fb
-LONG_TAIL = 6  # the record's distance from the median, over the upper quartile's: 4.8 in 1,000 normal values
+LONG_TAIL = 7  # quartile deviations from the median: 4.7 standard deviations of a normal column
 TAIL_ROWS = 20  # fewer training rows show no tail
 FARTHEST_RECORD = 30  # times the old record's distance
-NOTICEABLE = 0.2  # the mean squared move of the batch's predictions, over the error variance
+MORE_RECORDS, FEWEST_NEAR = 5, 5  # times as many as expected, since the old record is itself random; and to show a tail
+NOTICEABLE = 0.15  # the mean squared move of the batch's predictions, over the error variance
 
 
 class RecordsReplaced(Notice, DataWarning):
     cause = (
-        "Column {column!r} has a long tail, and {count} value(s) above its record at fit, {record:.4g}, were replaced. "
+        "Column {column!r} has a long tail, and {count} value(s) beyond its range at fit were replaced. "
         "They may be true, and they move a prediction by up to {move:.4g}."
     )
     remedy = "If they are true, predict those rows with clean=False, or name the column in trusted_features."
+
+
+def plausible_records(distances: Floats, record: float, long: float, expected: float) -> Ints:
+    "The rows that are too far from the median for a normal tail, which ends before `long`, but not for a long one."
+    rows = np.flatnonzero((distances > record) & (distances < FARTHEST_RECORD * record))
+    near = np.count_nonzero(distances[rows] < 2 * max(record, long / 2))
+    thinning = near >= max(len(rows) - near, FEWEST_NEAR)
+    if len(rows) > MORE_RECORDS * expected or not (record > long or thinning):
+        return rows[:0]
+    return rows[distances[rows] > long]
 
 
 @np.errstate(all="ignore")
@@ -118,14 +129,13 @@ def check_records(
     columns: list[Column], usual: Usual, batch: Floats, moves: Callable[[int, Ints], Floats], scale: float
 ) -> None:
     "`moves` gives the change in the predictions of some rows, if one column is believed."
-    middle, upper, record = usual.quantiles[[3, 4, -1]]
-    long_tailed = (record - middle > LONG_TAIL * (upper - middle)) & (upper > middle)
-    expected = len(batch) / (usual.n_rows + 1)
-    for j in np.flatnonzero(long_tailed & (usual.n_rows >= TAIL_ROWS)).tolist():
-        distances = (batch[:, j] - middle[j]) / (record[j] - middle[j])
-        rows = np.flatnonzero((distances > 1) & (distances < FARTHEST_RECORD))
-        if 0 < len(rows) <= 5 * expected:  # the old record is itself random, so the count varies widely
-            sizes = abs(moves(j, rows))
-            if np.sum((sizes / scale) ** 2) > NOTICEABLE * len(batch):
-                count = np.count_nonzero(sizes > scale)
-                warn(RecordsReplaced(column=columns[j].name, count=count, record=record[j], move=sizes.max()))
+    middle, expected = usual.quantiles[3], len(batch) / (usual.n_rows + 1)
+    low, lower, upper, high = usual.quantiles[[0, 2, 4, -1]] - middle
+    for j in np.flatnonzero((upper > lower) & (usual.n_rows >= TAIL_ROWS)).tolist():
+        x, long = batch[:, j] - middle[j], LONG_TAIL * (upper[j] - lower[j]) / 2
+        rows = np.concatenate(
+            [plausible_records(side * x, end, long, expected) for side, end in [(1, high[j]), (-1, -low[j])]]
+        )
+        sizes = abs(moves(j, rows)) if len(rows) else np.zeros(0)
+        if np.sum((sizes / scale) ** 2) > NOTICEABLE * len(batch):
+            warn(RecordsReplaced(column=columns[j].name, count=np.count_nonzero(sizes), move=sizes.max()))

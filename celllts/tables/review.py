@@ -128,14 +128,16 @@ def check_batch(state: State, table: Floats) -> None:
     if state.usual is None:
         return
     model, some = state.fit.regression, table[:: -(-len(table) // COMPARED_ROWS)]
+    unit = model.response.unit * max(model.scale, RESOLUTION)
 
     def moves(j: int, rows: Ints) -> Floats:
         believed = judge_cells(state, table[rows]).filled
         believed[:, j] = table[rows, j]
-        return model.predict(state.rows(believed, clean=False)) - model.predict(state.rows(table[rows]))
+        change = model.predict(state.rows(believed, clean=False)) - model.predict(state.rows(table[rows]))
+        return np.where(abs(change) > unit / 100, change, 0)  # the rest is rounding, in cells that were kept
 
     check_moves(state.columns, state.usual, some, cache(lambda: judge_cells(state, some).residuals))
-    check_records(state.columns, state.usual, table, moves, model.response.unit * max(model.scale, RESOLUTION))
+    check_records(state.columns, state.usual, table, moves, unit)
 
 # %% ../../nbs/tables/review.ipynb #d2d803a7
 def reviewed(
