@@ -145,6 +145,8 @@ website:
             contents:
               - files/reading.ipynb
               - files/grids.ipynb
+              - files/stored.ipynb
+              - files/layout.ipynb
               - files/parsing.ipynb
               - files/writing.ipynb
               - files/model_files.ipynb
@@ -163,7 +165,9 @@ website:
               - cli/report.ipynb
               - cli/predict.ipynb
               - cli/clean.ipynb
+              - cli/identifiers.ipynb
               - cli/examiner.ipynb
+              - cli/copying.ipynb
               - cli/ledger.ipynb
               - cli/owner_report.ipynb
           - section: The studies' tools

@@ -233,8 +233,8 @@ def test_predict_keeps_identifiers_as_typed_and_harmless(model):
 
 
 def test_predict_names_a_missing_column(model):
-    line = refusal("predict", "m.json", "-", stdin="Area,plot,side\n120,360,north\n")
-    assert "needs 'area'" in line and "Did you mean 'Area'?" in line
+    line = refusal("predict", "m.json", "-", stdin="areas,plot,side\n120,360,north\n")
+    assert "needs 'area'" in line and "Did you mean 'areas'?" in line
 
 
 def test_predict_takes_models_saved_from_python(table):

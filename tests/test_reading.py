@@ -18,7 +18,8 @@ from numpy import inf, nan
 from numpy.testing import assert_array_equal
 from pandas.testing import assert_frame_equal
 
-from celllts.files.parsing import ColumnFormat, parse_number, plain_numbers
+from celllts.files.grids import tabulate_text
+from celllts.files.parsing import ColumnFormat, parse_number
 from celllts.files.reading import read_chunks, read_table
 
 CLEAN = "city,income,change\nZürich,61898.5,-3.5\nLyon,1249348,\nDoña,944.75,0.25\n"
@@ -163,7 +164,8 @@ def test_numbers(read, cells, values):
 @given(st.floats(allow_nan=False, allow_infinity=False), st.sampled_from(".,"))
 def test_the_quick_and_the_slow_way_both_give_a_float_back_exactly(value, mark):
     cell = repr(value).replace(".", mark)
-    assert plain_numbers(np.array([cell], dtype=object), mark)[0] == parse_number(cell, mark).value == value
+    rows = pd.DataFrame({"text": [cell]}, dtype=object)
+    assert tabulate_text(rows, {0: "number"}, mark)[0][0] == parse_number(cell, mark).value == value
     assert parse_number(ColumnFormat("x", decimal=mark, unit=("$", "")).format(value, 17), mark).value == value
 
 

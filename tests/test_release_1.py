@@ -45,9 +45,17 @@ def test_pickles_open_whole_and_can_be_pickled_again(name):
     assert_answers_as_released(pickle.loads(pickle.dumps(model)), name)
 
 
-@pytest.mark.parametrize("command", [command for command in COMMANDS if command.startswith(("fit", "predict"))])
+OTHER_CASE = "fit shops.csv --target Y"  # release 1 refused it
+
+
+@pytest.mark.parametrize("command", [c for c in COMMANDS if c.startswith(("fit", "predict")) and c != OTHER_CASE])
 def test_commands_print_the_same(command):
     assert_agree(outcome_of(command), ANSWERS[command])
+
+
+def test_a_name_in_another_case_gives_the_fit_that_release_1_hinted_at():
+    found, hinted = (json.loads(outcome_of(f"{c} --json")["stdout"]) for c in (OTHER_CASE, OTHER_CASE.lower()))
+    assert found["coefficients"] == hinted["coefficients"]
 
 
 @pytest.mark.parametrize("command", [command for command in COMMANDS if command.startswith("clean")])

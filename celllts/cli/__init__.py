@@ -82,7 +82,7 @@ class Commands(click.Group):
 def main() -> None:
     """Linear regression for tables with wrong cells, wrong rows and gaps.
 
-    A TABLE is a CSV, TSV, xlsx or Parquet file, or - for standard input.
+    A TABLE is a CSV or TSV file, a workbook, a Parquet file or folder, or - for standard input.
 
     \b
     Examples:
@@ -103,6 +103,11 @@ READER_FLAGS: dict[str, dict[str, Any]] = {
     "header_row": {"type": click.IntRange(0), "metavar": "LINE", "help": "The header's line, from 1; 0 for none."},
     "sheet": {"metavar": "NAME", "help": "A workbook's sheet, by name or number."},
     "date_order": {"type": click.Choice(["dmy", "mdy"]), "help": "How to read 01/02/2024."},
+    "missing": {
+        "multiple": True,
+        "metavar": "[COLUMN=]CODE",
+        "help": "A number or a word that means a gap, such as -999, in one column or in all. May be repeated.",
+    },
 }
 
 
@@ -121,7 +126,12 @@ def table_flags(command: Callable[..., None]) -> Callable[..., None]:
 
 
 def take_reader(flags: dict[str, Any]) -> dict[str, Any]:
-    return {name: flags.pop(name) for name in READER_FLAGS}
+    "Remove the reader's options from `flags`. It also gets the columns that they name, to match those in any case."
+    from celllts.cli.sources import mentioned
+
+    named = [flags.get(name) for name in ("target", "id_column", "weights", "clusters")]
+    named += [value for name in ("features", "exclude", "trust", "categorical") for value in flags.get(name, ())]
+    return {name: flags.pop(name) for name in READER_FLAGS} | {"named": mentioned(*named)}
 
 # %% ../../nbs/cli/index.ipynb #34517b2f
 def columns_flag(flag: str, text: str) -> Any:
@@ -140,6 +150,9 @@ def top_flag(default: int) -> Any:
 trust_flag = columns_flag("--trust", "Columns that are never flagged, such as a year.")
 categorical_flag = columns_flag("--categorical", "Columns of numbers that are labels, such as a postcode.")
 suspects_flag = click.option("--suspects", metavar="CELLS.csv", help="Write all suspect cells to this file.")
+verbatim_flag = click.option(
+    "--verbatim", is_flag=True, help="Put no apostrophe before text that a spreadsheet would run as a formula."
+)
 output_flag = click.option("-o", "--output", metavar="OUT.csv", help="Write here, not to standard output.")
 
 # %% ../../nbs/cli/index.ipynb #35b5d9d0
@@ -202,11 +215,13 @@ def fit_command(table: str, **flags: Any) -> None:
         raise click.UsageError("--repair and --adaptive are two estimators; choose one.", click.get_current_context())
     from celllts.cli.fit import Choice, run_fit
 
+    reader = take_reader(flags)
+    flags["missing"] = reader["missing"]
     choice = Choice(*map(flags.pop, ["target", "id_column", "features", "exclude", "trust", "categorical"]))
-    for name in ["formula", "weights", "clusters", "loss", "no_intercept"]:
-        if flags[name] in (None, False):
+    for name in ["formula", "weights", "clusters", "loss", "no_intercept", "missing"]:
+        if flags[name] in (None, False, ()):
             del flags[name]
-    click.echo(run_fit(table, take_reader(flags), choice, **flags))
+    click.echo(run_fit(table, reader, choice, **flags))
 
 # %% ../../nbs/cli/index.ipynb #e6034c52
 def a_share(ctx: click.Context, parameter: click.Parameter, value: float | None) -> float | None:
@@ -223,6 +238,7 @@ def a_share(ctx: click.Context, parameter: click.Parameter, value: float | None)
 )
 @id_flag("The column that names the rows; by default that of the fit, or else the row's number.")
 @output_flag
+@verbatim_flag
 @table_flags
 def predict_command(model_file: str, table: str, **flags: Any) -> None:
     """Predict each row of a table, from a saved model.
@@ -256,8 +272,10 @@ def predict_command(model_file: str, table: str, **flags: Any) -> None:
 @trust_flag
 @categorical_flag
 @output_flag
+@verbatim_flag
 @suspects_flag
 @click.option("--explain", is_flag=True, help="Add each cell's kind, parameter and probability to that file.")
+@click.option("--filled", metavar="CELLS.csv", help="Write all filled gaps to this file.")
 @top_flag(20)
 @table_flags
 def clean_command(table: str, **flags: Any) -> None:
@@ -272,9 +290,10 @@ def clean_command(table: str, **flags: Any) -> None:
       celllts clean houses.csv --trust year --replace -o cleaned.csv
     """
     from celllts.cli.clean import run_clean
+    from celllts.files.writing import is_standard_output
 
     account = run_clean(table, take_reader(flags), **flags)
-    click.echo(account, err=flags["output"] in (None, "-", "/dev/stdout") or flags["suspects"] == "-")
+    click.echo(account, err=any(map(is_standard_output, [flags["output"] or "-", flags["suspects"], flags["filled"]])))
 
 # %% ../../nbs/cli/index.ipynb #cb1e0b5b
 def transcript(command: str, status: int = 0) -> None:

@@ -6,9 +6,8 @@
 __all__ = []
 
 # %% ../../nbs/cli/clean.ipynb #0cb88ba8
-import csv
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Generator, Sequence
 from contextlib import closing
 from typing import Any
 
@@ -16,7 +15,9 @@ import numpy as np
 import pandas as pd
 
 from celllts.cli.console import Console, Wording, open_console
+from celllts.cli.copying import Copier, Edits
 from celllts.cli.examiner import Examiner, learn_examiner
+from celllts.cli.identifiers import find_labels
 from celllts.cli.ledger import Account, Ledger
 from celllts.cli.sources import (
     Gathered,
@@ -26,16 +27,15 @@ from celllts.cli.sources import (
     gather,
     mentioned,
     open_chunks,
-    plain_name,
     rereadable,
     separator_for,
     source_name,
 )
 from celllts.estimators.diagnosis import ManyRepairs
-from celllts.files.grids import Grid, open_grid
-from celllts.files.parsing import is_gap
-from celllts.files.reading import FileTable, Skipped
-from celllts.files.writing import PathLike, atomic_write, check_outputs, csv_writer, defuse
+from celllts.files.layout import Skipped, plain_name
+from celllts.files.parsing import KindChanges, is_gap, is_limit
+from celllts.files.reading import FileTable, open_grid
+from celllts.files.writing import PathLike, atomic_write, check_outputs, is_standard_output
 from celllts.regression.many_rows import SAMPLE_SIZE
 from celllts.tables.checks import FewRows, check_flags
 
@@ -46,58 +46,26 @@ def typed_findings(chunk: FileTable, examiner: Examiner, id_column: str | None, 
     "The gaps and suspect cells of `chunk`, with their places in the file and their values as text."
     cells = examiner.examine(chunk.data, min_probability)
     i, j = chunk.data.index.get_indexer(cells["row"]), chunk.data.columns.get_indexer(cells["column"])
-    typed = chunk.typed.to_numpy()[i, j]
-    word = (cells["kind"] == "gap") & np.array([not is_gap(cell) for cell in typed], dtype=bool)
-    return cells.assign(
-        line=np.array(chunk.lines)[i],
+    places, among = np.unique(i, return_inverse=True)
+    rows, names = chunk.typed_rows(places), cells["column"].tolist()
+    typed = rows.to_numpy()[among, j]
+    blank = [is_gap(cell) or chunk.columns[name].is_code(cell) for name, cell in zip(names, typed, strict=True)]
+    cells = cells.assign(
+        line=chunk.rows.index[i],
         position=np.array(chunk.positions)[j],
-        id=chunk.typed[id_column].to_numpy()[i] if id_column else "",
+        id=rows[id_column].to_numpy()[among] if id_column else "",
         value=typed,
-        expected=[chunk.format_number(c, x, 15) for c, x in zip(cells["column"], cells["expected"], strict=True)],
-        kind=cells["kind"].mask(word, "text"),
+        expected=[chunk.format_number(name, x, 15) for name, x in zip(names, cells["expected"].tolist(), strict=True)],
+        kind=cells["kind"].mask((cells["kind"] == "gap") & ~np.array(blank, dtype=bool), "text"),
     )
-
-# %% ../../nbs/cli/clean.ipynb #dffa18ce
-Edits = dict[int, list[tuple[int, str]]]  # for a line: positions and their new text
-
-
-def edited_rows(grid: Grid, batches: Iterable[tuple[int, Edits]]) -> Iterator[list[str]]:
-    "All rows of `grid`. Each batch has the edits up to a line."
-    yield from (next(csv.reader([line], delimiter=grid.sep), []) for line in grid.above)
-    for last, edits in batches:
-        for line, cells in grid.rows:
-            for position, text in edits.get(line, []):
-                cells += [""] * (position + 1 - len(cells))
-                cells[position] = text
-            yield cells
-            if line >= last:
-                break
-    yield from (cells for _, cells in grid.rows)
-
-
-def copy_with_edits(
-    path: PathLike,
-    reader: dict[str, Any],
-    batches: Iterable[tuple[int, Edits]],
-    output: str | None,
-    width: int,
-    out: Console,
-) -> None:
-    "Write the table at `path` as CSV. A workbook's rows are padded to `width` cells."
-    options: dict[str, Any] = {name: reader.get(name) for name in ("sep", "encoding", "header_row", "sheet")}
-    with open_grid(path, notes=[], **options) as grid, csv_writer(output, separator_for(output, grid.sep)) as write:
-        for cells in edited_rows(grid, batches):
-            safe = list(map(defuse, cells))
-            if safe != cells:
-                out.warn("Cells that a spreadsheet would run as formulas get an apostrophe in front.")
-            write(safe + [""] * (width - len(safe)) if grid.format == "xlsx" and safe else safe)
+    return cells[~np.array(list(map(is_limit, typed)), dtype=bool)]
 
 # %% ../../nbs/cli/clean.ipynb #bd72eba7
 def sample_file(
     path: PathLike, options: dict[str, Any], id_column: str | None, flags: dict[str, Sequence[str]], out: Console
-) -> tuple[Gathered, list[str], int]:
-    "The first pass: a sample, the trusted columns, and the width of the file."
-    first, chunks = open_chunks(path, out, "sampling", **options)
+) -> tuple[Gathered, list[str], FileTable]:
+    "The first pass: a sample, the trusted columns, and the first chunk."
+    first, chunks = open_chunks(path, out, "sampling", fatal=(KindChanges,), **options)
     named = {flag: find_columns(values, first.columns, flag) for flag, values in flags.items()}
     if id_column:
         find_column(id_column, first.columns, "--id")
@@ -105,15 +73,14 @@ def sample_file(
     sample = gather(chunks, names, most=min(SAMPLE_SIZE, SAMPLED_CELLS // max(1, len(names))))
     check_spellings(sample.data, out)
     out.doing(f"learning from {len(sample.data):,} of {sample.n_rows:,} rows")
-    return sample, named["--trust"], first.positions[-1] + 1
+    return sample, named["--trust"], first
 
 
 def edits_for(cells: pd.DataFrame, replace: bool) -> Edits:
     edits = Edits()
-    for line, position, text in cells.loc[
-        (cells["kind"] == "gap") | replace, ["line", "position", "expected"]
-    ].to_numpy():
-        edits.setdefault(line, []).append((position, text))
+    chosen = cells[(cells["kind"] == "gap") | replace]
+    for line, position, text in zip(*(chosen[name].tolist() for name in ("line", "position", "expected")), strict=True):
+        edits.setdefault(line, {})[position] = text
     return edits
 
 # %% ../../nbs/cli/clean.ipynb #50f7f403
@@ -123,12 +90,12 @@ CLEAN_WORDING: Wording = {
 }
 
 
-def check_clean_outputs(table: str, output: str | None, suspects: str | None, report: str | None) -> None:
-    check_outputs([output, suspects, report], [table])
-    for name in (output, suspects):
+def check_clean_outputs(table: str, output: str | None, lists: list[str | None], report: str | None) -> None:
+    check_outputs([output, *lists, report], [table])
+    for name in (output, *lists):
         separator_for(name)  # refuses a name that is not that of a CSV file
-    if suspects == "-" and output in (None, "-"):
-        raise ValueError("The table and --suspects cannot both go to standard output. Give -o a file.")
+    if sum(map(is_standard_output, [output or "-", *lists])) > 1:
+        raise ValueError("Only one of the table, --suspects and --filled can go to standard output. Give -o a file.")
     if report == "-":
         raise ValueError("--report needs the name of a file, not '-'.")
 
@@ -139,6 +106,7 @@ def run_clean(
     *,
     output: str | None = None,
     suspects: str | None = None,
+    filled: str | None = None,
     report: str | None = None,
     id_column: str | None = None,
     trust: Sequence[str] = (),
@@ -146,31 +114,37 @@ def run_clean(
     replace: bool = False,
     min_probability: float = 0.5,
     explain: bool = False,
+    verbatim: bool = False,
     top: int = 20,
     jobs: int = -1,
 ) -> str:
     "Write the cleaned table, and return an account of it."
-    check_clean_outputs(table, output, suspects, report)
+    check_clean_outputs(table, output, [suspects, filled], report)
     id_column = plain_name(id_column) if id_column else None
     options = {**reader, "text": mentioned(*categorical), "needed": lambda name: name != id_column}
     with open_console(CLEAN_WORDING) as out, rereadable(table) as path, closing(Ledger()) as ledger:
-        sample, trusted, width = sample_file(
+        sample, trusted, first = sample_file(
             path, options, id_column, {"--trust": trust, "--categorical": categorical}, out
         )
-        examiner = learn_examiner(sample.data, trusted, jobs)
-        account = Account(ledger, examiner.names, sample.n_rows, id_column)
+        labels = find_labels(sample.data, sample.n_rows)
+        examiner = learn_examiner(sample.data.drop(columns=labels), trusted, jobs)
+        account = Account(ledger, examiner.names, sample.n_rows, id_column, labels)
 
-        def batches() -> Iterator[tuple[int, Edits]]:
+        def batches() -> Generator[tuple[int, Edits]]:
             for chunk in open_chunks(path, out, "cleaning", total=sample.n_rows, **options)[1]:
                 ledger.add(cells := typed_findings(chunk, examiner, id_column, min_probability))
                 ledger.unfilled += Counter(chunk.data.drop(columns=account.names).isna().sum().to_dict())
                 yield chunk.lines[-1], edits_for(cells, replace)
 
-        copy_with_edits(path, reader, batches(), output, width, out)
+        layout: dict[str, Any] = {name: reader.get(name) for name in ("sep", "encoding", "header_row", "sheet")}
+        with open_grid(path, notes=[], cells=first.data.size, **layout) as grid, closing(batches()) as edits:
+            Copier(grid, separator_for(output, grid.sep), first.positions[-1] + 1, verbatim, out).write(edits, output)
         counts = account.by_column()
         check_flags(account.names, counts["suspect"].to_numpy(), sample.n_rows - counts["gaps"].to_numpy(), ManyRepairs)
         if suspects:
-            account.write_list(suspects, explain)
+            account.write_list(suspects, explain, verbatim)
+        if filled:
+            account.write_filled(filled, verbatim)
         if report:
             from celllts.cli.owner_report import owner_page  # only a report needs matplotlib
 

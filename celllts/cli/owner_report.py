@@ -45,6 +45,9 @@ def owner_page(
         text = "Some rows from each pattern, by their line in the file."
         sections.append(Section("Cellmap", text, figure=as_image(lambda: cellmap(examiner.model, rows, columns=names))))
     sections.append(cell_section(account.worst(LISTED_CELLS), counts.sum()))
+    if len(filled := account.filled(LISTED_CELLS)):
+        more = f" These are the first {len(filled)}." if len(filled) < account.ledger.gaps.total() else ""
+        sections.append(Section("Filled gaps", f"Each was estimated from the rest of its row.{more}", filled))
     lead = f"{counted(counts.sum(), 'cell')} to check, and {counted(account.ledger.gaps.total(), 'gap')},"
     lead += f" in {counted(len(account.names), 'numeric column')} of {counted(account.n_rows, 'row')}."
     return html_page(f"What to check in {source}", lead, sections)

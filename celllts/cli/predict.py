@@ -14,10 +14,12 @@ import numpy as np
 import pandas as pd
 
 from celllts.cli.console import Wording, open_console
-from celllts.cli.sources import find_column, nearest, open_chunks, plain_name, separator_for
+from celllts.cli.sources import find_column, mentioned, nearest, open_chunks, separator_for
+from celllts.core.arrays import Bools
 from celllts.core.notices import listed
 from celllts.estimators.diagnosis import ManyRepairs
 from celllts.estimators.loading import load
+from celllts.files.layout import plain_name
 from celllts.files.parsing import parse_number
 from celllts.files.reading import FileTable
 from celllts.files.writing import check_outputs, write_csv
@@ -66,6 +68,20 @@ def model_table(chunk: FileTable, model: Any) -> pd.DataFrame:
     return X if hasattr(model, "feature_names_in_") else X.set_axis(pd.RangeIndex(X.shape[1]), axis=1)
 
 # %% ../../nbs/cli/predict.ipynb #4d495474
+def marked_names(marks: Bools, names: np.ndarray) -> np.ndarray:
+    "For each row of `marks`, the `names` that it marks, as one text."
+    texts = np.full(len(marks), "", dtype=object)
+    for name, column in zip(names, marks.T, strict=True):
+        texts[column] = [f"{text}; {name}" if text else name for text in texts[column]]
+    return texts
+
+
+def identifiers(chunk: FileTable, id_column: str, model: Any) -> np.ndarray:
+    "The cells of `id_column` as they were typed, which is how the reader leaves a column that the model does not need."
+    typed = chunk.typed if id_column in reading_for(model)[0] else chunk.data
+    return np.array(list(map(str.strip, typed[id_column].tolist())), dtype=object)
+
+
 def predictions(chunk: FileTable, model: Any, id_column: str | None, level: float | None) -> tuple[pd.DataFrame, Any]:
     "The output for `chunk`, and for each column the number of flagged cells and of observed ones."
     X, names = model_table(chunk, model), np.array(list(model.roles_), dtype=object)
@@ -75,11 +91,9 @@ def predictions(chunk: FileTable, model: Any, id_column: str | None, level: floa
             result[["lower", "upper"]] = model.predict_interval(X, level)
     flagged, missing = model.flag(X).to_numpy(), X.isna().to_numpy()
     replaced = (flagged | missing) & [role in ("continuous", "tied", "trusted") for role in model.roles_.values()]
-    result["replaced"] = ""
-    rows = replaced.any(axis=1)
-    result.loc[rows, "replaced"] = ["; ".join(names[row]) for row in replaced[rows]]
+    result["replaced"] = marked_names(replaced, names)
     title = "row" if not id_column else "id" if id_column in result else id_column
-    result.insert(0, title, chunk.typed[id_column].map(str.strip) if id_column else X.index + 1)
+    result.insert(0, title, identifiers(chunk, id_column, model) if id_column else X.index + 1)
     return result, np.array([flagged.sum(axis=0), (~missing).sum(axis=0)])
 
 # %% ../../nbs/cli/predict.ipynb #252cc7a0
@@ -105,6 +119,7 @@ def run_predict(
     output: str | None = None,
     id_column: str | None = None,
     interval: float | None = None,
+    verbatim: bool = False,
     jobs: int = -1,
 ) -> None:
     "Write a prediction for each row of `table`."
@@ -117,7 +132,8 @@ def run_predict(
                 f"'{model_file}' holds a {type(model).__name__}, which makes no predictions. Use 'celllts fit'."
             )
         needed, options = reading_for(model)
-        first, chunks = open_chunks(table, out, "predicting", **reader, **options)
+        options["named"] = mentioned(id_column or model.id_column_) | set(needed)
+        first, chunks = open_chunks(table, out, "predicting", keep_empty=True, **reader | options)
         check_columns(needed, list(first.columns))
         key = find_column(id_column, first.columns, "--id") if id_column else plain_name(model.id_column_ or "")
         if key and key not in first.columns:
@@ -134,4 +150,4 @@ def run_predict(
                 list(model.roles_), counts[0], counts[1], ManyRepairs if hasattr(model, "diagnose") else ManyFlags
             )
 
-        write_csv(results(), output, sep)
+        write_csv(results(), output, sep, verbatim=verbatim)

@@ -24,16 +24,11 @@ import pandas as pd
 
 from celllts.cli.console import Console, progress
 from celllts.core.notices import listed
-from celllts.files.parsing import tidy
-from celllts.files.reading import FileTable, read_chunks
+from celllts.files.layout import plain_name
+from celllts.files.reading import FileTable, read_chunks, split_code
 from celllts.files.writing import PathLike, is_device
 
 # %% ../../nbs/cli/sources.ipynb #a9fc5b05
-def plain_name(name: str) -> str:
-    "`name` as the reader spells it."
-    return " ".join(tidy(name).split())
-
-
 def mentioned(*values: str | None) -> set[str]:
     "Every name that the values of flags may mean, before the header is known."
     return {plain_name(name) for value in values if value for name in [value, *value.split(",")]}
@@ -56,6 +51,13 @@ def find_columns(values: Sequence[str], columns: Collection[str], flag: str) -> 
     names = chain.from_iterable([value] if plain_name(value) in columns else value.split(",") for value in values)
     return list(dict.fromkeys(find_column(name, columns, flag) for name in names if name.strip()))
 
+# %% ../../nbs/cli/sources.ipynb #d6f874b6
+def declared_codes(missing: Iterable[str], columns: Collection[str]) -> dict[str, list[str]]:
+    "For each of `columns` that has any, the codes that mean a gap, as they were typed."
+    pairs = [(at and find_column(at, columns, "--missing"), code) for at, code in map(split_code, missing)]
+    codes = {name: [code for at, code in pairs if at in ("", name)] for name in columns}
+    return {name: found for name, found in codes.items() if found}
+
 # %% ../../nbs/cli/sources.ipynb #a73c99e1
 def check_spellings(data: pd.DataFrame, out: Console) -> None:
     "Warn of levels that differ only in case, spacing, the width of their letters or a last full stop."
@@ -71,9 +73,9 @@ def check_spellings(data: pd.DataFrame, out: Console) -> None:
 
 # %% ../../nbs/cli/sources.ipynb #ab256884
 def open_chunks(
-    source: PathLike, out: Console, doing: str, total: int | None = None, **options: Any
+    source: PathLike, out: Console, doing: str, total: int | None = None, fatal: tuple[type, ...] = (), **options: Any
 ) -> tuple[FileTable, Iterator[FileTable]]:
-    "The first chunk of a table, and all its chunks, which report their notes and their progress."
+    "The first chunk of a table, and all its chunks, which report progress and notes, or raise `fatal` ones."
     if source == "-" and sys.stdin.isatty():
         raise ValueError("'-' reads standard input, but nothing is piped in. Give the name of a file.")
 
@@ -81,12 +83,15 @@ def open_chunks(
         with progress(doing, total) as bar:
             for chunk in read_chunks(source, **options):
                 for note in chunk.notices:
+                    if isinstance(note, fatal):
+                        raise ValueError(str(note))
                     out.warn(note)
                 yield chunk
                 bar.update(len(chunk.data))
 
     stream = chunks()
     first = next(stream)
+    declared_codes(options.get("missing", ()), first.columns)  # refuses a column that the table lacks
     return first, chain([first], stream)
 
 
@@ -144,7 +149,7 @@ def gather(chunks: Iterable[FileTable], names: list[str], most: int | None = Non
         return [pd.concat(parts).iloc[kept]], keys[kept]
 
     for chunk in chunks:
-        parts.append(chunk.data[names].set_axis(chunk.lines))
+        parts.append(chunk.data[names].set_axis(chunk.rows.index))
         n += len(chunk.data)
         if most:
             keys = np.append(keys, rng.random(len(chunk.data)))
@@ -152,6 +157,7 @@ def gather(chunks: Iterable[FileTable], names: list[str], most: int | None = Non
                 parts, keys = thinned()
     data = pd.concat(thinned()[0] if most else parts)
     for name in data.select_dtypes(exclude="number"):
-        if chunk.columns[name].kind == "date" and data[name].dtype == object:  # it was empty in the first chunks
-            data[name] = pd.to_datetime(data[name], errors="coerce")
+        convert = {"date": pd.to_datetime, "duration": pd.to_timedelta}.get(chunk.columns[name].kind)
+        if convert and data[name].dtype == object:  # it was empty in the first chunks
+            data[name] = convert(data[name], errors="coerce")
     return Gathered(data, n)

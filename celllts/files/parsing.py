@@ -9,10 +9,12 @@ __all__ = []
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
+from decimal import Decimal
+from functools import cached_property
 from itertools import islice
 from typing import Any, NamedTuple
 
@@ -20,15 +22,18 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from celllts.core.notices import DataWarning, Notice
-from celllts.files.writing import CURRENCY
+from celllts.core.notices import DataWarning, Notice, listed
+from celllts.files.writing import CURRENCY, UNIT
 
-Cells = NDArray[np.object_]
 Note = str | DataWarning  # a notice where it can recur from chunk to chunk, or needs other words in some command
 
 
 class OddCells(Notice, DataWarning):
     cause = "Column {column!r}: {fault}: {examples}."
+
+
+class KindChanges(OddCells):
+    remedy = "If they are labels, name the column in --categorical; if they mean missing, give them to --missing."
 
 # %% ../../nbs/files/parsing.ipynb #65658056
 SHEET_ERRORS = {"#N/A", "#DIV/0!", "#VALUE!", "#REF!", "#NAME?", "#NUM!", "#NULL!", "#SPILL!", "#CALC!", "#ERROR!"}
@@ -53,9 +58,7 @@ def excerpt(cell: str) -> str:
 
 # %% ../../nbs/files/parsing.ipynb #a6aa508f
 class Stored(str):
-    "A number that the file held as a number, in Python's spelling."
-
-    __slots__ = ()
+    "A number or a duration that the file held as such, in Python's spelling."
 
 
 class Number(NamedTuple):
@@ -79,8 +82,7 @@ SIGNS = {("", ""): 1, ("+", ""): 1, ("-", ""): -1, ("(", ")"): -1, ("", "-"): -1
 # %% ../../nbs/files/parsing.ipynb #0b69a29b
 def parse_number(cell: str, decimal: str) -> Number | None:
     "The number in `cell` if `decimal` is the decimal mark, or None."
-    if isinstance(cell, Stored):
-        return Number(float(cell))
+    decimal = "." if isinstance(cell, Stored) else decimal
     match = NUMBER[decimal].fullmatch((cell if cell.isascii() else cell.translate(TYPOGRAPHY)).strip())
     if not match:
         return None
@@ -94,11 +96,40 @@ def is_number(cell: str) -> bool:
     "Whether `cell` is a number under either decimal mark."
     return bool(parse_number(cell, ".") or parse_number(cell, ","))
 
+# %% ../../nbs/files/parsing.ipynb #14e6a2da
+MEASURE = re.compile(rf"([<≤>≥]=?)?(.{{1,40}}?)((?!(?:[A-Z]|st|nd|rd|th)$)\s?{UNIT})?")
+SAME_UNIT = {"EUR": "€", "USD": "$", "US$": "$", "GBP": "£"}
+
+
+def parse_measure(cell: str, decimal: str) -> Number | None:
+    "As `parse_number`, but `cell` may also have a unit, or be a limit."
+    if (number := parse_number(cell, decimal)) or not (match := MEASURE.fullmatch(cell.strip())):
+        return number
+    bound, digits, unit = match.groups("")
+    if not (number := parse_number(digits, decimal)) or not np.isfinite(number.value):
+        return None
+    below = bound.startswith(("<", "≤")) and number.value > 0
+    return Number(number.value / 2 if below else number.value, number.prefix, number.suffix + unit)
+
+
+def is_limit(cell: str) -> bool:
+    return cell.lstrip().startswith(("<", "≤", ">", "≥"))
+
+
+def unit_name(affixes: Sequence[str]) -> str:
+    "What the spellings of a unit share. Case and plurals are ignored, but mW is not MW."
+    unit = "".join(affixes).strip().rstrip(".")
+    unit = SAME_UNIT.get(unit, unit.removesuffix("s") if len(unit) > 2 else unit)
+    return unit if unit.startswith("M") else unit.lower()
+
 # %% ../../nbs/files/parsing.ipynb #5a598ad9
+VOTERS = 300
+
+
 def decimal_votes(cells: Iterable[str]) -> Counter[str]:
     "How many of the first cells with a mark fit only '.', only ',', or both ('.,')."
     marked = (cell for cell in cells if ("." in cell or "," in cell) and not isinstance(cell, Stored))
-    votes = Counter("".join(mark for mark in ".," if parse_number(cell, mark)) for cell in islice(marked, 300))
+    votes = Counter("".join(mark for mark in ".," if parse_measure(cell, mark)) for cell in islice(marked, VOTERS))
     del votes[""]
     return votes
 
@@ -156,6 +187,8 @@ def date_votes(cells: Iterable[str]) -> Counter[str]:
 
 # %% ../../nbs/files/parsing.ipynb #ade302ac
 CODE = re.compile(r"0\d{2,}|\d{16,}")
+DURATION = re.compile(r"(-?\d+ days?,? \+?)?\d+:\d\d:\d\d(\.\d+)?")
+MANY_VALUES = 10  # fewer different numbers may be levels
 
 
 def outweigh(values: list[str], words: list[str]) -> bool:
@@ -172,46 +205,56 @@ def are_codes(numbers: list[str]) -> bool:
     return codes > (0 if len(set(map(len, numbers))) == 1 else max(1, len(numbers) / 20))
 
 
-def sample_filled(cells: Cells, size: int = 500) -> list[str]:
-    "Up to `size` of the `cells` that are no gaps, from all over the column, and the same ones each time."
-    shuffled = cells[np.random.default_rng(0).permutation(len(cells))]
-    return list(islice((cell.strip() for cell in shuffled if not is_gap(cell)), size))
+def as_text(value: Any) -> str:
+    "A value of any type as a cell."
+    if isinstance(value, str | bool):
+        return value if isinstance(value, str) else str(value)
+    if value is None or value is pd.NaT or (isinstance(value, float) and np.isnan(value)):
+        return ""
+    if isinstance(value, float | int | Decimal | timedelta):
+        return Stored(value)
+    return str(value).removesuffix(" 00:00:00")
+
+
+def sample_filled(values: pd.Series, size: int = 500) -> list[str]:
+    "Up to `size` cells that are no gaps, from all over the column, and the same ones each time."
+    shuffled = map(as_text, values.iloc[np.random.default_rng(0).permutation(len(values))])
+    return list(islice((cell if type(cell) is Stored else cell.strip() for cell in shuffled if not is_gap(cell)), size))
 
 # %% ../../nbs/files/parsing.ipynb #e3e36a2f
-def guess_kind(cells: Cells) -> tuple[str, str]:
-    "'number', 'date', 'text', or '' for a column of gaps; and the reason, where it may surprise."
-    sample = sample_filled(cells)
-    if not sample:
-        return "", ""
-    numeric = set(filter(is_number, set(sample)))
+def numbers_among(sample: list[str]) -> tuple[set[str], list[str]]:
+    "The cells of `sample` that count as numbers, and a spelling of each unit that it has."
+    plain = set(filter(is_number, set(sample)))
+    others = [
+        cell
+        for cell in sample
+        if cell not in plain and (len(plain) >= MANY_VALUES or not is_limit(cell) or cell[-1].isalpha())
+    ]
+    measures = [(cell, number) for cell in others if (number := parse_measure(cell, ".") or parse_measure(cell, ","))]
+    units = Counter(unit_name(number[1:]) for _, number in measures)
+    usual = {"", "%", *(unit for unit, count in units.items() if count > len(sample) / 2)}
+    spellings = {unit_name(number[1:]): number.suffix.strip() for _, number in measures if number.suffix}
+    return plain | {cell for cell, number in measures if unit_name(number[1:]) in usual}, sorted(spellings.values())
+
+
+def guess_kind(sample: list[str], is_text: bool = False) -> tuple[str, str]:
+    "'number', 'date', 'duration' or 'text', and the reason where it may surprise. The file may say that it `is_text`."
+    numeric, units = numbers_among(sample)
     numbers, words = [cell for cell in sample if cell in numeric], [cell for cell in sample if cell not in numeric]
     if outweigh(numbers, words):
-        if are_codes(numbers):
-            return "text", f"it holds codes such as {excerpt(next(filter(CODE.fullmatch, numbers)))}"
+        if are_codes(numbers) or (is_text and all(map(str.isdigit, sample))):
+            return "text", f"it holds codes such as {excerpt(next(filter(CODE.fullmatch, numbers), numbers[0]))}"
         return "number", ""
     dates = set(filter(is_date, set(words)))
     if outweigh([cell for cell in sample if cell in dates], [cell for cell in sample if cell not in dates]):
         return "date", ""
+    if all(map(DURATION.fullmatch, sample)) and (
+        len(set(sample)) > max(3, len(sample) / 2) or Stored in map(type, sample)
+    ):
+        return "duration", ""
+    if 1 < len(units) <= 5 and len(set(sample)) >= MANY_VALUES:
+        return "text", f"it mixes the units {listed(units)}. Convert them to one"
     return "text", f"it mixes numbers with words such as {excerpt(words[0])}" if len(numbers) >= len(words) else ""
-
-# %% ../../nbs/files/parsing.ipynb #00716513
-def is_plain(text: str, decimal: str) -> bool:
-    "Whether `text` has only the characters of bare numbers."
-    return not text.encode().translate(None, f"0123456789eE+- {decimal}".encode())
-
-
-def plain_numbers(cells: Cells, decimal: str) -> NDArray[np.float64] | None:
-    "`cells` as floats if each is a bare number or a gap, else None."
-    parts = cells.tolist()
-    if not is_plain("".join(parts), decimal):
-        parts = ["" if cell in TEXT_GAPS or cell == "NA" else cell for cell in parts]
-        if not is_plain("".join(parts), decimal):
-            return None
-    if decimal == ",":
-        parts = [cell.replace(",", ".") for cell in parts]
-    with suppress(ValueError):
-        return np.array([cell or "nan" for cell in parts] if "" in parts else parts, dtype=float)
-    return None
 
 # %% ../../nbs/files/parsing.ipynb #46bf9381
 @dataclass
@@ -223,58 +266,106 @@ class ColumnFormat:
     decimal: str = ""
     date_order: str = ""
     unit: tuple[str, str] | None = None  # what stands before and after a number
+    codes: Sequence[str] = ()  # that the user has declared to mean missing
 
-    def format(self, value: float, digits: int = 6) -> str:
+    @cached_property
+    def coded_numbers(self) -> list[float]:
+        return [number.value for code in self.codes if (number := parse_number(code, ".") or parse_number(code, ","))]
+
+    def is_code(self, cell: str) -> bool:
+        "Whether `cell` is one of the codes for missing, in any case, or as a number in any spelling."
+        number = self.coded_numbers and parse_measure(cell, self.decimal or ".")
+        as_number = bool(number and number.value in self.coded_numbers and not is_limit(cell))
+        return as_number or any(tidy(cell).casefold() == tidy(code).casefold() for code in self.codes)
+
+    def format(self, value: float, digits: int = 6, usual_mark: str = ".") -> str:
         "`value` in this column's style, with `digits` significant digits, or all those before the decimal mark."
         if np.isnan(value):
             return ""
         size = abs(value)
         text = f"{size:.0f}" if 10 ** (digits - 1) <= size < 1e16 else f"{size:.{digits}g}"
         prefix, suffix = self.unit or ("", "")
-        return ("-" if value < 0 else "") + prefix + text.replace(".", self.decimal or ".") + suffix
+        return ("-" if value < 0 else "") + prefix + text.replace(".", self.decimal or usual_mark) + suffix
 
-    def report(self, rows: list[int], cells: Cells, lines: list[int], fault: str) -> list[Note]:
-        "A note on the cells in `rows`, if there are any."
-        shown = ", ".join(f"{excerpt(cells[row])} on line {lines[row]}" for row in rows[:3])
-        more = f" and {len(rows) - 3:,} more" if len(rows) > 3 else ""
-        return [OddCells(column=self.name, fault=fault, examples=shown + more)] if rows else []
+    def report(self, odd: Any, cells: pd.Series, fault: str, notice: type[OddCells] = OddCells) -> list[Note]:
+        "A note on the `cells` that are `odd`, if there are any. Their index holds their lines."
+        found = cells[np.asarray(odd, dtype=bool)]
+        shown = ", ".join(f"{excerpt(cell)} on line {line}" for line, cell in found.iloc[:3].items())
+        more = f" and {len(found) - 3:,} more" if len(found) > 3 else ""
+        return [notice(column=self.name, fault=fault, examples=shown + more)] if len(found) else []
 
 # %% ../../nbs/files/parsing.ipynb #529f4eec
-def read_numbers(column: ColumnFormat, cells: Cells, lines: list[int]) -> tuple[NDArray[Any], list[Note]]:
+CROWD, RUN = 20, 200  # so many words, in twice as many cells; or so many on end
+
+
+def change_of_kind(
+    column: ColumnFormat, cells: pd.Series, stray: NDArray[np.bool_], filled: NDArray[np.bool_]
+) -> list[Note]:
+    "A note, if the `stray` cells take over among the `filled` ones."
+    places, words = np.flatnonzero(stray[filled]), cells[stray]
+    typed = words.tolist()
+    for k, place in enumerate(places[: max(0, len(places) - CROWD + 1)]):
+        crowded = places[k + CROWD - 1] < place + 2 * CROWD and len(set(typed[k : k + CROWD])) > CROWD / 4
+        if crowded or (k + RUN <= len(places) and places[k + RUN - 1] < place + RUN):
+            fault = f"its {column.kind}s give way to other text"
+            return column.report(np.arange(len(words)) >= k, words, fault, KindChanges)
+    return []
+
+
+def read_numbers(column: ColumnFormat, cells: pd.Series) -> tuple[NDArray[Any], list[Note]]:
     "`cells` as floats, and notes. The first chunk with numbers sets the column's unit."
-    decimal = column.decimal or "."
-    if column.unit in (None, ("", "")) and (values := plain_numbers(cells, decimal)) is not None:
-        column.unit = column.unit if np.isnan(values).all() else ("", "")
-        return values, []
-    numbers = [parse_number(cell, decimal) for cell in cells]
-    units = Counter(number[1:] for number in numbers if number)
-    notes: list[Note] = []
-    if column.unit is None and units:
-        column.unit = units.most_common(1)[0][0]
-        if "%" in "".join(column.unit):
-            notes.append(f"Column {column.name!r} is read in percent: 15% is 15.")
-    sign = "".join(column.unit or ()).strip()
-    odd_units = {unit for unit in units if "".join(unit).strip() != sign}
-    odd = [row for row, number in enumerate(numbers) if number and number[1:] in odd_units]
-    notes += column.report(odd, cells, lines, f"read by its digits, though the usual unit is {sign or 'none'}")
-    stray = [row for row, number in enumerate(numbers) if not number and not is_gap(cells[row])]
-    other_mark = any(is_number(cells[row]) for row in stray)
-    fault = f"not a number with the decimal mark '{decimal}' (see --decimal)" if other_mark else "not a number"
-    notes += column.report(stray, cells, lines, f"{fault}, so treated as missing")
-    return np.array([number.value if number else np.nan for number in numbers]), notes
+    places, distinct = pd.factorize(cells.to_numpy())
+    decimal, notes = column.decimal or ".", list[Note]()
+    numbers = [parse_measure(cell, decimal) for cell in distinct]
+    if column.unit is None and any(numbers):
+        column.unit = Counter(number[1:] for k in places if (number := numbers[k])).most_common(1)[0][0]
+        if (unit := column.unit[1].strip() or column.unit[0].strip()) and not re.fullmatch(CURRENCY, unit):
+            notes.append(
+                f"Column {column.name!r} is read in {'percent: 15%' if unit == '%' else f'{unit}: 15 {unit}'} is 15."
+            )
+    usual, sign = unit_name(column.unit or ()), "".join(column.unit or ()).strip() or "none"
+
+    def verdict(cell: str, number: Number | None) -> str:
+        if not number:
+            return "gap" if is_gap(cell) else "mark" if is_number(cell) else "word"
+        if (unit := unit_name(number[1:])) == usual or (is_limit(cell) and not unit):
+            return "limit" if is_limit(cell) else "number"
+        return "digits" if not unit or (not usual and is_number(cell)) else "unit" if usual else "word"
+
+    verdicts = np.array(list(map(verdict, distinct, numbers)))[places]
+    faults = {
+        "digits": f"read by its digits, though the usual unit is {sign}",
+        "unit": f"treated as missing, since the usual unit is {sign}",
+        "word": "not a number, so treated as missing",
+        "mark": f"not a number with the decimal mark '{decimal}' (see --decimal), so treated as missing",
+        "limit": "a value below a limit is read as half of it, and one above as the limit",
+    }
+    notes += [note for key, fault in faults.items() for note in column.report(verdicts == key, cells, fault)]
+    stray = np.isin(verdicts, ["unit", "word", "mark"])
+    notes += change_of_kind(column, cells, stray, verdicts != "gap")
+    return np.where(stray, np.nan, np.array([number.value if number else np.nan for number in numbers])[places]), notes
 
 # %% ../../nbs/files/parsing.ipynb #89f8b4be
-def read_dates(column: ColumnFormat, cells: Cells, lines: list[int]) -> tuple[NDArray[Any], list[Note]]:
+def read_dates(column: ColumnFormat, cells: pd.Series) -> tuple[NDArray[Any], list[Note]]:
     "`cells` as datetime64, and notes."
-    codes, distinct = pd.factorize(cells)
-    dates = np.array([parse_date(cell, column.date_order or "dmy") for cell in distinct], dtype="M8[us]")[codes]
-    stray = [int(row) for row in np.flatnonzero(np.isnat(dates)) if not is_gap(cells[row])]
-    return dates, column.report(stray, cells, lines, "not a date like the others, so treated as missing")
+    places, distinct = pd.factorize(cells.to_numpy())
+    dates = np.array([parse_date(cell, column.date_order or "dmy") for cell in distinct], dtype="M8[us]")
+    stray = np.isnat(dates) & [not is_gap(cell) for cell in distinct]
+    short = ~np.isnat(dates) & [not re.search(r"(?<![\d:+])\d{4}(?!\d)", cell) for cell in distinct]
+    notes = column.report(stray[places], cells, "not a date like the others, so treated as missing")
+    notes += change_of_kind(column, cells, stray[places], (stray | ~np.isnat(dates))[places])
+    return dates[places], notes + column.report(short[places], cells, "no century, so read as 1969 to 2068")
 
 
-def read_words(column: ColumnFormat, cells: Cells, lines: list[int]) -> tuple[NDArray[Any], list[Note]]:
+def read_durations(column: ColumnFormat, cells: pd.Series) -> tuple[NDArray[Any], list[Note]]:
+    "`cells` as timedelta64, and notes."
+    spans = pd.to_timedelta(cells.where(cells.str.contains(":")), errors="coerce").to_numpy("m8[us]")
+    return spans, column.report(np.isnat(spans) & ~cells.map(is_gap), cells, "not a duration, so treated as missing")
+
+
+def read_words(column: ColumnFormat, cells: pd.Series) -> tuple[NDArray[Any], list[Note]]:
     "`cells` without their padding, with NaN for a gap, and notes."
-    codes, distinct = pd.factorize(cells)
+    places, distinct = pd.factorize(cells.to_numpy())
     levels = [tidy(cell) for cell in distinct]
     notes: list[Note] = [
         f"Column {column.name!r}: {level!r} is treated as missing."
@@ -283,33 +374,31 @@ def read_words(column: ColumnFormat, cells: Cells, lines: list[int]) -> tuple[ND
         for level in levels
         if level and is_gap(level)
     ]
-    return np.array([np.nan if level in TEXT_GAPS else level for level in levels], dtype=object)[codes], notes
+    return np.array([np.nan if level in TEXT_GAPS else level for level in levels], dtype=object)[places], notes
 
 # %% ../../nbs/files/parsing.ipynb #ee61c863
-def settle_decimal(
-    column: ColumnFormat, cells: Cells, lines: list[int], votes: Counter[str], usual: str, sep: str
-) -> list[Note]:
+def settle_decimal(column: ColumnFormat, cells: pd.Series, votes: Counter[str], usual: str, sep: str) -> list[Note]:
     "Set the column's decimal mark if a cell has one, and return notes."
     column.decimal = choose_decimal(votes, usual)
     if column.decimal or not votes:
         return []
-    doubtful = [row for row, cell in enumerate(cells) if decimal_votes([cell])[".,"]]
-    doubt = f"Column {column.name!r}: the mark in {excerpt(cells[doubtful[0]])} on line {lines[doubtful[0]]}"
-    if sep == ";" or any("," in cells[row] for row in doubtful):
+    doubtful = list(islice(((line, cell) for line, cell in cells.items() if decimal_votes([cell])[".,"]), VOTERS))
+    doubt = f"Column {column.name!r}: the mark in {excerpt(doubtful[0][1])} on line {doubtful[0][0]}"
+    if sep == ";" or any("," in cell for _, cell in doubtful):
         raise ValueError(f"{doubt} may set off decimals or thousands. Give --decimal . or --decimal , to settle it.")
     column.decimal = "."
     return [] if sep == "," else [f"{doubt} is read as a decimal point. If it sets off thousands, give --decimal ,"]
 
 
-def settle_date_order(column: ColumnFormat, cells: Cells, lines: list[int], can_be_text: bool) -> list[Note]:
+def settle_date_order(column: ColumnFormat, cells: pd.Series, can_be_text: bool) -> list[Note]:
     "Set the order of day and month if a cell shows it, and return notes."
     votes = date_votes(cells)
     if bool(votes["dmy"]) != bool(votes["mdy"]) or abs(votes["dmy"] - votes["mdy"]) > 0.8 * votes.total():
         column.date_order = "dmy" if votes["dmy"] > votes["mdy"] else "mdy"
     if column.date_order or not votes:
         return []
-    row = next(row for row, cell in enumerate(cells) if date_votes([cell]))
-    doubt = f"Column {column.name!r}: dates such as {excerpt(cells[row])} on line {lines[row]} may start with"
+    line, cell = next((line, cell) for line, cell in cells.items() if date_votes([cell]))
+    doubt = f"Column {column.name!r}: dates such as {excerpt(cell)} on line {line} may start with"
     doubt += " the day or the month. Give --date-order dmy or --date-order mdy"
     if not can_be_text:
         raise ValueError(f"{doubt}.")

@@ -13,8 +13,8 @@ import re
 import secrets
 import shutil
 import sys
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager, nullcontext, suppress
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from pathlib import Path
 from types import SimpleNamespace
 from typing import TextIO
@@ -35,16 +35,29 @@ def check_writable(path: PathLike) -> None:
         raise ValueError(f"Cannot write '{path}': permission denied. Choose another place.")
 
 
+def descriptor(path: PathLike) -> int | None:
+    "The number of the open stream that `path` names, as /dev/stdout does."
+    streams = {"/dev/stdin": 0, "/dev/stdout": 1, "/dev/stderr": 2}
+    numbered = re.fullmatch(r"/(?:dev|proc/self)/fd/(\d+)", os.path.abspath(path))
+    return int(numbered[1]) if numbered else streams.get(os.path.abspath(path))
+
+
+def is_standard_output(path: PathLike | None) -> bool:
+    return path is not None and (path == "-" or descriptor(path) == 1)
+
+
 def is_device(path: PathLike) -> bool:
-    "Whether `path` is a pipe or a device, such as /dev/null, which can be written to but must not be replaced."
-    return os.path.exists(path) and not os.path.isfile(path) and not os.path.isdir(path)
+    "Whether `path` is a stream, a pipe or a device, which can be written to but must not be replaced."
+    special = os.path.exists(path) and not os.path.isfile(path) and not os.path.isdir(path)
+    return special or descriptor(path) is not None
 
 # %% ../../nbs/files/writing.ipynb #72293723
 @contextmanager
 def atomic_write(path: PathLike, newline: str | None = "") -> Iterator[TextIO]:
     "A UTF-8 text file that appears at `path` when the block ends without an error."
     if is_device(path):
-        with open(path, "w", encoding="utf-8", newline=newline) as file:
+        stream = descriptor(path)  # opened afresh, it would empty the file that the shell appends it to
+        with open(path if stream is None else os.dup(stream), "w", encoding="utf-8", newline=newline) as file:
             yield file
         return
     check_writable(path)
@@ -83,11 +96,12 @@ def check_outputs(outputs: Iterable[PathLike | None], inputs: Iterable[PathLike 
 
 # %% ../../nbs/files/writing.ipynb #66d3ca84
 CURRENCY = r"(?:[A-Z]{0,2}\$|[€£¥₹₩₽₺₪฿¢]|USD|EUR|GBP|CHF|JPY|CAD|AUD|INR|SEK|NOK|DKK|PLN|kr|zł|Kč)"
+UNIT = r"(?:sq\.? |fl\.? |/)?(?:[^\W\d_]|[°℃℉‰㎡])(?:[^\W\d_]|[/·°.]){0,11}(?:\^?[23])?"
 SPACE = "[ \u00a0\u202f\u2009]"
 FORMULA = re.compile(r"[\t\r]|\s*[=+\-@]")
 HARMLESS = re.compile(
     rf" *(?:-+|[+-](?i:inf|infinity)|[+-]{SPACE}?(?:{CURRENCY}{SPACE}?)?[.,]?\d(?:[\d.,'’]|{SPACE})*"
-    rf"(?:[eE][+-]?\d+{SPACE}?)?(?:%|{CURRENCY})?) *"
+    rf"(?:[eE][+-]?\d+{SPACE}?)?(?:%|{CURRENCY}|{UNIT})?|\+\d[\d ().\-/]{{6,}}) *"
 )
 
 
@@ -96,30 +110,50 @@ def defuse(cell: str) -> str:
     return "'" + cell if FORMULA.match(cell) and not HARMLESS.fullmatch(cell) else cell
 
 # %% ../../nbs/files/writing.ipynb #64626254
-def column_text(column: pd.Series, decimal: str) -> list[str]:
+def column_text(column: pd.Series, decimal: str, verbatim: bool) -> list[str]:
     "The cells of `column` as they are written; a missing one is empty."
-    cells = map(str, column.astype(object).where(column.notna(), "").tolist())
+    cells = list(map(str, column.to_numpy(object, na_value="").tolist()))
     if column.dtype.kind == "f":
-        return [cell.replace(".", decimal) for cell in cells]
-    return list(map(defuse, cells))
+        return cells if decimal == "." else [cell.replace(".", decimal) for cell in cells]
+    risky = not verbatim and any(sign in "".join(cells) for sign in "=+-@\t\r")
+    return list(map(defuse, cells)) if risky else cells
 
 
-@contextmanager
-def csv_writer(path: PathLike | None, sep: str = ",") -> Iterator[Callable[[Iterable[str]], object]]:
-    "A function that writes a row of defused cells to `path`, or to standard output for None or '-'."
-    if path in (None, "-") and isinstance(sys.stdout, io.TextIOWrapper):
+def csv_lines(rows: Iterable[Sequence[str]], sep: str) -> list[str]:
+    "A line of CSV for each of `rows`."
+    lines: list[str] = []
+    # Older Pythons quote a carriage return only if rows end with one. So they do, until they are returned.
+    csv.writer(SimpleNamespace(write=lines.append), delimiter=sep, lineterminator="\r\n").writerows(rows)
+    return [line[:-2] + "\n" for line in lines]
+
+
+def csv_text(columns: list[list[str]], sep: str) -> str:
+    "The rows of `columns` as CSV. If no cell needs quotes, they are simply joined, which is four times as fast."
+    rows, cells = zip(*columns, strict=True), "".join(map("".join, columns))
+    if len(columns) == 1 or any(mark in cells for mark in f'{sep}"\r\n'):
+        return "".join(csv_lines(rows, sep))
+    return "\n".join([*map(sep.join, rows), ""])
+
+
+def open_output(path: PathLike | None) -> AbstractContextManager[TextIO]:
+    "The file at `path`, or standard output for None or '-'."
+    if path is not None and path != "-":
+        return atomic_write(path)
+    if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(encoding="utf-8", newline="")  # the same bytes as in a file, in any locale
-    with nullcontext(sys.stdout) if path is None or path == "-" else atomic_write(path) as file:
-        # Older Pythons quote a carriage return only if rows end with one. So they do, until they are written.
-        lines = SimpleNamespace(write=lambda line: file.write(line[:-2] + "\n"))
-        yield csv.writer(lines, delimiter=sep, lineterminator="\r\n").writerow
+    return nullcontext(sys.stdout)
 
 
-def write_csv(chunks: Iterable[pd.DataFrame], path: PathLike | None = None, sep: str = ",", decimal: str = ".") -> None:
-    "Write `chunks` under one header, without their index."
-    with csv_writer(path, sep) as write:
+def write_csv(
+    chunks: Iterable[pd.DataFrame],
+    path: PathLike | None = None,
+    sep: str = ",",
+    decimal: str = ".",
+    verbatim: bool = False,
+) -> None:
+    "Write `chunks` under one header, without their index. With `verbatim`, no cell is defused."
+    with open_output(path) as file:
         for number, chunk in enumerate(chunks):
             if number == 0:
-                write(defuse(str(name)) for name in chunk.columns)
-            for row in zip(*(column_text(column, decimal) for _, column in chunk.items()), strict=True):
-                write(row)
+                file.writelines(csv_lines([column_text(pd.Series(chunk.columns), ".", verbatim)], sep))
+            file.write(csv_text([column_text(column, decimal, verbatim) for _, column in chunk.items()], sep))
