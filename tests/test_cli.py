@@ -255,7 +255,8 @@ def test_predict_takes_models_saved_from_python(table):
     assert "makes no predictions" in refusal("predict", "m.json", "houses.csv")
 
 
-def test_a_long_file_gives_each_warning_once_and_the_same_predictions(model):
+def test_a_long_file_gives_each_warning_once_and_the_same_predictions(model, monkeypatch):
+    monkeypatch.setitem(read_chunks.__kwdefaults__, "chunk_cells", 100_000)
     long = houses(45_000, seed=1)
     long.loc[[10, 25_000, 44_000], "side"] = ["east", "west", "up"]
     long["plot"] *= 3

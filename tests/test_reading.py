@@ -294,7 +294,7 @@ def test_quoted_newlines_keep_their_text_and_the_line_numbers(read):
         (b"a,b\n\x81,1\n", {}, "--encoding"),
         (b"a,b\n\xe9,1\n", {"encoding": "utf-8"}, "not utf-8 text"),
         (b"\x7fELF\x02\x01\x01\x00 and so on", {}, "not text"),
-        (b"\xd0\xcf\x11\xe0", {}, "old or encrypted workbook"),
+        (b"\xd0\xcf\x11\xe0", {}, "damaged, or is an encrypted workbook"),
         ('{"a": 1}', {}, "no table"),
         (FORMS["xlsx"][:900], {}, "damaged"),
         (FORMS["parquet"][:900], {}, "damaged"),

@@ -34,7 +34,7 @@ from celllts.cli.sources import (
 from celllts.estimators.diagnosis import ManyRepairs
 from celllts.files.layout import Skipped, plain_name
 from celllts.files.parsing import KindChanges, is_gap, is_limit
-from celllts.files.reading import FileTable, open_grid
+from celllts.files.reading import BATCH_CELLS, FileTable, open_grid
 from celllts.files.writing import PathLike, atomic_write, check_outputs, is_standard_output
 from celllts.regression.many_rows import SAMPLE_SIZE
 from celllts.tables.checks import FewRows, check_flags
@@ -122,11 +122,13 @@ def run_clean(
     check_clean_outputs(table, output, [suspects, filled], report)
     id_column = plain_name(id_column) if id_column else None
     options = {**reader, "text": mentioned(*categorical), "needed": lambda name: name != id_column}
+    options["first_cells"] = BATCH_CELLS
     with open_console(CLEAN_WORDING) as out, rereadable(table) as path, closing(Ledger()) as ledger:
         sample, trusted, first = sample_file(
             path, options, id_column, {"--trust": trust, "--categorical": categorical}, out
         )
-        labels = find_labels(sample.data, sample.n_rows)
+        found = [*find_labels(sample.data, sample.n_rows), *first.grid.index_names]
+        labels = [name for name in sample.data.select_dtypes(float) if name in found]
         examiner = learn_examiner(sample.data.drop(columns=labels), trusted, jobs)
         account = Account(ledger, examiner.names, sample.n_rows, id_column, labels)
 

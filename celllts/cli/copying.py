@@ -22,7 +22,7 @@ from celllts.files.writing import csv_lines, csv_text, defuse, open_output
 
 Edits = dict[int, dict[int, str]]  # for a line: positions and their new text
 # Finds, in joined cells, all that `defuse` would change. It passes over plain signed numbers, which are many.
-MAYBE_FORMULA = re.compile(rf"{CUT}(?:[\t\r]|[^\S{CUT}]*[=+\-@](?!\d[\d.,]*(?:{CUT}|\Z)))")
+MAYBE_FORMULA = re.compile(rf"[=+\-@\t\r](?<!\S.)(?:(?<![+-])|(?!\d[\d.,]*(?:{CUT}|\Z)))")
 
 # %% ../../nbs/cli/copying.ipynb #710b0a1e
 def spliced(raw: str, cells: list[str], changes: dict[int, str], sep: str) -> str:
@@ -38,6 +38,10 @@ def spliced(raw: str, cells: list[str], changes: dict[int, str], sep: str) -> st
     return sep.join(fields) + raw[len(body) :]
 
 # %% ../../nbs/cli/copying.ipynb #2086543c
+def may_hold_formula(text: str) -> bool:
+    return any(sign in text for sign in "=+-@\t\r") and bool(MAYBE_FORMULA.search(text))  # the first test is far faster
+
+
 @dataclass(frozen=True)
 class Copier:
     grid: Grid
@@ -56,10 +60,10 @@ class Copier:
 
     def formulas(self, texts: list[str]) -> Iterator[tuple[int, int, str]]:
         "The row, the position and the defused text of each cell that a spreadsheet would run."
-        if self.verbatim or not MAYBE_FORMULA.search(CUT + CUT.join(texts)):
+        if self.verbatim or not may_hold_formula(CUT.join(texts)):
             return
         for k, text in enumerate(texts):
-            for position, cell in enumerate(text.split(CUT) if MAYBE_FORMULA.search(CUT + text) else []):
+            for position, cell in enumerate(text.split(CUT) if MAYBE_FORMULA.search(text) else []):
                 if defuse(cell) != cell:
                     self.out.warn(
                         "Cells that a spreadsheet would run as formulas get an apostrophe in front; see --verbatim."

@@ -36,8 +36,9 @@ class Ledger:
         "Enter the suspect cells and the filled gaps of a chunk."
         gap = cells["kind"] == "gap"
         self.gaps.update(cells["column"][gap].tolist())
-        cells.loc[gap, GAP_COLUMNS].to_sql("gaps", self.database, if_exists="append", index=False)
-        cells.loc[~gap, LEDGER_COLUMNS].to_sql("cells", self.database, if_exists="append", index=False)
+        for table, rows in {"gaps": cells.loc[gap, GAP_COLUMNS], "cells": cells.loc[~gap, LEDGER_COLUMNS]}.items():
+            values = zip(*(column.tolist() for _, column in rows.items()), strict=True)  # SQLite stores NaN as NULL
+            self.database.executemany(f"INSERT INTO {table} VALUES ({', '.join('?' * rows.shape[1])})", values)
 
     def counts(self) -> pd.Series:
         "The number of suspect cells, by column, kind and parameter."

@@ -21,7 +21,7 @@ from celllts.estimators.diagnosis import ManyRepairs
 from celllts.estimators.loading import load
 from celllts.files.layout import plain_name
 from celllts.files.parsing import parse_number
-from celllts.files.reading import FileTable
+from celllts.files.reading import BATCH_CELLS, FileTable
 from celllts.files.writing import check_outputs, write_csv
 from celllts.tables.checks import ManyFlags, check_flags
 from celllts.tables.columns import Column, label
@@ -42,7 +42,7 @@ def as_fitted(chunk: FileTable, column: Column) -> pd.Series:
     if column.kind == "category":
         levels = {level for level in column.levels if level is not None}
         known = {level_key(level): level for level in sorted(levels)}
-        others = (cell for cell in values.dropna().unique() if cell not in levels)
+        others = (cell for cell in values.unique() if pd.notna(cell) and cell not in levels)
         spelt = {cell: known.get(level_key(cell, chunk.decimal), cell) for cell in others}
         return values.map(lambda cell: spelt.get(cell, cell)) if spelt else values
     if column.kind == "date" and values.dtype.kind != "M" and values.notna().any():
@@ -133,7 +133,9 @@ def run_predict(
             )
         needed, options = reading_for(model)
         options["named"] = mentioned(id_column or model.id_column_) | set(needed)
-        first, chunks = open_chunks(table, out, "predicting", keep_empty=True, **reader | options)
+        first, chunks = open_chunks(
+            table, out, "predicting", keep_empty=True, first_cells=BATCH_CELLS, **reader | options
+        )
         check_columns(needed, list(first.columns))
         key = find_column(id_column, first.columns, "--id") if id_column else plain_name(model.id_column_ or "")
         if key and key not in first.columns:

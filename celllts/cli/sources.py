@@ -25,7 +25,7 @@ import pandas as pd
 from celllts.cli.console import Console, progress
 from celllts.core.notices import listed
 from celllts.files.layout import plain_name
-from celllts.files.reading import FileTable, read_chunks, split_code
+from celllts.files.reading import FileTable, read_chunks, split_codes
 from celllts.files.writing import PathLike, is_device
 
 # %% ../../nbs/cli/sources.ipynb #a9fc5b05
@@ -54,7 +54,7 @@ def find_columns(values: Sequence[str], columns: Collection[str], flag: str) -> 
 # %% ../../nbs/cli/sources.ipynb #d6f874b6
 def declared_codes(missing: Iterable[str], columns: Collection[str]) -> dict[str, list[str]]:
     "For each of `columns` that has any, the codes that mean a gap, as they were typed."
-    pairs = [(at and find_column(at, columns, "--missing"), code) for at, code in map(split_code, missing)]
+    pairs = [(at and find_column(at, columns, "--missing"), code) for at, code in split_codes(missing, columns)]
     codes = {name: [code for at, code in pairs if at in ("", name)] for name in columns}
     return {name: found for name, found in codes.items() if found}
 

@@ -36,6 +36,7 @@ class Grid(NamedTuple):
     sep: str = ","
     above: str = ""  # the text before the first row: a byte-order mark, and lines that were passed over
     declared: tuple[tuple[str, str], ...] = ()  # the name and the type of each column, if the file states them
+    index_names: tuple[str, ...] = ()  # the columns that only name the rows, likewise
 
 
 def check_width(width: int) -> None:

@@ -179,14 +179,20 @@ def without_footer(batches: Iterator[pd.DataFrame], width: int, notes: list[Note
         yield held.iloc[:start]
         held = held.iloc[start:]
     last = as_rows(held[has_content(held)].iloc[-HEAD_ROWS:])
+    footer = []
     for _ in range(min(FOOTER_ROWS, len(last)) - 1):
         if not is_footer(last[-1], last[:-1], width):
             break
         line, cells = last.pop()
         notes.append(Skipped(what=f"line {line}, a total or a remark: {excerpt(filled(cells)[0])}"))
-        held = held.loc[: last[-1][0]]
-    is_row = [not isinstance(raw, str) or bool(raw.strip(" \r\n")) for raw in held["raw"]]
-    yield held.iloc[: max(np.flatnonzero(is_row), default=-1) + 1]
+        footer.append(line)
+    held = held.drop(footer)
+    typed = [isinstance(raw, str) and bool(raw.strip(" \r\n")) for raw in held["raw"]]  # such as bare separators
+    is_row = has_content(held) | np.array(typed, dtype=bool)
+    end = max(held.index[is_row], default=0)
+    if footer and end > last[-1][0]:
+        notes.append(Skipped(what=f"the empty rows from line {last[-1][0] + 1} on"))
+    yield held.loc[: last[-1][0] if footer else end]
 
 # %% ../../nbs/files/layout.ipynb #991acdde
 def rectangle(rows: pd.DataFrame, header: list[str], grid: Grid, keep_empty: bool, notes: list[Note]) -> pd.DataFrame:

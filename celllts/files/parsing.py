@@ -97,7 +97,7 @@ def is_number(cell: str) -> bool:
     return bool(parse_number(cell, ".") or parse_number(cell, ","))
 
 # %% ../../nbs/files/parsing.ipynb #14e6a2da
-MEASURE = re.compile(rf"([<≤>≥]=?)?(.{{1,40}}?)((?!(?:[A-Z]|st|nd|rd|th)$)\s?{UNIT})?")
+MEASURE = re.compile(rf"([<≤>≥]=?)?(.{{1,40}}?)(?<![.\s])((?!(?:[A-Z]|st|nd|rd|th)$)\s?{UNIT})?")
 SAME_UNIT = {"EUR": "€", "USD": "$", "US$": "$", "GBP": "£"}
 
 
@@ -110,6 +110,10 @@ def parse_measure(cell: str, decimal: str) -> Number | None:
         return None
     below = bound.startswith(("<", "≤")) and number.value > 0
     return Number(number.value / 2 if below else number.value, number.prefix, number.suffix + unit)
+
+
+def any_measure(cell: str) -> Number | None:
+    return parse_measure(cell, ".") or parse_measure(cell, ",")
 
 
 def is_limit(cell: str) -> bool:
@@ -225,16 +229,16 @@ def sample_filled(values: pd.Series, size: int = 500) -> list[str]:
 def numbers_among(sample: list[str]) -> tuple[set[str], list[str]]:
     "The cells of `sample` that count as numbers, and a spelling of each unit that it has."
     plain = set(filter(is_number, set(sample)))
-    others = [
-        cell
-        for cell in sample
-        if cell not in plain and (len(plain) >= MANY_VALUES or not is_limit(cell) or cell[-1].isalpha())
-    ]
-    measures = [(cell, number) for cell in others if (number := parse_measure(cell, ".") or parse_measure(cell, ","))]
-    units = Counter(unit_name(number[1:]) for _, number in measures)
-    usual = {"", "%", *(unit for unit, count in units.items() if count > len(sample) / 2)}
-    spellings = {unit_name(number[1:]): number.suffix.strip() for _, number in measures if number.suffix}
-    return plain | {cell for cell, number in measures if unit_name(number[1:]) in usual}, sorted(spellings.values())
+    measures = {cell: number for cell in set(sample) - plain if (number := any_measure(cell))}
+    units = {cell: unit_name(number[1:]) for cell, number in measures.items()}
+    counts = Counter(units[cell] for cell in sample if cell in units)
+    usual = {"", "%", *(unit for unit, count in counts.items() if count > len(sample) / 2)}
+    extra = {cell for cell in measures if units[cell] in usual}
+    others = [cell for cell in sample if cell not in plain and cell not in extra and re.search(r"\d", cell)]
+    few_values = len(plain | extra) < MANY_VALUES and (others or any(map(is_limit, extra)))
+    are_levels = few_values or len(others) > max(2, len(sample) / 19)
+    spellings = {units[cell]: measures[cell].suffix.strip() for cell in sorted(measures) if measures[cell].suffix}
+    return plain if are_levels else plain | extra, sorted(spellings.values())
 
 
 def guess_kind(sample: list[str], is_text: bool = False) -> tuple[str, str]:
@@ -270,7 +274,7 @@ class ColumnFormat:
 
     @cached_property
     def coded_numbers(self) -> list[float]:
-        return [number.value for code in self.codes if (number := parse_number(code, ".") or parse_number(code, ","))]
+        return [number.value for code in self.codes if is_number(code) and (number := any_measure(code))]
 
     def is_code(self, cell: str) -> bool:
         "Whether `cell` is one of the codes for missing, in any case, or as a number in any spelling."

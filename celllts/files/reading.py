@@ -13,7 +13,7 @@ import shutil
 import sys
 import tempfile
 from collections import Counter
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -28,11 +28,11 @@ from celllts.files.layout import find_table, name_columns, plain_name
 from celllts.files.parsing import (
     ColumnFormat,
     Note,
+    any_measure,
     choose_decimal,
     decimal_votes,
     excerpt,
     guess_kind,
-    parse_measure,
     read_dates,
     read_durations,
     read_numbers,
@@ -60,6 +60,7 @@ class Rejoined(io.RawIOBase):
         return len(data)
 
 
+BATCH_CELLS = 100_000  # that are taken from a file at once
 OTHER_FORMATS = {b"\x1f\x8b": "compressed", b"%PDF": "a PDF"}
 BYTE_ORDER_MARKS = (codecs.BOM_UTF8, codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE, codecs.BOM_UTF32_BE)
 
@@ -72,7 +73,7 @@ def open_grid(
     header_row: int | None,
     sheet: str | int | None,
     notes: list[Note],
-    cells: int = 100_000,
+    cells: int,
 ) -> Iterator[Grid]:
     "The rows of a file, a Parquet folder, or standard input for '-'. Remarks are added to `notes` as they are read."
     if source != "-" and os.path.isdir(source):
@@ -87,7 +88,7 @@ def open_grid(
         for start, kind in OTHER_FORMATS.items():
             if head.startswith(start):
                 raise ValueError(f"'{source}' is {kind}. Save it as a plain CSV or xlsx file.")
-        whole = io.BufferedReader(Rejoined(head, stream))
+        whole = io.BufferedReader(Rejoined(head, stream), 1 << 15)
         is_workbook = head.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0"))
         if sheet is not None and not is_workbook:
             raise ValueError(f"--sheet is for workbooks, and '{source}' is none.")
@@ -235,38 +236,41 @@ def check_options(decimal: str | None, date_order: str | None, header_row: int |
         raise ValueError(f"--header-row must be a line number, or 0 for no header, not {header_row}.")
 
 
-def split_code(declared: str) -> tuple[str, str]:
-    "The column, or '' for all, and the code."
-    column, equals, code = declared.partition("=")
-    return (plain_name(column), code) if equals else ("", declared)
+def matching_name(name: str, names: Collection[str]) -> str:
+    "The only one of `names` that is `name` but for its case, or else `name`."
+    alike = [other for other in names if other.casefold() == name.casefold()]
+    return alike[0] if len(alike) == 1 else name
 
 
 def respelt(names: list[str], wanted: Collection[str]) -> list[str]:
-    "`names`, with the `wanted` spelling of each that alone matches one but for its case."
-    counts = Counter(name.casefold() for name in names)
-    spellings = {name.casefold(): name for name in sorted(wanted)}
-    unique = [name for name in names if name not in wanted and counts[name.casefold()] == 1]
-    return [spellings.get(name.casefold(), name) if name in unique else name for name in names]
+    "`names`, in the `wanted` spellings."
+    spellings = {matching_name(name, names): name for name in sorted(set(wanted) - set(names))}
+    return [name if name in wanted else spellings.get(name, name) for name in names]
+
+
+def split_codes(missing: Iterable[str], names: Collection[str]) -> list[tuple[str, str]]:
+    "For each of `missing`: its column, or '' for all, and its code."
+    parts = (declared.partition("=") for declared in missing)
+    return [(matching_name(plain_name(at), names), code) if equals else ("", at) for at, equals, code in parts]
 
 
 def check_numbers(column: ColumnFormat, values: pd.Series) -> None:
     "Refuse a column of words, where numbers are asked for."
     sample = sample_filled(without_codes(column, values))
-    words = [cell for cell in sample if not (parse_measure(cell, ".") or parse_measure(cell, ","))]
+    words = [cell for cell in sample if not any_measure(cell)]
     if len(words) > max(2, len(sample) / 2):
         raise ValueError(f"Column {column.name!r} must hold numbers, but holds text such as {excerpt(words[0])}.")
 
 # %% ../../nbs/files/reading.ipynb #29a5dbe2
-def regrouped(batches: Iterator[pd.DataFrame], size: int | None) -> Iterator[pd.DataFrame]:
-    "The rows of `batches`, `size` at a time or all at once. The last come only when `batches` has ended."
+def regrouped(batches: Iterator[pd.DataFrame], size: float, later: float) -> Iterator[pd.DataFrame]:
+    "The first `size` rows of `batches`, and then `later` at a time. The last come only when `batches` has ended."
     held = []
     for batch in filter(len, batches):
         held.append(batch)
-        if size and sum(map(len, held)) > size:
+        while sum(map(len, held)) > size:
             rows = pd.concat(held)
-            *full, last = (rows.iloc[start : start + size] for start in range(0, len(rows), size))
-            yield from full
-            held = [last]
+            yield rows.iloc[: int(size)]
+            held, size = [rows.iloc[int(size) :]], later
     if not held:
         raise ValueError("The file has a header but no rows. If that line is data, give --header-row 0.")
     yield pd.concat(held)
@@ -293,16 +297,17 @@ def read_chunks(
     named: Collection[str] = (),
     needed: Callable[[str], bool] = lambda name: True,
     keep_empty: bool = False,
-    chunk_cells: int | None = 100_000,
+    chunk_cells: int | None = 400_000,
+    first_cells: int | None = None,
 ) -> Iterator[FileTable]:
-    """The table in `source`, in chunks of at most `chunk_cells` cells.
+    """The table in `source`, in chunks of at most `chunk_cells` cells, and the first of at most `first_cells`.
 
     `named` has further names whose spelling the columns should take. A column that is not `needed` stays as typed, and
     raises no doubts. With `keep_empty`, a row of empty cells is a row. The other options are those of `read_table`.
     """
     check_options(decimal, date_order, header_row)
     text, numeric, missing = ([names] if isinstance(names, str) else list(names) for names in (text, numeric, missing))
-    codes, notes = list(map(split_code, missing)), list[Note]()
+    notes: list[Note] = []
 
     def new_column(k: int, name: str, values: pd.Series) -> ColumnFormat:
         is_label = bool(grid.declared) and grid.declared[k][1] == "label"
@@ -312,17 +317,19 @@ def read_chunks(
             check_numbers(column, values)
         return column
 
-    with open_grid(source, sep, encoding, header_row, sheet, notes, chunk_cells or 1_000_000) as grid:
+    limits = min(first_cells or np.inf, chunk_cells or np.inf), chunk_cells or np.inf
+    with open_grid(source, sep, encoding, header_row, sheet, notes, int(min(limits[0], BATCH_CELLS))) as grid:
         header, batches = find_table(grid, header_row, keep_empty, notes)
         margins = [k for k, name in enumerate(header) if not name.strip() and grid.format != "parquet"]
         start, said = 0, set[str]()
-        for rows in regrouped(batches, chunk_cells and max(1, chunk_cells // max(1, len(header)))):
+        for rows in regrouped(batches, *(max(1, cells / max(1, len(header))) for cells in limits)):
             used, table = used_margins(rows, margins), None
             margins = [k for k in margins if k not in used]
             if start == 0:
                 table, kept = grid.tabulate(rows, {}, "."), [k for k in range(len(header)) if k not in margins]
                 typed = [header[k] for k in kept]
-                names = respelt(name_columns(typed, notes), {*text, *numeric, *named, *(at for at, _ in codes)})
+                names = respelt(name_columns(typed, notes), {*text, *numeric, *named})
+                codes = split_codes(missing, names)
                 columns = {name: new_column(k, name, table[k]) for k, name in zip(kept, names, strict=True)}
                 reader = Reader(grid, dict(zip(kept, columns.values(), strict=True)), decimal, needed)
             notes += [f"Column {k + 1} has no name and starts empty, so it is left out." for k in used if k not in kept]

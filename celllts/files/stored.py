@@ -47,7 +47,10 @@ def parquet_parts(source: str | IO[bytes]) -> list[tuple[Any, dict[str, Any]]]:
     if not isinstance(source, str):
         return [(source, {})]
     dataset = importlib.import_module("pyarrow.dataset")
-    parts = dataset.dataset(source, partitioning="hive", exclude_invalid_files=False).get_fragments()
+    with unreadable_as("a folder of other files than Parquet"):
+        parts = list(dataset.dataset(source, partitioning="hive").get_fragments())
+    if not parts:
+        raise ValueError(f"'{source}' is a folder with no Parquet files. Give the name of a file.")
     ordered = sorted(parts, key=lambda part: re.sub(r"\d+", lambda digits: digits[0].zfill(20), part.path))
     return [(part.path, dataset.get_partition_keys(part.partition_expression)) for part in ordered]
 
@@ -77,9 +80,10 @@ def as_cells(values: pd.Series) -> pd.Series:
 def parquet_grid(source: str | IO[bytes], cells: int) -> Grid:
     "The rows of a Parquet file or folder, about so many `cells` at a time."
     opened = partial(require("pyarrow.parquet").ParquetFile, buffer_size=1 << 16, pre_buffer=False)
-    with unreadable_as("no Parquet file, nor a folder of them"):
-        parts = parquet_parts(source)
-        types = declared_types(opened(parts[0][0]).schema_arrow)
+    parts = parquet_parts(source)
+    with unreadable_as("no Parquet file"):
+        types = declared_types(schema := opened(parts[0][0]).schema_arrow)
+    index = tuple(name for name in types if name in (schema.pandas_metadata or {}).get("index_columns", []))
     types |= {name: "label" for name in parts[0][1] if name not in types}
 
     def batches() -> Iterator[pd.DataFrame]:
@@ -91,7 +95,7 @@ def parquet_grid(source: str | IO[bytes], cells: int) -> Grid:
                     rows = rows.assign(**keys)[list(types)].set_axis(range(len(types)), axis=1)
                     yield rows.set_axis(range(line, line := line + len(rows)))
 
-    return Grid(batches(), tabulate_parquet, "parquet", declared=tuple(types.items()))
+    return Grid(batches(), tabulate_parquet, "parquet", declared=tuple(types.items()), index_names=index)
 
 # %% ../../nbs/files/stored.ipynb #afbd911d
 def choose_sheet(book: Any, sheet: str | int | None, notes: list[Note]) -> str:
@@ -148,7 +152,7 @@ def apply_styles(rows: list[list[Any]], cells: Iterable[Any], placeholders: tupl
 def sheet_rows(stream: IO[bytes], sheet: str | int | None, notes: list[Note]) -> list[list[Any]]:
     "The values of one sheet, from its first row and column."
     calamine, openpyxl = require("python_calamine"), require("openpyxl")
-    with unreadable_as("an old or encrypted workbook, or none at all"):
+    with unreadable_as("an encrypted workbook, or no workbook"):
         book = calamine.CalamineWorkbook.from_filelike(stream)
     title = choose_sheet(book, sheet, notes)
     with unreadable_as("no workbook"):

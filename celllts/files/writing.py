@@ -19,7 +19,10 @@ from pathlib import Path
 from types import SimpleNamespace
 from typing import TextIO
 
+import msgspec
+import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 PathLike = str | os.PathLike[str]
 
@@ -110,12 +113,21 @@ def defuse(cell: str) -> str:
     return "'" + cell if FORMULA.match(cell) and not HARMLESS.fullmatch(cell) else cell
 
 # %% ../../nbs/files/writing.ipynb #64626254
+def float_text(values: NDArray[np.float64]) -> list[str]:
+    "Each of `values` as `repr` spells it, or '' for NaN. msgspec finds the same digits eight times as fast."
+    cells = msgspec.json.encode(values.tolist()).decode()[1:-1].split(",")[: len(values)]
+    for k in np.flatnonzero(~((abs(values) >= 1e-4) & (abs(values) < 1e15))):  # JSON spells the others its own way
+        cells[k] = "" if np.isnan(values[k]) else repr(float(values[k]))
+    return cells
+
+
 def column_text(column: pd.Series, decimal: str, verbatim: bool) -> list[str]:
     "The cells of `column` as they are written; a missing one is empty."
-    cells = list(map(str, column.to_numpy(object, na_value="").tolist()))
     if column.dtype.kind == "f":
+        cells = float_text(column.to_numpy(float, na_value=np.nan))
         return cells if decimal == "." else [cell.replace(".", decimal) for cell in cells]
-    risky = not verbatim and any(sign in "".join(cells) for sign in "=+-@\t\r")
+    cells = list(map(str, np.where(column.isna(), "", column.to_numpy(object)).tolist()))
+    risky = not verbatim and re.search(r"[=+\-@\t\r]", "".join(cells))
     return list(map(defuse, cells)) if risky else cells
 
 
