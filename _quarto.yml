@@ -43,6 +43,7 @@ website:
           - guide/uncertainty.ipynb
           - guide/large_data.ipynb
           - guide/command_line.ipynb
+          - guide/your_files.ipynb
           - guide/limits.qmd
       - section: The method
         contents:

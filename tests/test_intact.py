@@ -228,6 +228,19 @@ def test_a_percentage_is_the_same_number_in_a_workbook_and_in_text():
     assert sheet.data.equals(text.data) and list(text.data.rate) == [10, 7.5] and sheet.notes == text.notes
 
 
+@pytest.mark.parametrize("fitted_to", ["workbook", "fractions"])
+def test_a_saved_model_takes_a_percentage_from_any_file(fitted_to):
+    table = pd.DataFrame({"rate": houses().area / 1000, "y": houses().price})
+    Path("in.xlsx").write_bytes(book([list(table), *table.to_numpy().tolist()], A="0%"))
+    direct = celllts.CellLTS().fit(table[["rate"]], table.y)
+    direct.save("m.json")
+    if fitted_to == "workbook":
+        run("fit", "in.xlsx", "--target", "y", "--model", "m.json")
+    expected = direct.predict(pd.DataFrame({"rate": [0.1]}))[0]
+    for new in ["rate\n10%\n", book([["rate"], [0.1]], A="0%")]:
+        assert frame(run("predict", "m.json", "-", stdin=new).stdout).prediction[0] == pytest.approx(expected)
+
+
 def test_formulas_that_hold_a_zero_in_place_of_a_value_are_missing():
     formulas, empty = book([["a", "b"], [1, "=A2*2"], [2, "=A3*2"]]), r"<v ?/>|<v></v>"
     table = read(rezipped(formulas, (empty, "<v>0</v>")))
@@ -271,6 +284,8 @@ def test_parquet_categories_and_indexes_are_no_amounts():
     result = json.loads(run("fit", "in.parquet", "--target", "price", "--json").stdout)
     assert result["coefficients"]["side[20]"] == pytest.approx(15, abs=2)
     assert not result["coefficients"].get("customer")
+    counted = read(pd.DataFrame({"x": [1.5, 2]}, pd.RangeIndex(10, 20, 5, name="key")).to_parquet())
+    assert counted.data.to_dict("list") == {"x": [1.5, 2], "key": ["10", "15"]}
     strings = read(pd.DataFrame({"code": ["10", "20"], "amount": ["1.5", "2"]}).to_parquet()).data
     assert strings.to_dict("list") == {"code": ["10", "20"], "amount": [1.5, 2]}
 
@@ -284,7 +299,7 @@ def test_a_parquet_folder_is_one_table_in_the_order_of_its_parts():
     data = read_table("parts").data
     assert list(data.x) == [2, 10, 1] and list(data.year) == list(data.day.dt.year.astype(str))
     os.mkdir("empty")
-    with pytest.raises(ValueError, match="no Parquet files"):
+    with pytest.raises(ValueError, match="not one of Parquet files"):
         read_table("empty")
 
 
@@ -305,8 +320,8 @@ def test_clean_invents_no_label_and_lists_all_that_it_fills():
 
 def test_labels_are_told_from_amounts(cancer):
     assert find_labels(cancer.select_dtypes("number").astype(float), len(cancer)) == []
-    names = ["id", "StoreID", "zip_code", "account no.", "number of rooms", "paid", "cost per order"]
-    counts = pd.DataFrame(np.random.default_rng(0).integers(1, 50, (200, 7)), columns=names, dtype=float)
+    names = ["id", "StoreID", "zip_code", "account no.", "number of rooms", "paid", "cost per order", "NO", "mean NO2"]
+    counts = pd.DataFrame(np.random.default_rng(0).integers(1, 50, (200, 9)), columns=names, dtype=float)
     assert find_labels(counts, 200) == names[:4]
 
 

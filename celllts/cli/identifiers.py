@@ -12,14 +12,16 @@ import warnings
 import numpy as np
 import pandas as pd
 
-LAST_WORDS = "id|no|nr|number|code|key|ref|serial|date|customer|client|account|order|invoice|phone|tel|sku|ean|isbn"
-NAMING = re.compile(rf"(.* )?({LAST_WORDS})|(.* )?(id|zip|zipcode|postcode|postal|plz|fips|telephone)( .*)?")
+LAST_WORDS = "id|nr|code|key|ref|serial|date|customer|client|account|order|invoice|phone|tel|sku|ean|isbn"
+NAMING = re.compile(
+    rf"(.* )?({LAST_WORDS})|.* (no|number)|(.* )?(id|zip|zipcode|postcode|postal|plz|fips|telephone)( .*)?"
+)
 DIGIT_DATES = {6: ["%Y%m"], 8: ["%Y%m%d", "%d%m%Y", "%m%d%Y"], 12: ["%Y%m%d%H%M"], 14: ["%Y%m%d%H%M%S"]}
 FEWEST_VALUES = 10  # to see a pattern in
 
 # %% ../../nbs/cli/identifiers.ipynb #3aa22cf0
 def name_is_a_label(name: str) -> bool:
-    words = re.findall(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])", name)
+    words = re.findall(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])|\d+", name)
     return bool(NAMING.fullmatch(" ".join(words).lower())) and not {"per", "of"} & {word.lower() for word in words}
 
 

@@ -67,6 +67,19 @@ def model_table(chunk: FileTable, model: Any) -> pd.DataFrame:
     X = pd.DataFrame(columns, index=chunk.data.index)
     return X if hasattr(model, "feature_names_in_") else X.set_axis(pd.RangeIndex(X.shape[1]), axis=1)
 
+# %% ../../nbs/cli/predict.ipynb #ffab8e12
+def fitted_as_fractions(chunk: FileTable, model: Any) -> list[str]:
+    "The columns in percent that `model` knows as fractions."
+    names, found = list(map(plain_name, model.roles_)), []
+    for name in reading_for(model)[1]["numeric"]:
+        if "%" in "".join(chunk.columns[name].unit or ()):
+            X, j = model_table(chunk, model), names.index(name)
+            as_it_is = model.flag(X).iloc[:, j].sum()
+            X.isetitem(j, X.iloc[:, j] / 100)
+            if as_it_is > X.iloc[:, j].count() / 2 and model.flag(X).iloc[:, j].sum() < as_it_is / 4:
+                found.append(name)
+    return found
+
 # %% ../../nbs/cli/predict.ipynb #4d495474
 def marked_names(marks: Bools, names: np.ndarray) -> np.ndarray:
     "For each row of `marks`, the `names` that it marks, as one text."
@@ -141,10 +154,14 @@ def run_predict(
         if key and key not in first.columns:
             out.warn(f"The table lacks the identifier {key!r}, so its rows are numbered. --id names another.")
             key = ""
+        for name in (fractions := fitted_as_fractions(first, model)):
+            out.warn(f"The model knows {name!r} as fractions, so 15% is given to it as 0.15.")
 
         def results() -> Iterator[pd.DataFrame]:
             counts = np.zeros((2, len(model.roles_)))
             for chunk in chunks:
+                for name in fractions:
+                    chunk.data[name] /= 100
                 result, more = predictions(chunk, model, key, interval)
                 counts += more
                 yield result

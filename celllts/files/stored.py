@@ -17,6 +17,7 @@ from functools import partial
 from itertools import chain
 from typing import IO, Any
 
+import numpy as np
 import pandas as pd
 
 from celllts.files.grids import CUT, HEAD_ROWS, Grid
@@ -47,10 +48,11 @@ def parquet_parts(source: str | IO[bytes]) -> list[tuple[Any, dict[str, Any]]]:
     if not isinstance(source, str):
         return [(source, {})]
     dataset = importlib.import_module("pyarrow.dataset")
-    with unreadable_as("a folder of other files than Parquet"):
+    parts = []
+    with suppress(ValueError):  # at the first file of another format
         parts = list(dataset.dataset(source, partitioning="hive").get_fragments())
     if not parts:
-        raise ValueError(f"'{source}' is a folder with no Parquet files. Give the name of a file.")
+        raise ValueError(f"'{source}' is a folder, and not one of Parquet files. Give the name of a file.")
     ordered = sorted(parts, key=lambda part: re.sub(r"\d+", lambda digits: digits[0].zfill(20), part.path))
     return [(part.path, dataset.get_partition_keys(part.partition_expression)) for part in ordered]
 
@@ -83,8 +85,12 @@ def parquet_grid(source: str | IO[bytes], cells: int) -> Grid:
     parts = parquet_parts(source)
     with unreadable_as("no Parquet file"):
         types = declared_types(schema := opened(parts[0][0]).schema_arrow)
-    index = tuple(name for name in types if name in (schema.pandas_metadata or {}).get("index_columns", []))
-    types |= {name: "label" for name in parts[0][1] if name not in types}
+    saved = (schema.pandas_metadata or {}).get("index_columns", [])
+    # pandas saves an evenly spaced index as a range, with no column. In a folder's files that range is stale.
+    ranges = [each for each in saved if isinstance(each, dict) and each["name"] and not isinstance(source, str)]
+    stepped = {str(each["name"]): each for each in ranges if str(each["name"]) not in types}
+    index = tuple(name for name in [*types, *stepped] if name in saved or name in stepped)
+    types |= {name: "label" for name in [*stepped, *parts[0][1]] if name not in types}
 
     def batches() -> Iterator[pd.DataFrame]:
         line = 2
@@ -92,6 +98,8 @@ def parquet_grid(source: str | IO[bytes], cells: int) -> Grid:
             for part, keys in parts:
                 for batch in opened(part).iter_batches(max(1, cells // max(1, len(types))), use_threads=False):
                     rows = batch.to_pandas(ignore_metadata=True, integer_object_nulls=True, date_as_object=False)
+                    places = np.arange(len(rows)) + line - 2
+                    rows = rows.assign(**{name: r["start"] + r["step"] * places for name, r in stepped.items()})
                     rows = rows.assign(**keys)[list(types)].set_axis(range(len(types)), axis=1)
                     yield rows.set_axis(range(line, line := line + len(rows)))
 

@@ -175,6 +175,44 @@ def rows() -> Iterator[Task]:
 def columns() -> Iterator[Task]:
     return _growing([(1000, p) for p in (2, 5, 10, 20, 50, 100)])
 
+# %% ../../nbs/studies/benchmarks.ipynb #c429b7c2
+_COMMAND = "from celllts.cli import main; main()"
+FILE_WORK = {
+    "pandas.read_csv": ["import pandas; pandas.read_csv('table.csv')"],
+    "fit": [_COMMAND, "fit", "table.csv", "--target", "y", "--id", "id", "--model", "model.json"],
+    "predict": [_COMMAND, "predict", "model.json", "table.csv", "-o", "out.csv"],
+    "clean": [_COMMAND, "clean", "table.csv", "--id", "id", "-o", "out.csv"],
+}
+# A new process starts with its parent's peak memory, so a small one stands between.
+_WATCHER = """
+import resource, subprocess, sys, time
+started = time.perf_counter(); subprocess.run(sys.argv[1:], check=True, capture_output=True)
+print(time.perf_counter() - started, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"""
+
+
+def benchmark_table(n: int) -> pd.DataFrame:
+    trial, rng = Scenario(n, 10, epsilon=0.01, gamma=8).draw(0), np.random.default_rng(0)
+    table = pd.DataFrame(50 + 10 * trial.X).add_prefix("x").mask(rng.random(trial.X.shape) < 0.005)
+    table.insert(0, "id", [f"r{k}" for k in range(n)])
+    return table.assign(group=rng.choice(list("abcde"), n), y=trial.y).round(3)
+
+
+def whole_process(arguments: list[str], folder: str) -> tuple[float, float]:
+    "The seconds and the peak megabytes of Python, run in `folder` with a program and its `arguments`."
+    command = [sys.executable, "-c", _WATCHER, sys.executable, "-c", *arguments]
+    taken, peak = subprocess.run(command, cwd=folder, check=True, capture_output=True).stdout.split()
+    return float(taken), int(peak) / (1e6 if sys.platform == "darwin" else 1e3)
+
+
+def files() -> Iterator[Task]:
+    facts = {"processor": next(machine())["processor"], "pandas": version("pandas")}
+    with TemporaryDirectory() as folder:
+        for n, rounds in [(1000, 1), (500_000, 1), (1_000_000, 3)]:  # the first shows what starting costs
+            benchmark_table(n).to_csv(Path(folder) / "table.csv", index=False)
+            runs = [[whole_process(work, folder) for work in FILE_WORK.values()] for _ in range(rounds)]
+            for work, (taken, peak) in zip(FILE_WORK, np.median(runs, axis=0).tolist(), strict=True):
+                yield {"n": n, "work": work, "seconds": taken, "megabytes": peak, **facts}
+
 # %% ../../nbs/studies/benchmarks.ipynb #0c795824
 def cluster() -> Iterator[Task]:
     import dask.dataframe as dd
@@ -211,4 +249,14 @@ def machine() -> Iterator[Task]:
     yield {"processor": processor, "cores": os.cpu_count(), "Python": platform.python_version(), **versions}
 
 
-BENCHMARKS: list[Callable[[], Iterator[Task]]] = [machine, small, million, repair, rows, columns, cluster, first_use]
+BENCHMARKS: list[Callable[[], Iterator[Task]]] = [
+    machine,
+    small,
+    million,
+    repair,
+    rows,
+    columns,
+    files,
+    cluster,
+    first_use,
+]
