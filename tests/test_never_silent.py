@@ -190,9 +190,8 @@ def test_intervals_that_cannot_cover_are_announced(Model):
 
 @each_normal_regressor
 def test_intervals_cover_the_whole_rows_where_most_rows_have_a_gap(Model):
-    X, y, _ = table(300)
-    model = Model().fit(X.assign(a=X.a.mask(X.index >= 60)), y)
-    assert covered(model, *table(1000, seed=1)[:2]).mean() > 0.85
+    models = [Model().fit(X.assign(a=X.a.mask(X.index >= 60)), y) for X, y, _ in (table(300, seed=k) for k in range(6))]
+    assert np.mean([covered(model, *table(1000, seed=9)[:2]) for model in models]) > 0.92
 
 
 @each_regressor

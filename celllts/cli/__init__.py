@@ -216,11 +216,7 @@ def fit_command(table: str, **flags: Any) -> None:
     from celllts.cli.fit import Choice, run_fit
 
     reader = take_reader(flags)
-    flags["missing"] = reader["missing"]
-    choice = Choice(*map(flags.pop, ["target", "id_column", "features", "exclude", "trust", "categorical"]))
-    for name in ["formula", "weights", "clusters", "loss", "no_intercept", "missing"]:
-        if flags[name] in (None, False, ()):
-            del flags[name]
+    choice = Choice(*map(flags.pop, Choice.__dataclass_fields__))
     click.echo(run_fit(table, reader, choice, **flags))
 
 # %% ../../nbs/cli/index.ipynb #e6034c52

@@ -19,8 +19,13 @@ from tqdm import tqdm
 from celllts.core.notices import Notice
 from celllts.estimators.diagnosis import ManyRepairs
 from celllts.files.model_files import NotAModelFile
-from celllts.tables.checks import LeftOut, ManyFlags, MostlyACode, TooFewRows
+from celllts.tables.checks import LeftOut, ManyFlags, MostlyACode, StillManyFlags, TiedResponse, TooFewRows
 from celllts.tables.inputs import TooManyRegressors
+from celllts.tables.missing_codes import LooksLikeACode
+from celllts.tables.new_rows import ColumnMoved, RecordsReplaced
+from celllts.tables.relations import DerivedColumn
+from celllts.tables.review import CleaningHurt, IntervalsMiss, RepairsHurt, TrimmingHurt
+from celllts.tables.weights import BadWeights, ZeroWeights
 
 # %% ../../nbs/cli/console.ipynb #07256d06
 def printable(text: Any, width: int | None = None) -> str:
@@ -66,7 +71,21 @@ WITH_FLAGS: Wording = {
     ManyFlags: {"remedy": "If these values are right, name the column in --trust, or fit with --adaptive."},
     ManyRepairs: {"remedy": "If these values are right, name the column in --trust."},
     LeftOut: {"remedy": "Name it in --exclude or --id, or correct its cells."},
-    MostlyACode: {"remedy": "If it is a code for missing, empty those cells."},
+    StillManyFlags: {"remedy": "If these values are right, name the column in --trust."},
+    MostlyACode: {"remedy": "If it is a code for missing, name it in --missing."},
+    LooksLikeACode: {"remedy": "If it is one, say so with --missing '{column}={value:g}'."},
+    CleaningHurt: {"remedy": "If so, fit with --repair, or name these columns in --trust."},
+    RepairsHurt: {"remedy": "If so, name these columns in --trust."},
+    TrimmingHurt: {"remedy": "If they are true, add a curved term with --formula, or fit with --loss squared."},
+    DerivedColumn: {"remedy": "Let --formula build the term from the raw columns, or name {columns:list} in --trust."},
+    IntervalsMiss: {
+        "remedy": "If those are true, the intervals are too narrow: take logarithms, or use --loss squared."
+    },
+    TiedResponse: {
+        "remedy": "A robust fit may then be flat, and its intervals may not cover. --loss squared fits the mean."
+    },
+    BadWeights: {"source": "The column of --weights", "place": "line"},
+    ZeroWeights: {"source": "The column of --weights"},
     NotAModelFile: {"remedy": "Give the file that 'celllts fit --model' wrote."},
     TooFewRows: {"aside": ""},
     TooManyRegressors: {"table": "The table"},
@@ -81,6 +100,8 @@ def worded(message: Any, wording: Wording) -> str:
 def topic(message: Any) -> str:
     if not isinstance(message, Notice):
         return str(message)
+    if isinstance(message, ColumnMoved | RecordsReplaced):  # each chunk of a long file would give other figures
+        return repr((type(message), vars(message)["column"]))
     return repr((type(message), {**vars(message), "examples": None}))
 
 

@@ -8,7 +8,7 @@ __all__ = []
 # %% ../../nbs/cli/fit.ipynb #34bd944f
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -17,46 +17,76 @@ from celllts.cli.console import Console, at_terminal, open_console
 from celllts.cli.results import Results, account_as_json, account_as_text
 from celllts.cli.sources import (
     check_spellings,
+    declared_codes,
     find_column,
     find_columns,
     gather,
     mentioned,
     open_chunks,
-    plain_name,
     separator_for,
     source_name,
 )
 from celllts.estimators.adaptive_lts import AdaptiveCellLTS
 from celllts.estimators.cell_lts import CellLTS
 from celllts.estimators.repair_lts import RepairLTS
+from celllts.files.layout import plain_name
 from celllts.files.writing import atomic_write, check_outputs, write_csv
 from celllts.regression.trimmed import LARGE
+from celllts.tables.formulas import parse_formula
 
 # %% ../../nbs/cli/fit.ipynb #1f71556e
 @dataclass(frozen=True)
 class Choice:
     "The flags that name columns, as they were typed."
 
-    target: str
+    target: str | None
     id_column: str | None = None
     features: Sequence[str] = ()
     exclude: Sequence[str] = ()
     trust: Sequence[str] = ()
     categorical: Sequence[str] = ()
+    formula: str | None = None
+    weights: str | None = None
+    clusters: str | None = None
+
+    def aside(self) -> dict[str, str]:
+        "The columns that say something about a row and are no regressors, by their flags."
+        given = {"--id": self.id_column, "--weights": self.weights, "--clusters": self.clusters}
+        return {flag: name for flag, name in given.items() if name}
+
+    def responses(self) -> list[str]:
+        names = parse_formula(self.formula, ("?",)).responses if self.formula else [plain_name(self.target or "")]
+        if not names:
+            raise ValueError("The --formula needs a response on its left side, as in 'price ~ area + town'.")
+        return names
+
+    def named(self) -> set[str]:
+        "The regressors that are asked for by name. A dot in a formula asks for the rest, and shows here as '?'."
+        return set(parse_formula(self.formula, ("?",)).regressors) if self.formula else mentioned(*self.features)
 
     def needs(self, name: str) -> bool:
         "Whether the column `name` may take part, as far as can be told without the header."
         unused = name in mentioned(*self.exclude) or name == plain_name(self.id_column or "")
-        return name == plain_name(self.target) or name in mentioned(*self.features) or not (self.features or unused)
+        asked = self.named() | {*self.responses(), *mentioned(self.weights, self.clusters)}
+        return name in asked or (("?" in asked or not self.named()) and not unused)
 
-    def regressors(self, header: Collection[str]) -> list[str]:
-        target = find_column(self.target, header, "--target")
-        key = find_column(self.id_column, header, "--id") if self.id_column else None
-        features = find_columns(self.features, header, "--features")
-        if target == key or target in features:
+    def regressors(self, header: Collection[str], index: Collection[str] = ()) -> list[str]:
+        "A file's `index` columns are regressors only if they are named."
+        targets = [
+            find_column(name, header, "--formula" if self.formula else "--target")
+            for name in ([self.target] if self.target else self.responses())
+        ]
+        aside = {flag: find_column(name, header, flag) for flag, name in self.aside().items()}
+        features, target = find_columns(self.features, header, "--features"), targets[0]
+        if target == aside.get("--id") or target in features:
             raise ValueError(f"{target!r} is the --target, so it cannot also be in --features or --id.")
-        others = {target, key, *find_columns(self.exclude, header, "--exclude")}
-        names = [name for name in features or header if name not in others]
+        never = {*targets, aside.get("--id"), *find_columns(self.exclude, header, "--exclude")}
+        rest = [name for name in header if name not in index and name not in aside.values()]
+        names = [name for name in features or rest if name not in never]
+        if self.formula:
+            names = [
+                find_column(name, header, "--formula") for name in parse_formula(self.formula, tuple(names)).regressors
+            ]
         if not names:
             raise ValueError(f"No column is left to predict {target!r} from. Check --features, --exclude and --sep.")
         for flag, values in {"--trust": self.trust, "--categorical": self.categorical}.items():
@@ -65,33 +95,55 @@ class Choice:
         return names
 
 # %% ../../nbs/cli/fit.ipynb #4abf550a
-def read_for_fit(
-    table: str, reader: dict[str, Any], choice: Choice, out: Console
-) -> tuple[pd.DataFrame, pd.Series, pd.Series | None]:
-    "The regressors, the response and the identifiers."
-    target, key = plain_name(choice.target), plain_name(choice.id_column or "")
-    text = mentioned(*choice.categorical) - {target}
-    options: dict[str, Any] = {"text": text, "numeric": [target], "needed": choice.needs}
-    first, chunks = open_chunks(table, out, "reading", chunk_cells=1_000_000, **reader, **options)
-    names = choice.regressors(first.columns)
+class Given(NamedTuple):
+    "What the file holds for a fit."
+
+    data: pd.DataFrame  # the regressors, then the columns of the response
+    regressors: list[str]
+    aside: dict[str, pd.Series]  # the identifiers, weights and clusters, by their flags
+    codes: dict[str, list[str]]  # for missing
+
+
+def read_for_fit(table: str, reader: dict[str, Any], choice: Choice, out: Console) -> Given:
+    responses, aside = choice.responses(), {flag: plain_name(name) for flag, name in choice.aside().items()}
+    numeric = [*responses, *filter(None, [aside.get("--weights")])]
+    named = {*reader.get("named", ()), *responses, *choice.named()}
+    options = {
+        "text": mentioned(*choice.categorical) - {*numeric},
+        "numeric": numeric,
+        "needed": choice.needs,
+        "named": named,
+    }
+    first, chunks = open_chunks(table, out, "reading", chunk_cells=1_000_000, **reader | options)
+    names = choice.regressors(first.columns, first.grid.index_names)
     if unread := [name for name in names if not choice.needs(name)]:  # "a,b" is a column, and so is "a"
         raise ValueError(f"It is unclear whether --exclude names {unread[0]!r}. Choose the columns with --features.")
-    data = gather(chunks, [*names, target, *filter(None, [key])]).data
+    used = list(dict.fromkeys([*names, *responses]))
+    data = gather(chunks, list(dict.fromkeys([*used, *aside.values()]))).data
     check_spellings(data[names], out)
-    for name in data[names].select_dtypes("number"):
-        if data[name].iloc[0] in (0, 1) and (np.diff(data[name]) == 1).all() and not choice.features:
+    for name in [] if choice.named() else data[names].select_dtypes("number"):
+        if data[name].iloc[0] in (0, 1) and (np.diff(data[name]) == 1).all():
             out.warn(f"Column {name!r} counts the rows. If it is no regressor, name it in --id or --exclude.")
-    return data[names], data[target], data[key].astype(str).str.strip() if key else None
+    codes = {
+        name: own for name, own in declared_codes(reader.get("missing", ()), first.columns).items() if name in used
+    }
+    return Given(data[used], names, {flag: data[name] for flag, name in aside.items()}, codes)
 
 
-def fit_model(X: pd.DataFrame, y: pd.Series, trust: Sequence[str], estimator: Any, jobs: int) -> Any:
+def fit_model(given: Given, choice: Choice, estimator: Any, **parameters: Any) -> Results:
     "The reader has decided which columns are text, and the model keeps to that."
+    X, weights = given.data[given.regressors], given.aside.get("--weights")
     text = [name for name in X if X[name].dtype.kind == "O"]
-    trusted = [name for name in find_columns(trust, X.columns, "--trust") if name not in text]
-    model = estimator(categorical_features=text or "auto", trusted_features=trusted or None, n_jobs=jobs)
-    return model.set_params(verbose=at_terminal() and X.size > 20_000).fit(X, y)
+    trusted = [name for name in find_columns(choice.trust, X.columns, "--trust") if name not in text]
+    model = estimator(categorical_features=text or "auto", trusted_features=trusted or None, **parameters)
+    model.set_params(
+        formula=choice.formula, missing_values=given.codes or None, verbose=at_terminal() and X.size > 20_000
+    )
+    table, y = (given.data, None) if choice.formula else (X, given.data.iloc[:, -1])
+    X, y = model.fit(table, y, sample_weight=weights).regressors_and_response(table, y)
+    return Results(model, X, y, given.aside.get("--id"), weights=weights)
 
-# %% ../../nbs/cli/fit.ipynb #c9441491
+
 def resamples_for_report(n_rows: int, n_columns: int) -> int:
     work = min(n_rows, LARGE) * n_columns * (n_columns + 10)
     return int(np.clip(10 * (2_000_000 // work), 20, 200))
@@ -121,6 +173,8 @@ def run_fit(
     *,
     adaptive: bool = False,
     repair: bool = False,
+    loss: str | None = None,
+    no_intercept: bool = False,
     model_file: str | None = None,
     report: str | None = None,
     suspects: str | None = None,
@@ -135,14 +189,18 @@ def run_fit(
         raise ValueError("--model, --report and --suspects need the name of a file, not '-'.")
     check_outputs([model_file, report, suspects], [table])
     separator_for(suspects)  # refuses a name that is not that of a CSV file
+    if choice.formula and choice.features:
+        raise ValueError("The --formula names the regressors, so leave out --features.")
+    summary = summary or bool(choice.clusters)  # clusters change nothing but the standard errors
     estimator = RepairLTS if repair else AdaptiveCellLTS if adaptive else CellLTS
     with open_console() as out:
-        X, y, ids = read_for_fit(table, reader, choice, out)
-        results = Results(model := fit_model(X, y, choice.trust, estimator, jobs), X, y, ids)
+        given, parameters = read_for_fit(table, reader, choice, out), {"loss": loss} if loss else {}
+        results = fit_model(given, choice, estimator, n_jobs=jobs, fit_intercept=not no_intercept, **parameters)
         if summary or report:
-            resamples = resamples or (200 if summary else resamples_for_report(*X.shape))
+            resamples = resamples or (200 if summary else resamples_for_report(*results.X.shape))
             out.doing(f"refitting on {resamples} resamples, for the intervals; --resamples sets their number")
-            results.summary = model.summary(X, y, n_resamples=resamples)
+            of_rows = {"sample_weight": results.weights, "clusters": given.aside.get("--clusters")}
+            results.summary = results.model.summary(results.X, results.y, n_resamples=resamples, **of_rows)
         results.warnings = list(out.said.values())
         page = render_report(results, table) if report else ""
         results.summary = results.summary if summary else None

@@ -23,8 +23,9 @@ from celllts.files.layout import plain_name
 from celllts.files.parsing import parse_number
 from celllts.files.reading import BATCH_CELLS, FileTable
 from celllts.files.writing import check_outputs, write_csv
-from celllts.tables.checks import ManyFlags, check_flags
+from celllts.tables.checks import ManyFlags, StillManyFlags
 from celllts.tables.columns import Column, label
+from celllts.tables.new_rows import RecordsReplaced
 
 # %% ../../nbs/cli/predict.ipynb #349ab34a
 def level_key(level: str, decimal: str = ".") -> str:
@@ -99,10 +100,9 @@ def predictions(chunk: FileTable, model: Any, id_column: str | None, level: floa
     "The output for `chunk`, and for each column the number of flagged cells and of observed ones."
     X, names = model_table(chunk, model), np.array(list(model.roles_), dtype=object)
     with warnings.catch_warnings(action="ignore", category=ManyFlags):  # that is judged on the whole file
-        result = pd.DataFrame({"prediction": model.predict(X)}, index=X.index)
-        if level is not None:
-            result[["lower", "upper"]] = model.predict_interval(X, level)
-    flagged, missing = model.flag(X).to_numpy(), X.isna().to_numpy()
+        values, flagged = model.predict_and_flag(X, level)
+    result = pd.DataFrame(values, X.index, ["prediction", "lower", "upper"][: values.shape[1]])
+    missing = X.isna().to_numpy()
     replaced = (flagged | missing) & [role in ("continuous", "tied", "trusted") for role in model.roles_.values()]
     result["replaced"] = marked_names(replaced, names)
     title = "row" if not id_column else "id" if id_column in result else id_column
@@ -112,6 +112,8 @@ def predictions(chunk: FileTable, model: Any, id_column: str | None, level: floa
 # %% ../../nbs/cli/predict.ipynb #252cc7a0
 PREDICT_WORDING: Wording = {
     ManyFlags: {"remedy": "If these values are right, fit again with the column in --trust, or with --adaptive."},
+    StillManyFlags: {"remedy": "If these values are right, fit again with the column in --trust."},
+    RecordsReplaced: {"remedy": "If they are true, fit again with the column in --trust."},
     ManyRepairs: {"remedy": "If these values are right, fit again with the column in --trust."},
 }
 
@@ -146,6 +148,9 @@ def run_predict(
             )
         needed, options = reading_for(model)
         options["named"] = mentioned(id_column or model.id_column_) | set(needed)
+        codes = [(plain_name(name), own) for name, own in model.fitted_state.codes.items()]
+        own_codes = [f"{name}={code}" for name, own in codes for code in own if name in needed]
+        options["missing"] = (*reader.get("missing", ()), *own_codes)
         first, chunks = open_chunks(
             table, out, "predicting", keep_empty=True, first_cells=BATCH_CELLS, **reader | options
         )
@@ -165,8 +170,6 @@ def run_predict(
                 result, more = predictions(chunk, model, key, interval)
                 counts += more
                 yield result
-            check_flags(
-                list(model.roles_), counts[0], counts[1], ManyRepairs if hasattr(model, "diagnose") else ManyFlags
-            )
+            model.check_flag_counts(*counts)
 
         write_csv(results(), output, sep, verbatim=verbatim)

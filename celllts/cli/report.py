@@ -28,16 +28,17 @@ def coefficient_section(results: Results) -> Section:
     table, model = with_p_values_spelt(results.coefficients), results.model
     table = table.rename(columns={"coef": type(model).__name__})
     text = f"The standard errors and intervals are those of {type(model).__name__}. The last column, for comparison, is"
-    text += " ordinary least squares on the table as typed, with each gap filled by its column's mean."
+    text += " ordinary" if results.weights is None else " weighted"
+    text += " least squares on the table as typed, with each gap filled by its column's mean."
     text += " Where the two fits differ much, look at the cells to check: OLS believes them all."
-    ols = least_squares(model, results.X, results.y)[table.index]
+    ols = least_squares(model, results.X, results.y, results.weights)[table.index]
     return Section("Coefficients", text, table.assign(OLS=ols), points=remarks(results))
 
 
 def cellmap_section(results: Results) -> Section:
     model, X, y = results.model, results.X, results.y
     lines = varied_rows(results.findings, MAP_ROWS) if len(results.findings) else X.index[:MAP_ROWS]
-    labels = [f"line {k}" if results.ids is None else f"{results.ids[k]} ({k})" for k in lines]
+    labels = [f"line {k}" if results.ids is None else f"{str(results.ids[k]).strip()} ({k})" for k in lines]
     shown = X.loc[lines].set_axis(labels), y[lines].set_axis(labels)
     used = [name not in model.left_out_ for name in X]
     figure = as_image(lambda: cellmap(model, *shown, columns=used if 0 < sum(used) <= DRAWN_COLUMNS else None))

@@ -18,12 +18,16 @@ from celllts.cli.console import counted, number, printable, residual_text, text_
 from celllts.cli.patterns import PATTERN, findings_of, pattern_sentences, with_causes
 from celllts.core.arrays import Floats
 from celllts.tables.columns import code
-from celllts.tables.state import term_names
 
 # %% ../../nbs/cli/results.ipynb #db5222c3
 def plain_terms(model: Any, X: pd.DataFrame) -> Floats:
     "A column for each of the model's terms, with NaN for a gap."
     terms, columns = [], model.fitted_state.columns
+    if formula := model.fitted_state.design.formula:
+        table = np.where(np.isinf(table := code(X, columns)), np.nan, table)
+        means = [np.nan if column.levels else pd.Series(x).mean() for column, x in zip(columns, table.T, strict=True)]
+        built = formula.matrix(np.where(np.isnan(table), means, table))
+        return np.where(np.isfinite(built), built, np.nan)
     for column, x in zip(columns, code(X, columns).T, strict=True):
         levels = [x == code for code in range(1, len(column.levels))]
         terms += levels or [np.where(np.isfinite(x) & (column.name not in model.left_out_), x, np.nan)]
@@ -31,16 +35,20 @@ def plain_terms(model: Any, X: pd.DataFrame) -> Floats:
 
 
 @np.errstate(over="ignore", invalid="ignore")
-def least_squares(model: Any, X: pd.DataFrame, y: pd.Series) -> Floats:
-    "The intercept and slopes of ordinary least squares."
-    table = np.column_stack([plain_terms(model, X), y])[np.isfinite(y.to_numpy(float))]
+def least_squares(model: Any, X: pd.DataFrame, y: pd.Series, weights: pd.Series | None = None) -> Floats:
+    "The intercept and slopes of ordinary or weighted least squares."
+    rows, intercept = np.isfinite(y.to_numpy(float)), model.fitted_state.design.intercept
+    table = np.column_stack([plain_terms(model, X), y])[rows]
+    w = np.ones(len(table)) if weights is None else (weights / weights.max()).to_numpy(float)[rows]
     units = np.fmax.reduce(abs(table), axis=0, initial=np.finfo(float).tiny)  # so that no square overflows
     table /= units
     means = np.nansum(table, axis=0) / np.maximum((~np.isnan(table)).sum(axis=0), 1)
-    table = np.nan_to_num(table - means)
-    spreads = np.where((spread := table.std(axis=0)) > 1e-14, spread, np.inf)[:-1]
+    table = np.where(np.isnan(table), means, table)
+    centres = np.average(table, 0, w) * intercept
+    table = (table - centres) * np.sqrt(w)[:, None]
+    spreads = np.where((spread := np.sqrt(np.mean(table**2, axis=0))) > 1e-14, spread, np.inf)[:-1]
     slopes = np.linalg.lstsq(table[:, :-1] / spreads, table[:, -1])[0] / spreads
-    return np.r_[means[-1] - means[:-1] @ slopes, slopes / units[:-1]] * units[-1]
+    return np.r_[centres[-1] - centres[:-1] @ slopes, slopes / units[:-1]] * units[-1]
 
 # %% ../../nbs/cli/results.ipynb #acec3082
 def beside(expected: float, value: float) -> str:
@@ -67,13 +75,14 @@ class Results:
     ids: pd.Series | None = None  # the identifier of each row
     summary: Any = None
     warnings: list[str] = field(default_factory=list)
+    weights: pd.Series | None = None
 
     @cached_property
     def findings(self) -> pd.DataFrame:
         "The suspect cells, worst first."
         cells = findings_of(self.model, self.X, self.y).rename(columns={"row": "line"})
         if self.ids is not None:
-            cells.insert(1, "id", self.ids[cells["line"]].to_numpy())
+            cells.insert(1, "id", self.ids[cells["line"]].astype(str).str.strip().to_numpy())
         return cells
 
     @property
@@ -102,14 +111,13 @@ class Results:
     @cached_property
     def coefficients(self) -> pd.DataFrame:
         "The intercept and the terms in use, with their rows of the summary if there is one."
-        model, columns = self.model, self.model.fitted_state.columns
+        model, state = self.model, self.model.fitted_state
         table = pd.DataFrame({"term": ["(intercept)", *model.term_names_], "coef": [model.intercept_, *model.coef_]})
         if self.summary is not None:
-            table = table.join(self.summary.table.drop(columns="coef").reset_index(drop=True))
-        used = [
-            c.name not in model.left_out_ for c, terms in zip(columns, term_names(columns), strict=True) for _ in terms
-        ]
-        return table[[True, *used]]
+            errors = self.summary.table.drop(columns="coef")
+            table = table.join(errors.set_axis(table.index[len(table) - len(errors) :]))
+        idle = [column.name in model.left_out_ for column in state.columns]
+        return table[[state.design.intercept, *~state.terms()[1][:, idle].any(axis=1)]]
 
 # %% ../../nbs/cli/results.ipynb #5c7685f5
 def headline(results: Results) -> str:
@@ -118,14 +126,35 @@ def headline(results: Results) -> str:
     return f"{type(model).__name__} fit of {results.y.name} on {rows}. The error scale is {number(model.scale_)}."
 
 
+def reference_levels(model: Any) -> dict[str, str]:
+    "Under a formula, a factor has one only where it is coded by treatment contrasts."
+    state, found = model.fitted_state, {}
+    names, uses = state.terms()
+    for column, own in zip(state.columns, uses.T, strict=True):
+        terms = " ".join(name for name, used in zip(names, own, strict=True) if used)
+        absent = [level for level in column.levels if level is not None and f"[T.{level}]" not in terms]
+        if (
+            absent
+            and column.name not in model.left_out_
+            and (not state.design.formula or "[T." in terms and len(absent) == 1)
+        ):
+            found[column.name] = absent[0]
+    return found
+
+
 def remarks(results: Results) -> list[str]:
     "What one needs to know to read the coefficients."
     columns = [c for c in results.model.fitted_state.columns if c.name not in results.model.left_out_]
-    lines = [f"The levels of {c.name} are compared with {c.levels[0]}." for c in columns if c.levels]
+    lines = [
+        f"The levels of {name} are compared with {level}." for name, level in reference_levels(results.model).items()
+    ]
+    lines += [f"The rows are weighted by {results.weights.name}."] if results.weights is not None else []
     lines += [f"The slope of {c.name} is per day, counted from 1970." for c in columns if c.kind == "date"]
     if results.summary is not None:
         lines.append(f"The robust R-squared is {results.summary.r_squared:.3f}.")
-        lines.append(f"The intervals come from {results.summary.n_resamples} resamples of the rows.")
+        clusters = results.summary.uncertainty.n_clusters
+        drawn = f"{clusters:,} clusters" if clusters else "the rows"
+        lines.append(f"The intervals come from {results.summary.n_resamples} resamples of {drawn}.")
         lines[-1] += " So few make them rough; --resamples sets more." if results.summary.n_resamples < 50 else ""
         lines[-1] += " They show sampling error, not the bias from errors too mild to flag."
     return lines + [f"Left out {name}: {reason}." for name, reason in results.model.left_out_.items()]
@@ -167,6 +196,8 @@ def account_as_json(results: Results, top: int) -> str:
         "suspect_cells": results.cells[:top].to_dict("records"),
         "warnings": results.warnings,
     }
+    if model.formula:
+        content["formula"] = model.formula
     if results.repairs:
         content["patterns"] = (
             results.patterns().sort_values(ascending=False).reset_index(name="count").to_dict("records")

@@ -17,7 +17,7 @@ from sklearn.base import RegressorMixin
 from sklearn.metrics import r2_score
 
 from celllts.cleaners.cleaner import CleanRows
-from celllts.core.arrays import Floats
+from celllts.core.arrays import Bools, Floats
 from celllts.core.notices import listed
 from celllts.core.threads import in_blocks, one_blas_thread
 from celllts.estimators.base import CellEstimator, list_cells, worst_first
@@ -41,6 +41,10 @@ from celllts.tables.weights import as_clusters, counted_rows
 
 # %% ../../nbs/estimators/regressor.ipynb #f0f971af
 FINAL_LOSSES: dict[str, Loss] = {"bisquare": Bisquare(), "squared": Squares()}
+
+
+def _of_rows(work: Callable[[CleanRows], Floats], table: Floats, rows: CleanRows) -> Floats:
+    return work(rows)
 
 
 class CellRegressor(RegressorMixin, CellEstimator):
@@ -112,7 +116,7 @@ class CellRegressor(RegressorMixin, CellEstimator):
             raise ValueError(f"The table lacks the response {listed(formula.parsed.responses)}. Add it, or pass y.")
         return as_response(response_without(self._state.codes, y, self._state.response_name), X)
 
-    def _from_rows(self, work: Callable[[CleanRows], Floats], clean: bool, X: Any) -> Floats:
+    def _from_rows(self, work: Callable[[Floats, CleanRows], Floats], clean: bool, X: Any) -> Floats:
         "`work` on the cleaned rows, with a warning if they are unlike the training rows."
         coded, state, counts, undefined = self._coded(X), self._state, [], []
 
@@ -122,7 +126,7 @@ class CellRegressor(RegressorMixin, CellEstimator):
                 counts.append(state.flag_counts(table, rows))
             if rows.built and rows.built.undefined.any():
                 undefined.append(rows)
-            return work(rows)
+            return work(table, rows)
 
         result = in_blocks(block, [coded], self.n_jobs)
         if undefined:
@@ -134,15 +138,26 @@ class CellRegressor(RegressorMixin, CellEstimator):
 
     def predict(self, X: Any, clean: bool = True) -> Any:
         "Predictions, from each row once it is cleaned. With `clean=False`, gaps are filled and every value is trusted."
-        return frame_of(self._regressors(X)).map_rows(
-            partial(self._from_rows, self.fitted_state.fit.regression.predict, clean)
-        )
+        work = partial(_of_rows, self.fitted_state.fit.regression.predict)
+        return frame_of(self._regressors(X)).map_rows(partial(self._from_rows, work, clean))
 
     def predict_interval(self, X: Any, level: float = 0.95) -> Any:
         "Two columns, lower and upper, between which a row's true response falls with probability `level`."
         check_parameters(level=level)
-        interval = partial(self.fitted_state.fit.regression.interval, level=level)
+        interval = partial(_of_rows, partial(self.fitted_state.fit.regression.interval, level=level))
         return frame_of(self._regressors(X)).map_rows(partial(self._from_rows, interval, True))
+
+    def predict_and_flag(self, X: Any, level: float | None = None) -> tuple[Floats, Bools]:
+        "In one pass over a table in memory: the prediction, with its interval if a `level` is given, and `flag(X)`."
+        state, width = self.fitted_state, 1 if level is None else 3
+
+        def work(table: Floats, rows: CleanRows) -> Floats:
+            model = state.fit.regression
+            interval = [] if level is None else [model.interval(rows, level)]
+            return np.column_stack([model.predict(rows), *interval, ~(state.kept(table, rows) | np.isnan(table))])
+
+        result = self._from_rows(work, True, X)
+        return result[:, :width], result[:, width:] > 0
 
     def response_residuals(self, X: Any, y: Any = None) -> Any:
         "Like `y`: standardized residuals. A response is suspect beyond `cutoff_`."

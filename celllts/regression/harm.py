@@ -66,8 +66,19 @@ class Rival(NamedTuple):
     residuals: Floats
 
 
-def fit_rival(restored: Bools, table: Floats, T: Floats, sample: Sample, theta: Floats, solver: Solver) -> Rival:
-    V = np.zeros(len(T))
+class Accused(NamedTuple):
+    "The fit under examination, in the units of the standardized response."
+
+    filled: Floats  # the table as it cleaned it
+    terms: Terms
+    theta: Floats
+    residuals: Floats
+    V: Floats
+
+
+def fit_rival(restored: Bools, T: Floats, sample: Sample, theta: Floats, solver: Solver, fit: Accused) -> Rival:
+    table = np.where(restored, sample.X, fit.filled)
+    V = np.where((table != sample.X).any(axis=1), fit.V, 0)  # a row that is still imputed still counts for less
     theta = solver.reweight(CleanRows(T, restored[:, :0], lambda _: V), sample, theta, RIVAL_TOLERANCE)
     r, own = sample.y - T @ theta, restored.any(axis=1)
     w = solver.weights(r, V, solver.loss.scale(r, V, sample.y), sample.weights)
@@ -76,10 +87,10 @@ def fit_rival(restored: Bools, table: Floats, T: Floats, sample: Sample, theta: 
     return Rival(restored, table, theta, r)
 
 
-def best_rival(
-    sample: Sample, filled: Floats, terms: Terms, doubted: list[Doubted], theta: Floats, scale: float, solver: Solver
-) -> Rival:
+def best_rival(sample: Sample, fit: Accused, doubted: list[Doubted], solver: Solver) -> Rival:
     "`sample` has the recorded table and the standardized response."
+    filled, terms, theta = fit[:3]
+    scale = max(median_scale(fit.residuals, 0 * fit.V), RESOLUTION)
     every = np.isfinite(sample.X) & (filled != sample.X)
     starts = [(np.zeros_like(every), theta)]
     if every.any():
@@ -91,8 +102,8 @@ def best_rival(
             before, restored = restored, believed_cells(doubted, restored, sample.y - T @ theta, theta, scale)
             if count and (before == restored).all():
                 break
-            T = terms(table := np.where(restored, sample.X, filled))
-            rival = fit_rival(restored, table, T, sample, theta, solver)
+            T = terms(np.where(restored, sample.X, filled))
+            rival = fit_rival(restored, T, sample, theta, solver, fit)
             theta = rival.theta
         rivals.append(rival)
     return min(rivals, key=lambda rival: capped_huber(abs(rival.residuals) / scale).mean())
@@ -114,15 +125,15 @@ class Harm(NamedTuple):
 
 
 @np.errstate(over="ignore", invalid="ignore")
-def find_harm(sample: Sample, filled: Floats, terms: Terms, theta: Floats, r: Floats, solver: Solver) -> Harm:
-    "Of a fit with the coefficients `theta` and the residuals `r`, which replaced the table of `sample` by `filled`."
-    doubted, no_doubt = doubted_cells(sample.X, filled, terms), np.zeros(len(r))
-    rival = best_rival(sample, filled, terms, doubted, theta, max(median_scale(r, no_doubt), RESOLUTION), solver)
+def find_harm(sample: Sample, fit: Accused, solver: Solver) -> Harm:
+    "`solver` has the squared loss, and passes through the origin if the fit does."
+    doubted, r, no_doubt = doubted_cells(sample.X, fit.filled, fit.terms), fit.residuals, 0 * fit.V
+    rival = best_rival(sample, fit, doubted, solver)
     scale = max(Squares().scale(rival.residuals, no_doubt, sample.y), LEAST_ERROR)
     explained = np.minimum(abs(r), abs(rival.residuals)) <= GROSS * scale
     weights = explained * (1.0 if sample.weights is None else sample.weights)
     ours, theirs = (np.where(explained, np.maximum(abs(each), LEAST_ERROR), 0) / scale for each in (r, rival.residuals))
-    gains = np.zeros(filled.shape[1])
+    gains = np.zeros(sample.X.shape[1])
     for j, rows, moves in doubted:
         cleaned = rival.residuals[rows] + moves @ rival.theta * rival.restored[rows, j]
         gains[j] = weights[rows] @ np.where(explained[rows], (cleaned / scale) ** 2 - theirs[rows] ** 2, 0)

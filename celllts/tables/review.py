@@ -17,7 +17,7 @@ from celllts.cleaners.discrete import SPARSE_TERMS
 from celllts.core.arrays import Bools, Floats, Ints
 from celllts.core.notices import DataWarning, Notice, warn
 from celllts.regression.coefficients import unscaling
-from celllts.regression.harm import Harm, find_harm, is_the_usual_price
+from celllts.regression.harm import Accused, Harm, find_harm, is_the_usual_price
 from celllts.regression.intervals import CALIBRATED_LEVEL, Band, Misses, calibrated
 from celllts.regression.losses import GROSS, Squares
 from celllts.regression.recipe import Recipe
@@ -47,7 +47,8 @@ def examine_harm(state: State, rows: Sample, filled: Floats) -> Harm:
         origin = folded(unscaling(state.design, state.cleaner)[:1])[0]
         solver = replace(solver, through=(origin, -model.response.centre / model.response.unit))
     start, r = np.r_[theta[~levels], 1] if levels.any() else theta, rows.y - cleaned.fitted(theta)
-    return find_harm(rows, filled, lambda table: folded(state.rows(table, clean=False).T), start, r, solver)
+    fit = Accused(filled, lambda table: folded(state.rows(table, clean=False).T), start, r, cleaned.variance(theta))
+    return find_harm(rows, fit, solver)
 
 
 class CleaningHurt(Notice, DataWarning):

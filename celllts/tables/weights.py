@@ -29,8 +29,9 @@ def _one_per_row(values: Any, X: Any, name: str) -> np.ndarray:
 
 
 class BadWeights(Notice, ValueError):
-    cause = "{source} has {count:,} {fault} value(s), the first in row {row}."
-    source, remedy = "sample_weight", "Give each row a number of 0 or more; 0 leaves the row out."
+    cause = "{source} has {count:,} {fault} value(s), the first in {place} {row}."
+    source, place = "sample_weight", "row"
+    remedy = "Give each row a number of 0 or more; 0 leaves the row out."
 
 
 class ZeroWeights(Notice, ValueError):
