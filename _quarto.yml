@@ -40,7 +40,9 @@ website:
           - guide/quick_start.ipynb
           - guide/own_table.ipynb
           - guide/repairing.ipynb
+          - guide/from_statsmodels.ipynb
           - guide/uncertainty.ipynb
+          - guide/warnings.ipynb
           - guide/large_data.ipynb
           - guide/command_line.ipynb
           - guide/your_files.ipynb
@@ -64,15 +66,30 @@ website:
       - section: Beyond the paper
         contents:
           - cleaners/discrete.ipynb
+          - cleaners/signs.ipynb
+          - regression/losses.ipynb
           - regression/solver.ipynb
           - cleaners/cutoffs.ipynb
           - regression/adaptive.ipynb
           - estimators/adaptive_lts.ipynb
           - regression/intervals.ipynb
+          - regression/spread.ipynb
+          - regression/unseen.ipynb
           - regression/bootstrap.ipynb
           - estimators/summary.ipynb
+          - estimators/inference.ipynb
+          - tables/weights.ipynb
+          - tables/formulas.ipynb
+          - regression/terms.ipynb
           - regression/many_rows.ipynb
           - tables/dask.ipynb
+      - section: Checking a fit
+        contents:
+          - tables/review.ipynb
+          - regression/harm.ipynb
+          - tables/relations.ipynb
+          - tables/missing_codes.ipynb
+          - tables/new_rows.ipynb
       - section: Repairing cells
         contents:
           - cleaners/errors/kinds.ipynb
@@ -100,6 +117,10 @@ website:
           - studies/public_tables.ipynb
           - studies/real_data.ipynb
           - studies/coverage.ipynb
+          - studies/real_intervals.ipynb
+          - studies/tests_and_clusters.ipynb
+          - studies/clean_tables.ipynb
+          - studies/warned.ipynb
           - guide/speed.ipynb
       - reference/index.ipynb
       - section: Inside
@@ -126,11 +147,14 @@ website:
               - tables/columns.ipynb
               - tables/checks.ipynb
               - tables/intake.ipynb
+              - tables/expressions.ipynb
+              - tables/formula_tables.ipynb
               - tables/state.ipynb
           - section: Estimators
             contents:
               - estimators/parameters.ipynb
               - estimators/base.ipynb
+              - estimators/fitting.ipynb
               - estimators/regressor.ipynb
               - estimators/cell_mcd.ipynb
               - estimators/power_transformer.ipynb

@@ -108,7 +108,7 @@ def read_for_fit(table: str, reader: dict[str, Any], choice: Choice, out: Consol
     responses, aside = choice.responses(), {flag: plain_name(name) for flag, name in choice.aside().items()}
     numeric = [*responses, *filter(None, [aside.get("--weights")])]
     named = {*reader.get("named", ()), *responses, *choice.named()}
-    options = {
+    options: dict[str, Any] = {
         "text": mentioned(*choice.categorical) - {*numeric},
         "numeric": numeric,
         "needed": choice.needs,

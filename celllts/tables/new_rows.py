@@ -117,7 +117,7 @@ class RecordsReplaced(Notice, DataWarning):
 def plausible_records(distances: Floats, record: float, long: float, expected: float) -> Ints:
     "The rows that are too far from the median for a normal tail, which ends before `long`, but not for a long one."
     rows = np.flatnonzero((distances > record) & (distances < FARTHEST_RECORD * record))
-    near = np.count_nonzero(distances[rows] < 2 * max(record, long / 2))
+    near = int(np.count_nonzero(distances[rows] < 2 * max(record, long / 2)))
     thinning = near >= max(len(rows) - near, FEWEST_NEAR)
     if len(rows) > MORE_RECORDS * expected or not (record > long or thinning):
         return rows[:0]
