@@ -66,37 +66,40 @@ class ColumnMoved(Notice, DataWarning):
 
 
 class ColumnRescaled(ColumnMoved):
-    remedy = "Its values look {factor:.4g} times too {side}, as in another unit. If so, {verb} them by {factor:.4g}."
+    remedy = "Its values look {factors} times too {side}, as in another unit. If so, convert them and predict again."
 
 
 @np.errstate(all="ignore")
-def explaining_factor(x: Floats, quartiles: Floats) -> float | None:
-    "By which the values `x` are larger than those with these `quartiles`, if one number explains it."
+def explaining_factors(x: Floats, quartiles: Floats) -> list[float]:
+    "By which the values `x` may be larger or smaller than those with these `quartiles`, if one number explains it."
     logs = np.log(np.quantile(x, USUAL_LEVELS[2:5], method="nearest") / quartiles)
-    width = abs(np.log(quartiles[2] / quartiles[0]))
-    noise = 3 * width / np.sqrt(len(x))
-    if not (abs(logs[1]) > np.log(LEAST_FACTOR) and np.ptp(logs) <= width / 4 + noise):
-        return None
-    familiar = np.log([10.0 ** round(abs(logs[1]) / np.log(10)), *UNIT_FACTORS])
-    misses = abs(familiar - abs(logs[1]))
-    nearest = 0 if misses[0] <= width / 8 + noise / 2 else misses.argmin()
-    close = misses[nearest] <= width / 8 + noise / 2 and familiar[nearest] > 0
-    return float(np.exp(np.sign(logs[1]) * familiar[nearest] if close else logs[1]))
+    size, width = abs(logs[1]), abs(np.log(quartiles[2] / quartiles[0]))
+    tolerance = width / 4 + 3 * width / np.sqrt(len(x))
+    if not (size > np.log(LEAST_FACTOR) and np.ptp(logs) <= tolerance):
+        return []
+    familiar = [10.0 ** max(round(size / np.log(10)), 1), *UNIT_FACTORS]
+    close = [factor for factor in familiar if abs(np.log(factor) - size) <= tolerance / 2]
+    return sorted(close) or [float(f"{np.exp(size):.2g}")]
 
 
-def check_moves(columns: list[Column], usual: Usual, batch: Floats, residuals: Callable[[], Floats]) -> None:
-    "`residuals` gives those of the cells of `batch`, and is called only for a candidate."
+def check_moves(columns: list[Column], usual: Usual, batch: Floats, residuals: Callable[[], Floats]) -> bool:
+    "Whether it warned. `residuals` gives those of the cells of `batch`, and is called only at need."
+    moved = False
     counted = np.isfinite(batch) & (batch != 0) & usual.quantiles.any(axis=0)
     n, (low, high) = counted.sum(axis=0), usual.quantiles[[1, -2]]
     beyond = np.maximum((counted & (batch < low)).sum(axis=0), (counted & (batch > high)).sum(axis=0))
     for j in np.flatnonzero((beyond > n / 2) & (bdtrc(beyond - 1, n, USUAL_LEVELS[1]) < CHANCE)):
         x = batch[counted[:, j], j]
         facts = {"column": columns[j].name, "now": lower_median(x), "before": usual.quantiles[3, j]}
-        if factor := explaining_factor(x, usual.quantiles[2:5, j]):
-            side, verb = ("large", "divide") if factor > 1 else ("small", "multiply")
-            warn(ColumnRescaled(**facts, factor=max(factor, 1 / factor), side=side, verb=verb))
+        if factors := explaining_factors(x, usual.quantiles[2:5, j]):
+            side = "large" if abs(lower_median(x)) > abs(usual.quantiles[3, j]) else "small"
+            warn(ColumnRescaled(**facts, factors=" or ".join(f"{factor:g}" for factor in factors), side=side))
         elif abs(lower_median(residuals()[counted[:, j], j])) > DISAGREEING:
             warn(ColumnMoved(**facts))
+        else:
+            continue
+        moved = True
+    return moved
 
 # %% ../../nbs/tables/new_rows.ipynb #ae7133fb
 LONG_TAIL = 7  # quartile deviations from the median: 4.7 standard deviations of a normal column

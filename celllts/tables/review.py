@@ -125,9 +125,10 @@ def check_coverage(band: Band, misses: Misses) -> None:
 COMPARED_ROWS = 2000  # of a batch: enough to show that a column has moved
 
 
-def check_batch(state: State, table: Floats) -> None:
+def check_batch(state: State, table: Floats) -> bool:
+    "Warn, and return whether a column has moved."
     if state.usual is None:
-        return
+        return False
     model, some = state.fit.regression, table[:: -(-len(table) // COMPARED_ROWS)]
     unit = model.response.unit * max(model.scale, RESOLUTION)
 
@@ -137,8 +138,8 @@ def check_batch(state: State, table: Floats) -> None:
         change = model.predict(state.rows(believed, clean=False)) - model.predict(state.rows(table[rows]))
         return np.where(abs(change) > unit / 100, change, 0)  # the rest is rounding, in cells that were kept
 
-    check_moves(state.columns, state.usual, some, cache(lambda: judge_cells(state, some).residuals))
     check_records(state.columns, state.usual, table, moves, unit)
+    return check_moves(state.columns, state.usual, some, cache(lambda: judge_cells(state, some).residuals))
 
 # %% ../../nbs/tables/review.ipynb #d2d803a7
 def reviewed(
