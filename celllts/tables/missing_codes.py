@@ -98,7 +98,15 @@ def suspected_codes(rows: Sample, columns: list[Column]) -> list[list[float]]:
         if len(np.unique(x)) < len(x):
             common = [spike for spike in find_spikes(x) if could_be_a_code(spike.value, x)]
             doubtful[k] = doubtful_spikes(x, common) if common else []
-    found = dict(zip(numeric, find_codes(X, np.ones((len(X), 1)), doubtful), strict=False))
+    convicted = (
+        find_codes(X, np.ones((len(X), 1)), doubtful)
+        if any(not spike.odd for own in doubtful for spike in own)
+        else [[]] * len(doubtful)
+    )
+    found = {
+        j: [spike.value for spike in own if spike.odd or spike.value in codes]
+        for j, own, codes in zip(numeric, doubtful, convicted, strict=False)
+    }
     return [found.get(j, []) for j in range(len(columns))]
 
 

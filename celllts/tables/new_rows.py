@@ -39,7 +39,7 @@ def learn_usual(columns: list[Column], filled: Floats) -> Usual:
 
 # %% ../../nbs/tables/new_rows.ipynb #abc7872b
 CHANCE = 1e-4  # that a batch like the training rows has so many values beyond one point
-LEAST_FACTOR = 1.5
+LEAST_FACTOR, PLAIN_FACTOR = 1.5, 3  # from the second on, a factor is no mere choice of rows
 DISAGREEING = 2.0  # the median cell residual of a column that the rest of its rows contradict
 UNIT_FACTORS = (
     1.609,
@@ -91,10 +91,16 @@ def check_moves(columns: list[Column], usual: Usual, batch: Floats, residuals: C
     for j in np.flatnonzero((beyond > n / 2) & (bdtrc(beyond - 1, n, USUAL_LEVELS[1]) < CHANCE)):
         x = batch[counted[:, j], j]
         facts = {"column": columns[j].name, "now": lower_median(x), "before": usual.quantiles[3, j]}
-        if factors := explaining_factors(x, usual.quantiles[2:5, j]):
+        factors, residual = (
+            explaining_factors(x, usual.quantiles[2:5, j]),
+            abs(lower_median(residuals()[counted[:, j], j])),
+        )
+        if factors and (
+            factors[0] >= PLAIN_FACTOR or not 0 < residual <= DISAGREEING
+        ):  # a trusted column has residual 0
             side = "large" if abs(lower_median(x)) > abs(usual.quantiles[3, j]) else "small"
             warn(ColumnRescaled(**facts, factors=" or ".join(f"{factor:g}" for factor in factors), side=side))
-        elif abs(lower_median(residuals()[counted[:, j], j])) > DISAGREEING:
+        elif residual > DISAGREEING:
             warn(ColumnMoved(**facts))
         else:
             continue
