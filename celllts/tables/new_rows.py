@@ -14,6 +14,7 @@ from scipy.special import bdtrc
 
 from celllts.core.arrays import Floats, Ints
 from celllts.core.notices import DataWarning, Notice, warn
+from celllts.method.imputation import Imputation
 from celllts.method.univariate_mcd import lower_median
 from celllts.tables.columns import Column
 
@@ -82,25 +83,23 @@ def explaining_factors(x: Floats, quartiles: Floats) -> list[float]:
     return sorted(close) or [float(f"{np.exp(size):.2g}")]
 
 
-def check_moves(columns: list[Column], usual: Usual, batch: Floats, residuals: Callable[[], Floats]) -> bool:
-    "Whether it warned. `residuals` gives those of the cells of `batch`, and is called only at need."
+def check_moves(columns: list[Column], usual: Usual, batch: Floats, judged: Callable[[], Imputation]) -> bool:
+    "Whether it warned. `judged` gives the verdicts on the cells of `batch`, and is called only at need."
     moved = False
     counted = np.isfinite(batch) & (batch != 0) & usual.quantiles.any(axis=0)
     n, (low, high) = counted.sum(axis=0), usual.quantiles[[1, -2]]
     beyond = np.maximum((counted & (batch < low)).sum(axis=0), (counted & (batch > high)).sum(axis=0))
-    for j in np.flatnonzero((beyond > n / 2) & (bdtrc(beyond - 1, n, USUAL_LEVELS[1]) < CHANCE)):
+    for j in (candidates := np.flatnonzero((beyond > n / 2) & (bdtrc(beyond - 1, n, USUAL_LEVELS[1]) < CHANCE))):
         x = batch[counted[:, j], j]
         facts = {"column": columns[j].name, "now": lower_median(x), "before": usual.quantiles[3, j]}
-        factors, residual = (
-            explaining_factors(x, usual.quantiles[2:5, j]),
-            abs(lower_median(residuals()[counted[:, j], j])),
-        )
-        if factors and (
-            factors[0] >= PLAIN_FACTOR or not 0 < residual <= DISAGREEING
-        ):  # a trusted column has residual 0
+        factors, cells = explaining_factors(x, usual.quantiles[2:5, j]), judged()
+        residual, replaced = abs(lower_median(cells.residuals[counted[:, j], j])), ~cells.kept[counted[:, j], j]
+        alone, trusted = len(candidates) == 1, residual == 0
+        contradicted = residual > DISAGREEING and (alone or replaced.mean() > 0.5)
+        if factors and (factors[0] >= PLAIN_FACTOR or contradicted or (trusted and alone)):
             side = "large" if abs(lower_median(x)) > abs(usual.quantiles[3, j]) else "small"
             warn(ColumnRescaled(**facts, factors=" or ".join(f"{factor:g}" for factor in factors), side=side))
-        elif residual > DISAGREEING:
+        elif contradicted:
             warn(ColumnMoved(**facts))
         else:
             continue

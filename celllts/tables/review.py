@@ -139,7 +139,7 @@ def check_batch(state: State, table: Floats) -> bool:
         return np.where(abs(change) > unit / 100, change, 0)  # the rest is rounding, in cells that were kept
 
     check_records(state.columns, state.usual, table, moves, unit)
-    return check_moves(state.columns, state.usual, some, cache(lambda: judge_cells(state, some).residuals))
+    return check_moves(state.columns, state.usual, some, cache(lambda: judge_cells(state, some)))
 
 # %% ../../nbs/tables/review.ipynb #d2d803a7
 def reviewed(
