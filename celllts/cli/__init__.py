@@ -6,6 +6,7 @@
 __all__ = ['main']
 
 # %% ../../nbs/cli/index.ipynb #20aea66b
+import gc
 import io
 import os
 import shlex
@@ -155,6 +156,20 @@ verbatim_flag = click.option(
 )
 output_flag = click.option("-o", "--output", metavar="OUT.csv", help="Write here, not to standard output.")
 
+# %% ../../nbs/cli/index.ipynb #f02a71c9
+@contextmanager
+def loading_libraries() -> Iterator[None]:
+    "Keep what the block makes from the garbage collector, unless we are a guest in a program that has the libraries."
+    if "pandas" in sys.modules or not gc.isenabled():
+        yield
+        return
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()
+
 # %% ../../nbs/cli/index.ipynb #35b5d9d0
 @main.command("demo")
 def demo_command() -> None:
@@ -213,7 +228,8 @@ def fit_command(table: str, **flags: Any) -> None:
         raise click.UsageError("Give either --target or --formula.", click.get_current_context())
     if flags["repair"] and flags["adaptive"]:
         raise click.UsageError("--repair and --adaptive are two estimators; choose one.", click.get_current_context())
-    from celllts.cli.fit import Choice, run_fit
+    with loading_libraries():
+        from celllts.cli.fit import Choice, run_fit
 
     reader = take_reader(flags)
     flags["missing"] = reader["missing"]
@@ -252,7 +268,8 @@ def predict_command(model_file: str, table: str, **flags: Any) -> None:
       celllts predict model.json new.csv --interval 0.95 -o prices.csv
       zcat new.csv.gz | celllts predict model.json - | head
     """
-    from celllts.cli.predict import run_predict
+    with loading_libraries():
+        from celllts.cli.predict import run_predict
 
     run_predict(model_file, table, take_reader(flags), **flags)
 
@@ -289,8 +306,9 @@ def clean_command(table: str, **flags: Any) -> None:
       celllts clean houses.csv --id address --report check.html -o filled.csv
       celllts clean houses.csv --trust year --replace -o cleaned.csv
     """
-    from celllts.cli.clean import run_clean
-    from celllts.files.writing import is_standard_output
+    with loading_libraries():
+        from celllts.cli.clean import run_clean
+        from celllts.files.writing import is_standard_output
 
     account = run_clean(table, take_reader(flags), **flags)
     click.echo(account, err=any(map(is_standard_output, [flags["output"] or "-", flags["suspects"], flags["filled"]])))

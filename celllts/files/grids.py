@@ -153,8 +153,8 @@ def text_batches(
             lengths = np.array(spans)
         else:
             text = [line.rstrip("\r\n").replace(sep, CUT) for line in raw]
-        columns = {"text": np.array(text, object), "raw": np.array(raw, object)}
-        yield pd.DataFrame(columns, index=first + lengths.cumsum() - lengths, dtype=object)
+        cells = np.fromiter(chain(text, raw), object).reshape(2, -1).T
+        yield pd.DataFrame(cells, first + lengths.cumsum() - lengths, ["text", "raw"], object, copy=False)
         first += lengths.sum()
 
 # %% ../../nbs/files/grids.ipynb #4b9f31d1

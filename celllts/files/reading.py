@@ -88,7 +88,8 @@ def open_grid(
         for start, kind in OTHER_FORMATS.items():
             if head.startswith(start):
                 raise ValueError(f"'{source}' is {kind}. Save it as a plain CSV or xlsx file.")
-        whole = io.BufferedReader(Rejoined(head, stream), 1 << 15)
+        rewinds = source != "-" and stream.seekable() and stream.seek(0) == 0
+        whole = stream if rewinds else io.BufferedReader(Rejoined(head, stream), 1 << 15)
         is_workbook = head.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0"))
         if sheet is not None and not is_workbook:
             raise ValueError(f"--sheet is for workbooks, and '{source}' is none.")
@@ -96,10 +97,10 @@ def open_grid(
             grid = text_grid(text_lines(whole, head, encoding, notes), sep, header_row, cells, notes)
             yield grid._replace(above="\ufeff" * head.startswith(BYTE_ORDER_MARKS) + grid.above)
             return
-        if not stream.seekable():  # both formats keep their index at the end
+        if not rewinds:  # both formats keep their index at the end
             stream = stack.enter_context(tempfile.TemporaryFile())
             shutil.copyfileobj(whole, stream)
-        stream.seek(0)
+            stream.seek(0)
         yield sheet_grid(stream, sheet, notes) if is_workbook else parquet_grid(stream, cells)
 
 # %% ../../nbs/files/reading.ipynb #52c07580
