@@ -6,15 +6,20 @@
 __all__ = []
 
 # %% ../../nbs/cli/clean.ipynb #0cb88ba8
+import dataclasses
+import pickle
+import tempfile
 from collections import Counter
-from collections.abc import Generator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import closing
-from typing import Any
+from itertools import chain
+from typing import IO, Any
 
 import numpy as np
 import pandas as pd
+from tqdm import tqdm
 
-from celllts.cli.console import Console, Wording, open_console
+from celllts.cli.console import Console, Wording, open_console, progress
 from celllts.cli.copying import Copier, Edits
 from celllts.cli.examiner import Examiner, learn_examiner
 from celllts.cli.identifiers import find_labels
@@ -32,6 +37,7 @@ from celllts.cli.sources import (
     source_name,
 )
 from celllts.estimators.diagnosis import ManyRepairs
+from celllts.files.grids import Grid
 from celllts.files.layout import Skipped, plain_name
 from celllts.files.parsing import KindChanges, is_gap, is_limit
 from celllts.files.reading import BATCH_CELLS, FileTable, open_grid
@@ -60,9 +66,37 @@ def typed_findings(chunk: FileTable, examiner: Examiner, id_column: str | None, 
     )
     return cells[~np.array(list(map(is_limit, typed)), dtype=bool)]
 
+# %% ../../nbs/cli/clean.ipynb #f84d0957
+def kept_in(spool: IO[bytes], chunks: Iterable[FileTable], id_column: str | None) -> Iterator[FileTable]:
+    "`chunks`, whose values are also written to `spool`. The identifiers are left to the raw rows."
+    for chunk in chunks:
+        data = chunk.data.drop(columns=id_column or []).reindex(columns=chunk.data.columns)
+        pickle.dump((data, chunk.rows.index, chunk.decimal), spool)
+        yield chunk
+
+
+def replayed(spool: IO[bytes], first: FileTable, grid: Grid) -> Iterator[tuple[pd.DataFrame, FileTable | None]]:
+    "All rows of `grid` in parts, each with the chunk of `spool` that lies in it. The last, a footer, has none."
+    end, batches = spool.tell(), filter(len, grid.batches)
+    held = [next(batches)]
+    spool.seek(0)
+    while spool.tell() < end:
+        data, lines, decimal = pickle.load(spool)
+        while held[-1].empty or held[-1].index[-1] < lines[-1]:
+            held.append(next(batches))
+        rows = pd.concat(held)
+        yield rows.loc[: lines[-1]], dataclasses.replace(first, data=data, decimal=decimal, rows=rows.loc[lines])
+        held = [rows.loc[lines[-1] + 1 :]]
+    yield from ((rows, None) for rows in filter(len, chain(held, batches)))
+
 # %% ../../nbs/cli/clean.ipynb #bd72eba7
 def sample_file(
-    path: PathLike, options: dict[str, Any], id_column: str | None, flags: dict[str, Sequence[str]], out: Console
+    path: PathLike,
+    options: dict[str, Any],
+    id_column: str | None,
+    flags: dict[str, Sequence[str]],
+    spool: IO[bytes],
+    out: Console,
 ) -> tuple[Gathered, list[str], FileTable]:
     "The first pass: a sample, the trusted columns, and the first chunk."
     first, chunks = open_chunks(path, out, "sampling", fatal=(KindChanges,), **options)
@@ -70,7 +104,9 @@ def sample_file(
     if id_column:
         find_column(id_column, first.columns, "--id")
     names = [name for name in first.columns if name != id_column]
-    sample = gather(chunks, names, most=min(SAMPLE_SIZE, SAMPLED_CELLS // max(1, len(names))))
+    sample = gather(
+        kept_in(spool, chunks, id_column), names, most=min(SAMPLE_SIZE, SAMPLED_CELLS // max(1, len(names)))
+    )
     check_spellings(sample.data, out)
     out.doing(f"learning from {len(sample.data):,} of {sample.n_rows:,} rows")
     return sample, named["--trust"], first
@@ -123,24 +159,38 @@ def run_clean(
     id_column = plain_name(id_column) if id_column else None
     options = {**reader, "text": mentioned(*categorical), "needed": lambda name: name != id_column}
     options["first_cells"] = BATCH_CELLS
-    with open_console(CLEAN_WORDING) as out, rereadable(table) as path, closing(Ledger()) as ledger:
+    with (
+        open_console(CLEAN_WORDING) as out,
+        rereadable(table) as path,
+        closing(Ledger()) as ledger,
+        tempfile.TemporaryFile() as spool,
+    ):
         sample, trusted, first = sample_file(
-            path, options, id_column, {"--trust": trust, "--categorical": categorical}, out
+            path, options, id_column, {"--trust": trust, "--categorical": categorical}, spool, out
         )
         found = [*find_labels(sample.data, sample.n_rows), *first.grid.index_names]
         labels = [name for name in sample.data.select_dtypes(float) if name in found]
         examiner = learn_examiner(sample.data.drop(columns=labels), trusted, jobs)
         account = Account(ledger, examiner.names, sample.n_rows, id_column, labels)
 
-        def batches() -> Generator[tuple[int, Edits]]:
-            for chunk in open_chunks(path, out, "cleaning", total=sample.n_rows, **options)[1]:
+        def judged(grid: Grid, bar: tqdm) -> Iterator[tuple[pd.DataFrame, Edits]]:
+            for rows, chunk in replayed(spool, first, grid):
+                if chunk is None:
+                    yield rows, {}
+                    continue
                 ledger.add(cells := typed_findings(chunk, examiner, id_column, min_probability))
                 ledger.unfilled += Counter(chunk.data.drop(columns=account.names).isna().sum().to_dict())
-                yield chunk.lines[-1], edits_for(cells, replace)
+                yield rows, edits_for(cells, replace)
+                bar.update(len(chunk.data))
 
         layout: dict[str, Any] = {name: reader.get(name) for name in ("sep", "encoding", "header_row", "sheet")}
-        with open_grid(path, notes=[], cells=first.data.size, **layout) as grid, closing(batches()) as edits:
-            Copier(grid, separator_for(output, grid.sep), first.positions[-1] + 1, verbatim, out).write(edits, output)
+        with (
+            open_grid(path, notes=[], cells=first.data.size, **layout) as grid,
+            progress("cleaning", sample.n_rows) as bar,
+        ):
+            Copier(grid, separator_for(output, grid.sep), first.positions[-1] + 1, verbatim, out).write(
+                judged(grid, bar), output
+            )
         counts = account.by_column()
         check_flags(account.names, counts["suspect"].to_numpy(), sample.n_rows - counts["gaps"].to_numpy(), ManyRepairs)
         if suspects:

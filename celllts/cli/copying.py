@@ -9,7 +9,7 @@ __all__ = []
 import csv
 import io
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from itertools import islice
 
@@ -71,13 +71,13 @@ class Copier:
                     yield k, position, defuse(cell)
 
     def copy(self, rows: pd.DataFrame, edits: Edits) -> str:
-        "`rows` as text. Their edits are taken out of `edits`."
+        "`rows` as text, with their `edits`."
         if "text" in rows:
             texts = rows["text"].tolist()
         else:
             columns = [typed_cells(column).tolist() for _, column in self.grid.tabulate(rows, {}, ".").items()]
             texts = list(map(CUT.join, zip(*columns, strict=True)))
-        changes = {k: edits.pop(line) for k, line in enumerate(rows.index.tolist()) if line in edits}
+        changes = {k: dict(edits[line]) for k, line in enumerate(rows.index.tolist()) if line in edits}
         for k, position, text in self.formulas(texts):
             changes.setdefault(k, {}).setdefault(position, text)
         if self.grid.format == "text" and self.sep == self.grid.sep != " ":
@@ -95,13 +95,9 @@ class Copier:
             cells[position] = new
         return cells
 
-    def write(self, batches: Iterator[tuple[int, Edits]], output: str | None) -> None:
-        "Write the whole grid. Each of `batches` has the edits up to a line."
+    def write(self, parts: Iterable[tuple[pd.DataFrame, Edits]], output: str | None) -> None:
+        "Write the whole grid, whose rows come in `parts` with their edits."
         with open_output(output) as file:
             file.write("\ufeff" * self.grid.above.startswith("\ufeff") + self.copy(self.opening(), {}))
-            edits, reached = Edits(), 0
-            for rows in filter(len, self.grid.batches):
-                while reached < rows.index[-1] and (batch := next(batches, None)):
-                    reached = batch[0]
-                    edits |= batch[1]
+            for rows, edits in parts:
                 file.write(self.copy(rows, edits))

@@ -195,6 +195,12 @@ def without_footer(batches: Iterator[pd.DataFrame], width: int, notes: list[Note
     yield held.loc[: last[-1][0] if footer else end]
 
 # %% ../../nbs/files/layout.ipynb #991acdde
+def to_width(text: str, width: int) -> str:
+    "The row `text`, cut or filled up to `width` cells."
+    cells = text.split(CUT)
+    return CUT.join(cells[:width] + [""] * (width - len(cells)))
+
+
 def rectangle(rows: pd.DataFrame, header: list[str], grid: Grid, keep_empty: bool, notes: list[Note]) -> pd.DataFrame:
     "The rows of data, each as wide as `header`."
     text, width = rows["text"].to_numpy(copy=True), len(header)
@@ -207,7 +213,7 @@ def rectangle(rows: pd.DataFrame, header: list[str], grid: Grid, keep_empty: boo
             cause = f"Line {rows.index[k]} has {len(cells)} cells, but the header has {width}"
             remedy = f"Quote any cell that holds {grid.sep!r}, or give --sep" if grid.format == "text" else ""
             raise ValueError(f"{cause}. {remedy or 'Name every column, or give --sheet'} or --header-row.")
-        text[k] = CUT.join(cells[:width] + [""] * (width - len(cells)))
+        text[k] = to_width(text[k], width)
     repeats = (text == CUT.join(header)) & any(header)
     odd: list[tuple[Any, Callable[..., Note]]] = [
         ((widths < named) & ~empty & (grid.format == "text"), ShortRows),

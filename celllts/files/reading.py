@@ -24,7 +24,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from celllts.files.grids import CUT, Grid, text_grid, text_lines
-from celllts.files.layout import find_table, name_columns, plain_name
+from celllts.files.layout import find_table, name_columns, plain_name, to_width
 from celllts.files.parsing import (
     ColumnFormat,
     Note,
@@ -218,7 +218,10 @@ class FileTable:
         "The same, for the rows at these `places` only."
         if not len(places):
             return self.data.iloc[:0].astype(object)
-        table = self.grid.tabulate(self.rows.iloc[places], {}, ".")
+        rows = self.rows.iloc[places]
+        if self.grid.format != "parquet":
+            rows = rows.assign(text=[to_width(text, self.positions[-1] + 1) for text in rows["text"].tolist()])
+        table = self.grid.tabulate(rows, {}, ".")
         cells = np.column_stack([typed_cells(table[k]) for k in self.positions])
         return pd.DataFrame(cells, self.data.index[places], self.data.columns, object)
 
