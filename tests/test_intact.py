@@ -3,6 +3,7 @@
 import io
 import json
 import os
+import pickle
 import re
 import zipfile
 from datetime import datetime, time, timedelta
@@ -132,6 +133,10 @@ def test_the_bulk_of_a_file_obeys_its_decimal_mark():
     Path("late.csv").write_text("a;b\n1;2\n1.234;3\n")
     with pytest.raises(ValueError, match="line 3 may set off decimals or thousands"):
         list(read_chunks("late.csv", chunk_cells=2))
+
+
+def test_a_table_can_be_pickled():
+    assert list(pickle.loads(pickle.dumps(read("a,b\n1.50,x\n"))).typed.a) == ["1.50"]
 
 
 def test_a_unit_gives_one_slope():

@@ -342,7 +342,8 @@ def read_chunks(
             news = {str(note): note for note in notes if str(note) not in said}
             said.update(message for message, note in news.items() if isinstance(note, str))
             notes.clear()
-            yield FileTable(data, list(news.values()), typed, kept, reader.usual_mark() or ".", columns, grid, rows)
+            origin = grid._replace(batches=iter(()))  # without the open file, so that the result can be pickled
+            yield FileTable(data, list(news.values()), typed, kept, reader.usual_mark() or ".", columns, origin, rows)
 
 # %% ../../nbs/files/reading.ipynb #505cee21
 def read_table(
