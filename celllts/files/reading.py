@@ -24,7 +24,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from celllts.files.grids import CUT, Grid, text_grid, text_lines
-from celllts.files.layout import find_table, name_columns, plain_name
+from celllts.files.layout import find_table, name_columns, plain_name, to_width
 from celllts.files.parsing import (
     ColumnFormat,
     Note,
@@ -88,7 +88,8 @@ def open_grid(
         for start, kind in OTHER_FORMATS.items():
             if head.startswith(start):
                 raise ValueError(f"'{source}' is {kind}. Save it as a plain CSV or xlsx file.")
-        whole = io.BufferedReader(Rejoined(head, stream), 1 << 15)
+        rewinds = source != "-" and stream.seekable() and stream.seek(0) == 0
+        whole = stream if rewinds else io.BufferedReader(Rejoined(head, stream), 1 << 15)
         is_workbook = head.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0"))
         if sheet is not None and not is_workbook:
             raise ValueError(f"--sheet is for workbooks, and '{source}' is none.")
@@ -96,10 +97,10 @@ def open_grid(
             grid = text_grid(text_lines(whole, head, encoding, notes), sep, header_row, cells, notes)
             yield grid._replace(above="\ufeff" * head.startswith(BYTE_ORDER_MARKS) + grid.above)
             return
-        if not stream.seekable():  # both formats keep their index at the end
+        if not rewinds:  # both formats keep their index at the end
             stream = stack.enter_context(tempfile.TemporaryFile())
             shutil.copyfileobj(whole, stream)
-        stream.seek(0)
+            stream.seek(0)
         yield sheet_grid(stream, sheet, notes) if is_workbook else parquet_grid(stream, cells)
 
 # %% ../../nbs/files/reading.ipynb #52c07580
@@ -217,7 +218,10 @@ class FileTable:
         "The same, for the rows at these `places` only."
         if not len(places):
             return self.data.iloc[:0].astype(object)
-        table = self.grid.tabulate(self.rows.iloc[places], {}, ".")
+        rows = self.rows.iloc[places]
+        if self.grid.format != "parquet":
+            rows = rows.assign(text=[to_width(text, self.positions[-1] + 1) for text in rows["text"].tolist()])
+        table = self.grid.tabulate(rows, {}, ".")
         cells = np.column_stack([typed_cells(table[k]) for k in self.positions])
         return pd.DataFrame(cells, self.data.index[places], self.data.columns, object)
 
@@ -338,7 +342,8 @@ def read_chunks(
             news = {str(note): note for note in notes if str(note) not in said}
             said.update(message for message, note in news.items() if isinstance(note, str))
             notes.clear()
-            yield FileTable(data, list(news.values()), typed, kept, reader.usual_mark() or ".", columns, grid, rows)
+            origin = grid._replace(batches=iter(()))  # without the open file, so that the result can be pickled
+            yield FileTable(data, list(news.values()), typed, kept, reader.usual_mark() or ".", columns, origin, rows)
 
 # %% ../../nbs/files/reading.ipynb #505cee21
 def read_table(
