@@ -1517,6 +1517,8 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                                                                     'celllts/studies/benchmarks.py'),
                                             'celllts.studies.benchmarks.small': ( 'studies/benchmarks.html#small',
                                                                                   'celllts/studies/benchmarks.py'),
+                                            'celllts.studies.benchmarks.summaries': ( 'studies/benchmarks.html#summaries',
+                                                                                      'celllts/studies/benchmarks.py'),
                                             'celllts.studies.benchmarks.whole_process': ( 'studies/benchmarks.html#whole_process',
                                                                                           'celllts/studies/benchmarks.py')},
             'celllts.studies.cancer27': { 'celllts.studies.cancer27.all_regressors': ( 'studies/cancer27.html#all_regressors',

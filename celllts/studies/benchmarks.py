@@ -149,6 +149,24 @@ def _repair_fits() -> Iterator[Task]:
     yield _versus("RepairLTS.predict, a million by 20", lambda: model.predict(X), "lstsq", lstsq)
 
 # %% ../../nbs/studies/benchmarks.ipynb #82bda412
+def summaries() -> Iterator[Task]:
+    "A summary of 200 resamples beside one fit, both on all cores."
+    processor = next(machine())["processor"]
+    for n, p in (200, 4), (400, 20), (5000, 10):
+        X, y = Scenario(n, p, epsilon=0.05, gamma=8).draw(0)[:2]
+        for Model in CellLTS, AdaptiveCellLTS, RepairLTS:
+            fit = seconds(partial((model := Model(n_jobs=-1)).fit, X, y))
+            model.summary(X, y, n_resamples=10)  # starts the workers
+            row = {
+                "estimator": Model.__name__,
+                "n": n,
+                "p": p,
+                "fit": fit,
+                "summary": once(partial(model.summary, X, y)),
+            }
+            yield {**row, "processor": processor}
+
+
 def _timed(name: str, X: Floats, y: Floats) -> Task:
     ours = {"CellLTS": CellLTS, "Adaptive": AdaptiveCellLTS}
     peers = {"MinCovDet": MinCovDet(random_state=0).fit, "Huber": HuberRegressor().fit, "lstsq": np.linalg.lstsq}
@@ -253,6 +271,7 @@ BENCHMARKS: list[Callable[[], Iterator[Task]]] = [
     machine,
     small,
     million,
+    summaries,
     repair,
     rows,
     columns,
