@@ -70,7 +70,7 @@ def typed_findings(chunk: FileTable, examiner: Examiner, id_column: str | None, 
 def kept_in(spool: IO[bytes], chunks: Iterable[FileTable], id_column: str | None) -> Iterator[FileTable]:
     "`chunks`, whose values are also written to `spool`. The identifiers are left to the raw rows."
     for chunk in chunks:
-        data = chunk.data.drop(columns=id_column or []).reindex(columns=chunk.data.columns)
+        data = chunk.data.drop(columns=id_column or []).reindex(columns=chunk.data.columns, fill_value=0)
         pickle.dump((data, chunk.rows.index, chunk.decimal), spool)
         yield chunk
 

@@ -158,7 +158,7 @@ def text_batches(
         first += lengths.sum()
 
 # %% ../../nbs/files/grids.ipynb #4b9f31d1
-EXACT = {} if tuple(map(int, pd.__version__.split(".")[:2])) >= (3, 1) else {"float_precision": "round_trip"}
+CORRECT_ROUNDING = {} if tuple(map(int, pd.__version__.split(".")[:2])) >= (3, 1) else {"float_precision": "round_trip"}
 
 
 def tabulate_text(rows: pd.DataFrame, kinds: dict[int, str], decimal: str) -> pd.DataFrame:
@@ -169,7 +169,7 @@ def tabulate_text(rows: pd.DataFrame, kinds: dict[int, str], decimal: str) -> pd
     dialect = {"sep": CUT, "lineterminator": END, "quoting": csv.QUOTE_NONE, "skip_blank_lines": False}
     gaps = {"keep_default_na": False, "na_values": dict.fromkeys(numeric, [*TEXT_GAPS, "NA"])}
     types = {k: object for k in names if k not in numeric}
-    table = pd.read_csv(stream, names=names, dtype=types, low_memory=False, **dialect, **gaps, **EXACT)
+    table = pd.read_csv(stream, names=names, dtype=types, low_memory=False, **dialect, **gaps, **CORRECT_ROUNDING)
     for k, column in table.items():
         if column.dtype.kind not in "fiu" and (k in numeric or decimal != "."):
             cells = END.join(map(as_text, column.tolist())).translate(str.maketrans(*marks))

@@ -139,12 +139,12 @@ class Reader:
         votes = {}
         for k, column in self.columns.items():
             needed, is_new, typed = self.needed(column.name), not column.kind, table[k].dtype == object
-            if is_new and (sample := sample_filled(without_codes(column, table[k]))):
+            if is_new and (sample := sample_filled(codes_as_gaps(column, table[k]))):
                 is_text = bool(self.grid.declared) and self.grid.declared[k][1] == "string"
                 column.kind, reason = guess_kind(sample, is_text)
                 notes += [f"Column {column.name!r} is read as text, since {reason}."] if reason and needed else []
             if column.kind == "date" and not column.date_order and needed and typed:
-                notes += settle_date_order(column, without_codes(column, table[k]), can_be_text=is_new)
+                notes += settle_date_order(column, codes_as_gaps(column, table[k]), can_be_text=is_new)
             if column.kind == "number" and not column.decimal and typed:
                 votes[k] = decimal_votes(table[k].tolist())
         self.marks.update(choose_decimal(vote, usual="") for vote in votes.values())
@@ -170,7 +170,7 @@ def typed_cells(values: pd.Series) -> pd.Series:
     return values if values.dtype == object else as_cells(values)
 
 
-def without_codes(column: ColumnFormat, values: pd.Series) -> pd.Series:
+def codes_as_gaps(column: ColumnFormat, values: pd.Series) -> pd.Series:
     "`values`, with a gap for each code that the user has declared to mean missing."
     if not column.codes:
         return values
@@ -181,7 +181,7 @@ def without_codes(column: ColumnFormat, values: pd.Series) -> pd.Series:
 
 
 def read_column(column: ColumnFormat, values: pd.Series, notes: list[Note]) -> NDArray[Any]:
-    values = without_codes(column, values)
+    values = codes_as_gaps(column, values)
     kinds, dtype = STORED_AS.get(column.kind, ("", ""))
     if values.dtype.kind in kinds:
         column.unit = column.unit or (("", "") if values.notna().any() else None)
@@ -260,7 +260,7 @@ def split_codes(missing: Iterable[str], names: Collection[str]) -> list[tuple[st
 
 def check_numbers(column: ColumnFormat, values: pd.Series) -> None:
     "Refuse a column of words, where numbers are asked for."
-    sample = sample_filled(without_codes(column, values))
+    sample = sample_filled(codes_as_gaps(column, values))
     words = [cell for cell in sample if not any_measure(cell)]
     if len(words) > max(2, len(sample) / 2):
         raise ValueError(f"Column {column.name!r} must hold numbers, but holds text such as {excerpt(words[0])}.")
