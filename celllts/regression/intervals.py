@@ -68,12 +68,13 @@ OUTLYING, FAR_OUTLYING = 4, 6  # hardly any good residual lies between these, so
 DENSITY_RATIO = 1.5  # of the wrong residuals, below that range and within it
 CALIBRATED_LEVEL = 0.95
 MOST_STRETCHES = 10
+EXACT_FIT = 0.1  # standardized residuals that are all below this are rounding
 
 
 def _stretch(t: Floats) -> float:
     "The 95% point of the sizes `t`, less the outliers among them, relative to the normal's."
     inside = np.sort(t[t < OUTLYING])
-    if len(inside) == 0 or inside[-1] < 0.1:  # an exact fit
+    if len(inside) == 0 or inside[-1] < EXACT_FIT:
         return 1.0
     beyond = np.count_nonzero((t >= OUTLYING) & (t < FAR_OUTLYING)) / (FAR_OUTLYING - OUTLYING)
     density = min(DENSITY_RATIO * beyond, len(inside) / 2 / OUTLYING)  # at most half of them are wrong
@@ -107,6 +108,11 @@ class Misses(NamedTuple):
         return abs(self.residuals) / np.sqrt(self.own * (spread.at(self.fitted) ** 2 if spread else 1) + self.imputed)
 
 
-def calibrated(band: Band, misses: Misses) -> Band:
+def calibrated(band: Band, misses: Misses, sound: bool = False) -> Band:
+    "The `misses` are `sound` if the wrong responses have been taken out of them."
     spread = learn_spread(misses.fitted, misses.sizes(None))
-    return replace(band, calibration=calibration_factor(misses.sizes(spread)), spread=spread)
+    sizes = misses.sizes(spread)
+    point = float(np.quantile(sizes, CALIBRATED_LEVEL, method="higher") / ndtri((1 + CALIBRATED_LEVEL) / 2))
+    return replace(
+        band, calibration=point if sound and point >= EXACT_FIT else calibration_factor(sizes), spread=spread
+    )

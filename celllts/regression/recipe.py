@@ -16,7 +16,7 @@ import numpy as np
 from celllts.cleaners.cleaner import Cleaner, CleanRows
 from celllts.cleaners.cutoffs import RESOLUTION
 from celllts.cleaners.discrete import Design
-from celllts.core.arrays import Floats
+from celllts.core.arrays import Bools, Floats
 from celllts.method.cellmcd import exact_relations
 from celllts.method.error_scale import error_scale
 from celllts.method.steps import ResponseUnits, Settings
@@ -102,6 +102,10 @@ class Recipe(ABC):
         if design is None or design.intercept:
             return solver
         return replace(solver, through=(unscaling(design, cleaner)[0], -units.centre / units.unit))
+
+    def wrong_responses(self, fit: Fit, sample: Sample) -> Bools | None:
+        "In the split `sample`; None if this recipe cannot tell a wrong response from a long tail."
+        return None
 
     def relent(self, design: Design, fit: Fit, table: Sample, harm: Harm) -> tuple[Design, Fit] | None:
         "A fit to the unsplit `table` that believes the cells for which the response speaks, if there is one."

@@ -31,7 +31,7 @@ from celllts.cleaners.errors.repairs import (
     list_findings,
     search_rows,
 )
-from celllts.core.arrays import Floats
+from celllts.core.arrays import Bools, Floats
 from celllts.method.steps import ResponseUnits
 from celllts.method.univariate_mcd import MAD_FACTOR, standardize
 from celllts.regression.losses import Squares, median_scale
@@ -208,6 +208,11 @@ class RepairRecipe(Recipe):
             first = regress(best.model, usable, best.theta, self.solver)
             best = take_rounds(first, usable, STARTS[name], self.solver, rounds=1)
         return with_patterns(self.conclude(best, name, usable, units), sample, response)
+
+    def wrong_responses(self, fit: Fit, sample: Sample) -> Bools:
+        model, response = (cleaner := cast(RepairCleaner, fit.cleaner)).model, cast(ErrorModel, cleaner.response)
+        terms = hearing(model, fit.regression, sample, response.margins[0]).terms
+        return np.isin(np.arange(len(sample)), list_findings(response, examine(response, sample.y[:, None], terms)).row)
 
     def refit(self, sample: Sample, start: Fit) -> Fit:
         cleaner, units = cast(RepairCleaner, start.cleaner), start.regression.response

@@ -15,6 +15,7 @@ from celllts.core.arrays import Floats
 
 GROUP_ROWS, MOST_GROUPS = 60, 8
 SPREAD_LEVEL = 0.001  # strict, since a spread for each group is noisier than one for all
+PLAIN_RATIO = 1.5
 CAPPED_AT = 4  # medians: 2.7 standard deviations of normal errors
 NORMAL_SIZE = 0.8  # the mean size of a standard normal
 LEAST_SPREAD = 0.1  # of the mean spread: a group that is fitted exactly must not get intervals of no width
@@ -45,4 +46,6 @@ def learn_spread(fitted: Floats, sizes: Floats) -> Spread | None:
         return None
     spreads = np.array([np.minimum(sizes[rows], CAPPED_AT * np.median(sizes[rows])).mean() for rows in groups])
     knots = np.array([np.median(fitted[rows]) for rows in groups])
-    return Spread(knots, np.maximum(spreads, LEAST_SPREAD * spreads.mean()) / NORMAL_SIZE) if spreads.any() else None
+    if spreads.max() <= PLAIN_RATIO * spreads.min():
+        return None
+    return Spread(knots, np.maximum(spreads, LEAST_SPREAD * spreads.mean()) / NORMAL_SIZE)

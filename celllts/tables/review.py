@@ -157,8 +157,10 @@ def reviewed(
     if (found := open_coefficients(state, table.answered().X)).any():
         names = ["intercept", *state.terms()[0]]
         warn(CollinearTerms(terms=[name for name, is_open in zip(names, found, strict=True) if is_open]))
-    misses = unseen_misses(recipe, state.design, state.fit, table, rng)
-    regression = replace(state.fit.regression, band=calibrated(state.fit.regression.band, misses))
+    wrong = recipe.wrong_responses(state.fit, rows.split(state.design))
+    sound = table if wrong is None or wrong.all() else rows.take(~wrong)
+    misses = unseen_misses(recipe, state.design, state.fit, sound, rng)
+    regression = replace(state.fit.regression, band=calibrated(state.fit.regression.band, misses, sound is not table))
     if not told:
         check_coverage(regression.band, misses)
     return replace(state, regression=regression, usual=learn_usual(state.columns, filled))
