@@ -43,14 +43,7 @@ def assert_answers_as_released(model, name):
     if name.endswith("LTS-shares"):
         for column in ("std_err", "lower", "upper", "p_value"):
             pinned["summary"][column][:4] = [None] * 4
-    found = answers_of(model, *table(MODELS[name][0]))
-    if (
-        name == "AdaptiveCellLTS-shares"
-    ):  # some of its resamples had separate scales for the shares, which bent their sum
-        ours, theirs = found.pop("summary"), pinned.pop("summary")
-        assert_agree(ours["coef"], theirs["coef"])
-        assert ours["std_err"] == pytest.approx(theirs["std_err"], rel=0.01)
-    assert_agree(found, pinned)
+    assert_agree(answers_of(model, *table(MODELS[name][0])), pinned)
 
 
 @pytest.mark.parametrize("name", MODELS)

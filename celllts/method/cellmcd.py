@@ -203,7 +203,7 @@ MARGINAL_CUTOFF = 3  # scales from a column's centre, beyond which a cell is nev
 START_EIGENVALUE = 0.1  # a start any nearer to singular would flag good cells
 EXACT = 5 * LEAST_EIGENVALUE  # an eigenvalue at its floor, allowing for the rescaling to correlations
 NEARLY_EXACT = 0.005  # an eigenvalue of a relation that rounding or small groups have blurred
-CLOSE, INVOLVED = 0.03, 0.2  # the eigenvalue of two columns correlated at 0.97, and a weight that counts in it
+CLOSE = 0.97  # a correlation past which the noise in two scales would show in the imputed values
 LONG_TABLE, START_ROWS, LEAST_STRIDE = 7500, 4000, 5  # where a subsample saves time, and the rows that it needs
 
 
@@ -229,12 +229,11 @@ def exact_relations(S: Floats, tolerance: float = EXACT) -> Floats:
 
 
 def jointly_estimated(R: Floats, X: Floats) -> Bools:
-    "All columns of `X`, if its correlations `R` show an exact relation. Else those of a close one that must fill gaps."
+    "All columns of `X`, if its correlations `R` show an exact relation. Else those of a close pair that has gaps."
     if exact_relations(R).size:
         return np.ones(len(R), bool)
-    involved = abs(exact_relations(R, CLOSE)) > INVOLVED
-    filling = involved[:, np.isnan(X).any(axis=0)].any(axis=1)
-    return np.count_nonzero(involved[filling], axis=0) > 0
+    gaps = np.isnan(X).any(axis=0)
+    return np.count_nonzero((abs(R - np.eye(len(R))) > CLOSE) & (gaps | gaps[:, None]), axis=0) > 0
 
 
 def reported_scales(scale: Floats, S: Floats, X: Floats) -> Floats:

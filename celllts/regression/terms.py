@@ -27,6 +27,16 @@ class Standardizer(Protocol):
     def scale(self) -> Floats: ...
 
 
+@np.errstate(over="ignore", invalid="ignore")
+def used_values(design: Design, table: Floats, X: Floats, rows: CleanRows, units: Standardizer) -> Floats:
+    "The coded `table`, with the values that the regression gets. Its swept columns `X` were cleaned to `rows`."
+    values, own, (D, Z) = table.copy(), design.continuous, np.hsplit(rows.T, [len(design.sweep)])
+    unmoved = abs(Z - standardize(X, units.location, units.scale)) < UNMOVED
+    unmoved &= (table[:, own] > 0) | ~np.isin(own, design.logged)
+    values[:, own] = np.where(unmoved, table[:, own], design.as_recorded(units.location + units.scale * Z, D))
+    return values
+
+
 def term_order(design: Design, formula: TermMaker) -> Ints:
     return np.argsort(formula.uses[:, design.continuous].any(axis=1), kind="stable")
 
@@ -60,9 +70,7 @@ def built_rows(design: Design, table: Floats, X: Floats, rows: CleanRows, units:
     "The terms of the design's formula. The coded `table` has the swept columns `X`, which were cleaned to `rows`."
     formula, own, (D, Z) = design.formula, design.continuous, np.hsplit(rows.T, [len(design.sweep)])
     assert formula is not None
-    values, unmoved = table.copy(), abs(Z - standardize(X, units.location, units.scale)) < UNMOVED
-    unmoved &= (table[:, own] > 0) | ~np.isin(own, design.logged)
-    values[:, own] = np.where(unmoved, table[:, own], design.as_recorded(units.location + units.scale * Z, D))
+    values = used_values(design, table, X, rows, units)
     T, undefined = standardized_terms(design, formula, values)
     uses = formula.uses[term_order(design, formula)][:, own]
 

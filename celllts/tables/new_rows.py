@@ -108,6 +108,7 @@ def check_moves(columns: list[Column], usual: Usual, batch: Floats, judged: Call
 
 # %% ../../nbs/tables/new_rows.ipynb #ae7133fb
 LONG_TAIL = 7  # quartile deviations from the median: 4.7 standard deviations of a normal column
+WIDE_TAIL = 3  # quartile deviations to the 95% point, which a normal has at 2.4: one missed error makes no tail
 TAIL_ROWS = 20  # fewer training rows show no tail
 FARTHEST_RECORD = 30  # times the old record's distance
 MORE_RECORDS, FEWEST_NEAR = 5, 5  # times as many as expected, since the old record is itself random; and to show a tail
@@ -122,12 +123,13 @@ class RecordsReplaced(Notice, DataWarning):
     remedy = "If they are true, predict those rows with clean=False, or name the column in trusted_features."
 
 
-def plausible_records(distances: Floats, record: float, long: float, expected: float) -> Ints:
-    "The rows that are too far from the median for a normal tail, which ends before `long`, but not for a long one."
+def plausible_records(distances: Floats, outer: float, record: float, spread: float, expected: float) -> Ints:
+    "The rows too far from the median for a normal tail, but not for a long one. `outer` was the 95% point's distance."
+    long = LONG_TAIL * spread
     rows = np.flatnonzero((distances > record) & (distances < FARTHEST_RECORD * record))
     near = int(np.count_nonzero(distances[rows] < 2 * max(record, long / 2)))
-    thinning = near >= max(len(rows) - near, FEWEST_NEAR)
-    if len(rows) > MORE_RECORDS * expected or not (record > long or thinning):
+    thinning = near >= max(2 * (len(rows) - near), FEWEST_NEAR)
+    if len(rows) > MORE_RECORDS * expected or not (thinning or (record > long and outer > WIDE_TAIL * spread)):
         return rows[:0]
     return rows[distances[rows] > long]
 
@@ -138,12 +140,14 @@ def check_records(
 ) -> None:
     "`moves` gives the change in the predictions of some rows, if one column is believed."
     middle, expected = usual.quantiles[3], len(batch) / (usual.n_rows + 1)
-    low, lower, upper, high = usual.quantiles[[0, 2, 4, -1]] - middle
-    for j in np.flatnonzero((upper > lower) & (usual.n_rows >= TAIL_ROWS)).tolist():
-        x, long = batch[:, j] - middle[j], LONG_TAIL * (upper[j] - lower[j]) / 2
-        rows = np.concatenate(
-            [plausible_records(side * x, end, long, expected) for side, end in [(1, high[j]), (-1, -low[j])]]
-        )
+    points = usual.quantiles - middle
+    spread = (points[4] - points[2]) / 2
+    for j in np.flatnonzero((spread > 0) & (usual.n_rows >= TAIL_ROWS)).tolist():
+        x, tails = batch[:, j] - middle[j], [(1, points[[-2, -1], j]), (-1, points[[1, 0], j])]
+        found = [
+            plausible_records(side * x, side * ends[0], side * ends[1], spread[j], expected) for side, ends in tails
+        ]
+        rows = np.concatenate(found)
         sizes = abs(moves(j, rows)) if len(rows) else np.zeros(0)
         if np.sum((sizes / scale) ** 2) > NOTICEABLE * len(batch):
             warn(RecordsReplaced(column=columns[j].name, count=np.count_nonzero(sizes), move=sizes.max()))

@@ -133,7 +133,7 @@ def check_batch(state: State, table: Floats) -> bool:
     unit = model.response.unit * max(model.scale, RESOLUTION)
 
     def moves(j: int, rows: Ints) -> Floats:
-        believed = judge_cells(state, table[rows]).filled
+        believed = state.values(table[rows])
         believed[:, j] = table[rows, j]
         change = model.predict(state.rows(believed, clean=False)) - model.predict(state.rows(table[rows]))
         return np.where(abs(change) > unit / 100, change, 0)  # the rest is rounding, in cells that were kept
@@ -147,10 +147,10 @@ def reviewed(
 ) -> State:
     "The final state of a fit to the unsplit `table`."
     rows = table.answered().spaced(REVIEWED_ROWS)
-    harm = examine_harm(state, rows, filled := judge_cells(state, rows.X).filled)
+    harm = examine_harm(state, rows, filled := state.values(rows.X))
     if (second := after_relenting(recipe, state, table, rows, harm)) is not state:
         state = second
-        harm = examine_harm(state, rows, filled := judge_cells(state, rows.X).filled)
+        harm = examine_harm(state, rows, filled := state.values(rows.X))
     told = mostly_one_value(table.y) and not isinstance(recipe.loss, Squares)  # of a flat fit and its intervals
     if harm.blamed or not told:
         check_harm(state, harm, notice)

@@ -18,6 +18,7 @@ from celllts.method.cellmcd import CUTOFF
 from celllts.method.imputation import Imputation
 from celllts.regression.recipe import Fit, Regression
 from celllts.regression.sample import unsplit
+from celllts.regression.terms import used_values
 from celllts.tables.columns import MISSING_LEVEL, Column
 from celllts.tables.missing_codes import Codes
 from celllts.tables.new_rows import Usual
@@ -45,6 +46,11 @@ class State:
     def rows(self, table: Floats, clean: bool = True) -> CleanRows:
         rows = unsplit(table, np.zeros(len(table))).split(self.design, fence=clean).cleaned(self.cleaner, flag=clean)
         return within_bounds(self.design, self.cleaner, rows)
+
+    def values(self, table: Floats) -> Floats:
+        "`table` as the regression gets it. That is the imputed table, but for cells on which RepairLTS hedges."
+        X, D = self.design.split(table)
+        return used_values(self.design, self.design.guarded(table), X, self.cleaner.clean(X, D), self.cleaner)
 
     def kept(self, table: Floats, rows: CleanRows) -> Bools:
         "The cells that `rows` uses as they were given."
