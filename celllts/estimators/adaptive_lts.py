@@ -27,7 +27,8 @@ from celllts.tables.state import State
 class AdaptiveCellLTS(CellRegressor):
     """cellLTS that lets the response decide how much to clean, and so costs little on clean data.
 
-    Its parameters mean what they do in `CellLTS`. It has the same attributes and methods, and these additions.
+    Its parameters mean what they do in `CellLTS`, but `loss` is "bisquare" or "squared".
+    It has the same attributes and methods, and these additions.
 
     Attributes
     ----------

@@ -33,7 +33,7 @@ class CellLTS(CellRegressor):
     ridge : the penalty on the standardized slopes.
     categorical_features : "auto" takes text, category and boolean columns as categorical. Names, positions
         or a mask add numeric columns to those.
-    trusted_features : numeric columns that are never flagged, such as a year or a square.
+    trusted_features : numeric columns that are never flagged, such as a year.
     missing_values : a code such as -999, a list of codes, or a mapping from a column to either. These cells are gaps.
         Without a mapping, the codes hold for the response too.
     random_state : seeds the pairs and the search.

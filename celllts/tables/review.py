@@ -16,6 +16,7 @@ from celllts.cleaners.cutoffs import RESOLUTION, cutoff_losses
 from celllts.cleaners.discrete import SPARSE_TERMS
 from celllts.core.arrays import Bools, Floats, Ints
 from celllts.core.notices import DataWarning, Notice, warn
+from celllts.method.ridge_lts import RIDGE
 from celllts.regression.coefficients import unscaling
 from celllts.regression.harm import Accused, Harm, find_harm, is_the_usual_price
 from celllts.regression.intervals import CALIBRATED_LEVEL, Band, Misses, calibrated
@@ -152,7 +153,7 @@ def reviewed(
         state = second
         harm = examine_harm(state, rows, filled := state.values(rows.X))
     told = mostly_one_value(table.y) and not isinstance(recipe.loss, Squares)  # of a flat fit and its intervals
-    if harm.blamed or not told:
+    if harm.blamed or not (told or recipe.solver.ridge > RIDGE):  # a penalty costs what the user chose to pay
         check_harm(state, harm, notice)
     if (found := open_coefficients(state, table.answered().X)).any():
         names = ["intercept", *state.terms()[0]]
