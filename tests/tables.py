@@ -62,15 +62,15 @@ def use(model, X, y):
     return model
 
 
-def tried(model, X, y, *advice):
-    "`use` the model. It must give each piece of `advice`, and no other warning."
+def tried(model, X, y, *advice, maybe=()):
+    "`use` the model. It must give each piece of `advice`, may give those in `maybe`, and gives no other warning."
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         use(model, X, y)
     messages = {str(warning.message) for warning in caught}
     assert all(issubclass(warning.category, DataWarning) for warning in caught), messages
     assert all(any(piece in message for message in messages) for piece in advice), messages
-    assert all(any(piece in message for piece in advice) for message in messages), messages
+    assert all(any(piece in message for piece in (*advice, *maybe)) for message in messages), messages
     return model
 
 

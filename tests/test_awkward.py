@@ -89,7 +89,9 @@ def test_dirty_shares_beside_small_groups(Model, seed):
     X = pd.DataFrame(100 * rng.dirichlet([9, 9, 9], 200), columns=list("uvw"))
     y, wrong = X @ SLOPES + 3 * rng.normal(size=200), rng.random(X.shape) < 0.05
     X = X.mask(wrong, 3 * X).assign(g=rng.choice(list("abcd"), 200, p=[0.6, 0.2, 0.1, 0.1]))
-    model = tried(Model(), X, y, "'u', 'v', 'w' are exactly collinear")
+    model = tried(
+        Model(), X, y, "'u', 'v', 'w' are exactly collinear", maybe=["were true"]
+    )  # some true shares are flagged
     assert model.flag(X).to_numpy()[:, :3][~wrong].mean() < 0.03
     close(model.coef_[:3], SLOPES - 2, 0.4)  # any constant may be added to all three; these are the smallest
 

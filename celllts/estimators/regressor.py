@@ -131,7 +131,8 @@ class CellRegressor(RegressorMixin, CellEstimator):
         result = in_blocks(block, [coded], self.n_jobs)
         if undefined:
             check_defined(state.design.formula, undefined[0])
-        if counts and not check_batch(state, coded):  # a column that has moved explains any number of flags
+        if counts:
+            check_batch(state, coded)
             self.check_flag_counts(*np.sum(counts, axis=0))
         return result
 

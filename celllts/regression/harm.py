@@ -154,13 +154,13 @@ def is_the_usual_price(harm: Harm, design: Design) -> bool:
     if rows.sum() < NORMAL_ROWS or not set(harm.blamed) <= set(continuous):
         return False
     table, blamed = harm.rival.table[rows], [continuous.index(j) for j in harm.blamed]
-    X, D, recorded = design.to_judge(table), design.terms(table), (table == harm.recorded[rows])[:, continuous]
+    X, D, recorded = design.to_judge(table), design.terms(table), table == harm.recorded[rows]
     if not np.isfinite(X).all():
         return False
     X = X / abs(X).max(axis=0)
     X = X - D @ np.linalg.lstsq(D, X)[0]
     whole = X[recorded.all(axis=1)]  # imputed cells vary less than true ones, which would pass for heavy tails
-    tested = [X[recorded[:, k], k] for k in blamed] + [harm.rival.residuals[rows][recorded.all(axis=1)]]
+    tested = [X[recorded[:, continuous[k]], k] for k in blamed] + [harm.rival.residuals[rows][recorded.all(axis=1)]]
     if len(whole) > 2 * X.shape[1]:
         tested += list((whole @ np.linalg.pinv(whole.T @ whole)[:, blamed]).T)
     p_values = [normaltest(x / x.std()).pvalue for x in tested if len(x) >= NORMAL_ROWS / 3 and np.ptp(x) > 0]

@@ -67,7 +67,7 @@ class Band:
 OUTLYING, FAR_OUTLYING = 4, 6  # hardly any good residual lies between these, so the wrong ones show their density
 DENSITY_RATIO = 1.5  # of the wrong residuals, below that range and within it
 CALIBRATED_LEVEL = 0.95
-MOST_STRETCHES = 10
+HEAVY, MOST_STRETCHES = 1.15, 10  # a smaller factor may come from wrong responses alone
 EXACT_FIT = 0.1  # standardized residuals that are all below this are rounding
 
 
@@ -85,7 +85,7 @@ def _stretch(t: Floats) -> float:
 
 def calibration_factor(t: Floats) -> float:
     factor = _stretch(t)
-    for _ in range(MOST_STRETCHES if factor > 1 else 0):
+    for _ in range(MOST_STRETCHES if factor > HEAVY else 0):
         factor *= max(_stretch(t / factor), 1)
     return factor
 

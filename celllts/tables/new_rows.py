@@ -83,9 +83,8 @@ def explaining_factors(x: Floats, quartiles: Floats) -> list[float]:
     return sorted(close) or [float(f"{np.exp(size):.2g}")]
 
 
-def check_moves(columns: list[Column], usual: Usual, batch: Floats, judged: Callable[[], Imputation]) -> bool:
-    "Whether it warned. `judged` gives the verdicts on the cells of `batch`, and is called only at need."
-    moved = False
+def check_moves(columns: list[Column], usual: Usual, batch: Floats, judged: Callable[[], Imputation]) -> None:
+    "`judged` gives the verdicts on the cells of `batch`, and is called only at need."
     counted = np.isfinite(batch) & (batch != 0) & usual.quantiles.any(axis=0)
     n, (low, high) = counted.sum(axis=0), usual.quantiles[[1, -2]]
     beyond = np.maximum((counted & (batch < low)).sum(axis=0), (counted & (batch > high)).sum(axis=0))
@@ -101,10 +100,6 @@ def check_moves(columns: list[Column], usual: Usual, batch: Floats, judged: Call
             warn(ColumnRescaled(**facts, factors=" or ".join(f"{factor:g}" for factor in factors), side=side))
         elif contradicted:
             warn(ColumnMoved(**facts))
-        else:
-            continue
-        moved = True
-    return moved
 
 # %% ../../nbs/tables/new_rows.ipynb #ae7133fb
 LONG_TAIL = 7  # quartile deviations from the median: 4.7 standard deviations of a normal column
@@ -142,7 +137,7 @@ def check_records(
     middle, expected = usual.quantiles[3], len(batch) / (usual.n_rows + 1)
     points = usual.quantiles - middle
     spread = (points[4] - points[2]) / 2
-    for j in np.flatnonzero((spread > 0) & (usual.n_rows >= TAIL_ROWS)).tolist():
+    for j in np.flatnonzero((points[2] < 0) & (points[4] > 0) & (usual.n_rows >= TAIL_ROWS)).tolist():
         x, tails = batch[:, j] - middle[j], [(1, points[[-2, -1], j]), (-1, points[[1, 0], j])]
         found = [
             plausible_records(side * x, side * ends[0], side * ends[1], spread[j], expected) for side, ends in tails

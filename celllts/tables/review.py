@@ -126,10 +126,9 @@ def check_coverage(band: Band, misses: Misses) -> None:
 COMPARED_ROWS = 2000  # of a batch: enough to show that a column has moved
 
 
-def check_batch(state: State, table: Floats) -> bool:
-    "Warn, and return whether a column has moved."
+def check_batch(state: State, table: Floats) -> None:
     if state.usual is None:
-        return False
+        return
     model, some = state.fit.regression, table[:: -(-len(table) // COMPARED_ROWS)]
     unit = model.response.unit * max(model.scale, RESOLUTION)
 
@@ -140,7 +139,7 @@ def check_batch(state: State, table: Floats) -> bool:
         return np.where(abs(change) > unit / 100, change, 0)  # the rest is rounding, in cells that were kept
 
     check_records(state.columns, state.usual, table, moves, unit)
-    return check_moves(state.columns, state.usual, some, cache(lambda: judge_cells(state, some)))
+    check_moves(state.columns, state.usual, some, cache(lambda: judge_cells(state, some)))
 
 # %% ../../nbs/tables/review.ipynb #d2d803a7
 def reviewed(
