@@ -205,7 +205,7 @@ def test_the_command_line_takes_a_formula_weights_clusters_and_codes(tmp_path, m
     monkeypatch.chdir(tmp_path)
     X, y, _ = table(200)
     given = X.assign(
-        y=np.exp(y / 50), w=np.arange(200) % 4, firm=np.arange(200) // 4, town=cycle("BAAC", 200), note="x"
+        y=np.exp(y / 50), w=np.arange(200) % 3, firm=np.arange(200) // 4, town=cycle("BAAC", 200), note="x"
     )
     given.assign(a=given.a.astype(object).mask(given.index % 9 == 0, "refused")).to_csv("t.csv", index=False)
     formula, blank = (

@@ -10,7 +10,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from scipy.stats import normaltest
+from scipy.stats import kurtosis, normaltest, skew
 
 from celllts.cleaners.cleaner import CleanRows
 from celllts.cleaners.cutoffs import RESOLUTION, capped_huber
@@ -145,6 +145,7 @@ def find_harm(sample: Sample, fit: Accused, solver: Solver) -> Harm:
 
 # %% ../../nbs/regression/harm.ipynb #1ebceaa3
 NORMAL_LEVEL, NORMAL_ROWS = 0.005, 60  # the level is for all the tests together
+SLIGHT = 0.5  # an excess kurtosis, or twice a skewness, that a long table detects but that costs nothing
 
 
 @np.errstate(all="ignore")
@@ -163,5 +164,6 @@ def is_the_usual_price(harm: Harm, design: Design) -> bool:
     tested = [X[recorded[:, continuous[k]], k] for k in blamed] + [harm.rival.residuals[rows][recorded.all(axis=1)]]
     if len(whole) > 2 * X.shape[1]:
         tested += list((whole @ np.linalg.pinv(whole.T @ whole)[:, blamed]).T)
-    p_values = [normaltest(x / x.std()).pvalue for x in tested if len(x) >= NORMAL_ROWS / 3 and np.ptp(x) > 0]
+    tested = [x / x.std() for x in tested if len(x) >= NORMAL_ROWS / 3 and np.ptp(x) > 0]
+    p_values = [normaltest(x).pvalue for x in tested if max(2 * abs(skew(x)), abs(kurtosis(x))) > SLIGHT]
     return min(p_values, default=1) * len(tested) >= NORMAL_LEVEL

@@ -123,13 +123,10 @@ def check_coverage(band: Band, misses: Misses) -> None:
         warn(IntervalsMiss(share=missed / n))
 
 # %% ../../nbs/tables/review.ipynb #3d6ec7b2
-COMPARED_ROWS = 2000  # of a batch: enough to show that a column has moved
-
-
-def check_batch(state: State, table: Floats) -> None:
+def check_batch(state: State, batch: Floats) -> None:
     if state.usual is None:
         return
-    model, some = state.fit.regression, table[:: -(-len(table) // COMPARED_ROWS)]
+    model, table = state.fit.regression, batch[:: -(-len(batch) // REVIEWED_ROWS)]
     unit = model.response.unit * max(model.scale, RESOLUTION)
 
     def moves(j: int, rows: Ints) -> Floats:
@@ -139,7 +136,7 @@ def check_batch(state: State, table: Floats) -> None:
         return np.where(abs(change) > unit / 100, change, 0)  # the rest is rounding, in cells that were kept
 
     check_records(state.columns, state.usual, table, moves, unit)
-    check_moves(state.columns, state.usual, some, cache(lambda: judge_cells(state, some)))
+    check_moves(state.columns, state.usual, table, cache(lambda: judge_cells(state, table)))
 
 # %% ../../nbs/tables/review.ipynb #d2d803a7
 def reviewed(
@@ -154,7 +151,8 @@ def reviewed(
     told = mostly_one_value(table.y) and not isinstance(recipe.loss, Squares)  # of a flat fit and its intervals
     if harm.blamed or not (told or recipe.solver.ridge > RIDGE):  # a penalty costs what the user chose to pay
         check_harm(state, harm, notice)
-    if (found := open_coefficients(state, table.answered().X)).any():
+    # A rare level can look collinear in a part of the rows, so a relation is confirmed in all of them.
+    if open_coefficients(state, rows.X).any() and (found := open_coefficients(state, table.answered().X)).any():
         names = ["intercept", *state.terms()[0]]
         warn(CollinearTerms(terms=[name for name, is_open in zip(names, found, strict=True) if is_open]))
     wrong = recipe.wrong_responses(state.fit, rows.split(state.design))
