@@ -78,6 +78,9 @@ def check_harm(state: State, harm: Harm, notice: type[CleaningHurt]) -> None:
     warn(notice(columns=names, cost=harm.cost) if names else TrimmingHurt(cost=harm.cost))
 
 
+CLEAR_GAIN = 0.9  # of the loss, before cutoffs are raised: a cluster of wrong rows can offer a small gain
+
+
 def _mean_loss(state: State, other: State, rows: Sample) -> Floats:
     "Of the two fits, on one scale."
     sizes = np.array([abs(rows.y - each.fit.regression.predict(each.rows(rows.X))) for each in (state, other)])
@@ -90,7 +93,7 @@ def after_relenting(recipe: Recipe, state: State, table: Sample, rows: Sample, h
         design, (cleaner, regression) = second
         other = replace(state, design=design, cleaner=cleaner, regression=regression)
         before, after = _mean_loss(state, other, rows)
-        return other if after < before else state
+        return other if after < before * (1 if cleaner is state.cleaner else CLEAR_GAIN) else state
     return state
 
 # %% ../../nbs/tables/review.ipynb #08e215e9
