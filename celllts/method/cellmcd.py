@@ -232,7 +232,7 @@ def jointly_estimated(R: Floats, X: Floats) -> Bools:
     "All columns of `X`, if its correlations `R` show an exact relation. Else those of a close pair that has gaps."
     if exact_relations(R).size:
         return np.ones(len(R), bool)
-    gaps = np.isnan(X).any(axis=0)
+    gaps = np.count_nonzero(np.isnan(X), axis=0) > 0
     return np.count_nonzero((abs(R - np.eye(len(R))) > CLOSE) & (gaps | gaps[:, None]), axis=0) > 0
 
 

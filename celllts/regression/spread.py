@@ -13,7 +13,7 @@ from scipy.stats import kruskal
 
 from celllts.core.arrays import Floats
 
-GROUP_ROWS, MOST_GROUPS = 60, 8
+GROUP_ROWS, SPREAD_GROUPS = 60, 8
 SPREAD_LEVEL = 0.001  # strict, since a spread for each group is noisier than one for all
 PLAIN_RATIO = 1.5
 CAPPED_AT = 4  # medians: 2.7 standard deviations of normal errors
@@ -36,7 +36,7 @@ class Spread:
 
 def learn_spread(fitted: Floats, sizes: Floats) -> Spread | None:
     "From the `sizes` of the standardized residuals. None, unless they plainly depend on the prediction."
-    count = int(np.clip(len(sizes) // GROUP_ROWS, 2, MOST_GROUPS))
+    count = int(np.clip(len(sizes) // GROUP_ROWS, 2, SPREAD_GROUPS))
     edges = np.quantile(fitted, np.arange(1, count) / count, method="lower")
     places = np.searchsorted(edges, fitted)  # equal predictions stay together
     groups = [rows for k in range(count) if len(rows := np.flatnonzero(places == k)) >= GROUP_ROWS / 4]

@@ -40,7 +40,7 @@ def learn_usual(columns: list[Column], filled: Floats) -> Usual:
 
 # %% ../../nbs/tables/new_rows.ipynb #abc7872b
 CHANCE = 1e-4  # that a batch like the training rows has so many values beyond one point
-LEAST_FACTOR, PLAIN_FACTOR = 1.5, 3  # from the second on, a factor is no mere choice of rows
+LEAST_RESCALING, PLAIN_FACTOR = 1.5, 3  # from the second on, a factor is no mere choice of rows
 DISAGREEING = 2.0  # the median cell residual of a column that the rest of its rows contradict
 UNIT_FACTORS = (
     1.609,
@@ -76,7 +76,7 @@ def explaining_factors(x: Floats, quartiles: Floats) -> list[float]:
     logs = np.log(np.quantile(x, USUAL_LEVELS[2:5], method="nearest") / quartiles)
     size, width = abs(logs[1]), abs(np.log(quartiles[2] / quartiles[0]))
     tolerance = width / 4 + 3 * width / np.sqrt(len(x))
-    if not (size > np.log(LEAST_FACTOR) and np.ptp(logs) <= tolerance):
+    if not (size > np.log(LEAST_RESCALING) and np.ptp(logs) <= tolerance):
         return []
     familiar = [10.0 ** max(round(size / np.log(10)), 1), *UNIT_FACTORS]
     close = [factor for factor in familiar if abs(np.log(factor) - size) <= tolerance / 2]
@@ -104,7 +104,7 @@ def check_moves(columns: list[Column], usual: Usual, batch: Floats, judged: Call
 # %% ../../nbs/tables/new_rows.ipynb #ae7133fb
 LONG_TAIL = 7  # quartile deviations from the median: 4.7 standard deviations of a normal column
 WIDE_TAIL = 3  # quartile deviations to the 95% point, which a normal has at 2.4: one missed error makes no tail
-TAIL_ROWS = 20  # fewer training rows show no tail
+ROWS_FOR_A_TAIL = 20  # fewer training rows show no tail
 FARTHEST_RECORD = 30  # times the old record's distance
 MORE_RECORDS, FEWEST_NEAR = 5, 5  # times as many as expected, since the old record is itself random; and to show a tail
 NOTICEABLE = 0.15  # the mean squared move of the batch's predictions, over the error variance
@@ -137,7 +137,7 @@ def check_records(
     middle, expected = usual.quantiles[3], len(batch) / (usual.n_rows + 1)
     points = usual.quantiles - middle
     spread = (points[4] - points[2]) / 2
-    for j in np.flatnonzero((points[2] < 0) & (points[4] > 0) & (usual.n_rows >= TAIL_ROWS)).tolist():
+    for j in np.flatnonzero((points[2] < 0) & (points[4] > 0) & (usual.n_rows >= ROWS_FOR_A_TAIL)).tolist():
         x, tails = batch[:, j] - middle[j], [(1, points[[-2, -1], j]), (-1, points[[1, 0], j])]
         found = [
             plausible_records(side * x, side * ends[0], side * ends[1], spread[j], expected) for side, ends in tails
