@@ -161,7 +161,12 @@ def is_the_usual_price(harm: Harm, design: Design) -> bool:
     X = X / abs(X).max(axis=0)
     X = X - D @ np.linalg.lstsq(D, X)[0]
     whole = X[recorded.all(axis=1)]  # imputed cells vary less than true ones, which would pass for heavy tails
-    tested = [X[recorded[:, continuous[k]], k] for k in blamed] + [harm.rival.residuals[rows][recorded.all(axis=1)]]
+    tested, errors = (
+        [X[recorded[:, continuous[k]], k] for k in blamed],
+        harm.rival.residuals[rows][recorded.all(axis=1)],
+    )
+    if abs(errors).max(initial=0) > LEAST_ERROR:  # those of an exact fit are rounding, of no particular shape
+        tested.append(errors)
     if len(whole) > 2 * X.shape[1]:
         tested += list((whole @ np.linalg.pinv(whole.T @ whole)[:, blamed]).T)
     tested = [x / x.std() for x in tested if len(x) >= NORMAL_ROWS / 3 and np.ptp(x) > 0]
