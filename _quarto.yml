@@ -71,8 +71,8 @@ website:
           - about/departures.qmd
       - section: Beyond the paper
         contents:
+          - cleaners/profile.ipynb
           - cleaners/discrete.ipynb
-          - cleaners/signs.ipynb
           - regression/losses.ipynb
           - regression/solver.ipynb
           - cleaners/cutoffs.ipynb
@@ -100,15 +100,19 @@ website:
         contents:
           - cleaners/errors/kinds.ipynb
           - cleaners/errors/margins.ipynb
-          - cleaners/errors/true_values.ipynb
           - cleaners/errors/codes.ipynb
+          - cleaners/errors/true_values.ipynb
+          - cleaners/errors/transformation.ipynb
+          - cleaners/errors/moments.ipynb
+          - cleaners/errors/student.ipynb
           - cleaners/errors/explanations.ipynb
+          - cleaners/errors/repairs.ipynb
           - cleaners/errors/evidence.ipynb
           - cleaners/errors/learning.ipynb
-          - cleaners/errors/repairs.ipynb
           - regression/repair.ipynb
           - estimators/repair_lts.ipynb
           - estimators/cell_repair.ipynb
+          - tables/labels.ipynb
           - estimators/diagnosis.ipynb
       - section: Wide tables
         contents:
@@ -235,7 +239,6 @@ website:
               - cli/report.ipynb
               - cli/predict.ipynb
               - cli/clean.ipynb
-              - cli/identifiers.ipynb
               - cli/examiner.ipynb
               - cli/copying.ipynb
               - cli/ledger.ipynb

@@ -34,7 +34,7 @@ TOPICS = {  # a page's title and description, and the modules whose names it hol
     "stages": ("The method's stages", "Each step of cellLTS, as a function on arrays", ("method",)),
     "studies": ("The studies", "Case studies and simulations, to rerun or to extend", ("studies",)),
 }
-INTERNAL = {"check_flag_counts"}  # without an underscore only because other folders call it
+INTERNAL = {"check_flag_counts", "cells_to_check"}  # without an underscore only because other folders call them
 LINE = 92  # characters: a longer signature is wrapped
 PARSER = NumpydocParser()
 PARSER.add_section(Section("Examples", "examples"))  # doctest tells their code from their prose

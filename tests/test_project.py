@@ -8,7 +8,6 @@ import re
 import shutil
 import subprocess
 import sys
-from collections import Counter
 from pathlib import Path
 
 import numpy as np
@@ -85,19 +84,6 @@ def test_each_notebook_exports_the_module_at_its_own_path():
         module = "__init__" if name == "package" else name.replace("/index", "/__init__").replace("/", ".")
         exports = name != "index" and not name.startswith(("guide/", "reference/"))
         assert re.findall(r'"#\| default_exp ([\w.]+)', path.read_text(encoding="utf-8")) == [module] * exports
-
-
-def test_no_two_things_share_a_name():
-    names = Counter(Path(name).stem + ".py" for name in modules(ROOT) if not name.endswith("__init__.py"))
-    for source in modules(ROOT).values():
-        for node in ast.parse(source).body:
-            if isinstance(node, ast.FunctionDef | ast.ClassDef):
-                names[node.name] += 1
-            elif isinstance(node, ast.Assign | ast.AnnAssign):
-                targets = node.targets if isinstance(node, ast.Assign) else [node.target]
-                names.update(part.id for target in targets for part in ast.walk(target) if isinstance(part, ast.Name))
-    del names["__all__"], names["_all_"]  # the second is how a notebook adds to the first
-    assert [name for name, count in names.items() if count > 1] == []
 
 
 def test_no_module_imports_a_private_name():

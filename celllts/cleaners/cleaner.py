@@ -7,14 +7,84 @@ __all__ = []
 
 # %% ../../nbs/cleaners/cleaner.ipynb #8c105206
 from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from celllts.core.arrays import Bools, Floats
-from celllts.method.imputation import Imputation
+from celllts.core.arrays import Bools, Floats, Ints
+from celllts.method.univariate_mcd import standardize
 
-# %% ../../nbs/cleaners/cleaner.ipynb #b4b61e16
+
+class Cleaner(Protocol):
+    @property
+    def location(self) -> Floats: ...  # with `scale`, it standardizes the columns
+    @property
+    def scale(self) -> Floats: ...
+    @property
+    def collinear(self) -> bool: ...  # whether some columns may be exactly related
+    @property
+    def converged(self) -> bool: ...
+
+    def judge(self, X: Floats, D: Floats, flag: bool = True) -> "Verdict":
+        "Without `flag`, every observed cell is kept, and only gaps are filled."
+
+# %% ../../nbs/cleaners/cleaner.ipynb #414a6de6
+class Findings(NamedTuple):
+    "Cells that may be wrong, each with its likeliest explanation other than that it is right."
+
+    row: Ints
+    column: Ints
+    value: Floats
+    kind: np.ndarray  # the name of a kind of error
+    parameter: Floats  # such as the factor, the code or the other column of a swap; NaN if the kind has none
+    repair: Floats
+    probability: Floats  # that the cell is wrong, in any way
+
+
+@dataclass(frozen=True)
+class Verdict:
+    "This class serves a cleaner that either keeps a cell or imputes it. One that knows more extends it."
+
+    cleaner: Cleaner
+    X: Floats
+    D: Floats
+    kept: Bools
+    means: Floats  # this and the next: of each standardized cell, as far as the cleaner knows it
+    variances: Floats
+    variance: Callable[[Floats], Floats]  # from the slopes to the variance V that imputing adds to each prediction
+
+    @cached_property
+    def values(self) -> Floats:
+        "The standardized values to use in a regression."
+        return np.where(self.kept, standardize(self.X, self.cleaner.location, self.cleaner.scale), self.means)
+
+    @cached_property
+    @np.errstate(over="ignore")
+    def expected(self) -> Floats:
+        "What each cell becomes if it is replaced, in the units of `X`."
+        return self.cleaner.location + self.cleaner.scale * self.means
+
+    @cached_property
+    @np.errstate(over="ignore")
+    def residuals(self) -> Floats:
+        return (self.X - self.expected) / (self.cleaner.scale * np.sqrt(self.variances))
+
+    def findings(self, least: float = 0.5) -> Findings:
+        "The cells that are wrong with a probability above `least`. To a hard cutoff, a flagged cell is surely wrong."
+        i, j = np.nonzero(~(self.kept | np.isnan(self.X)) & (least < 1))
+        kinds, ones = np.full(len(i), "other", object), np.ones(len(i))
+        return Findings(i, j, self.X[i, j], kinds, np.nan * ones, self.expected[i, j], ones)
+
+# %% ../../nbs/cleaners/cleaner.ipynb #048daea2
+def believed(cleaner: Cleaner, X: Floats, D: Floats) -> Verdict:
+    "The verdict that keeps every finite cell."
+    if (finite := np.isfinite(X)).all():
+        return Verdict(cleaner, X, D, finite, np.zeros(X.shape), np.ones(X.shape), lambda _: np.zeros(len(X)))
+    return cleaner.judge(np.where(finite, X, np.nan), D, flag=False)
+
+# %% ../../nbs/cleaners/cleaner.ipynb #4e4144ae
 class Built(NamedTuple):
     "What else there is to know of terms that a formula has built from the cleaned columns."
 
@@ -48,19 +118,13 @@ class CleanRows(NamedTuple):
         "Summed row by row: a matrix product would give a row other last bits alone than in a batch."
         return (self.T * theta).sum(axis=1)
 
+    def take(self, rows: Bools) -> "CleanRows":
+        if rows.all():
+            return self
+        built = self.built and self.built._replace(slopes=lambda theta: self.slopes(theta)[rows])
+        return CleanRows(self.T[rows], self.W[rows], lambda theta: self.variance(theta)[rows], built)
 
-class Cleaner(Protocol):
-    @property
-    def location(self) -> Floats: ...  # with `scale`, it standardizes the columns
-    @property
-    def scale(self) -> Floats: ...
-    @property
-    def collinear(self) -> bool: ...  # whether some columns may be exactly related
-    @property
-    def converged(self) -> bool: ...
 
-    def clean(self, X: Floats, D: Floats, flag: bool = True) -> CleanRows:
-        "The rows as a regression uses them. Without `flag`, only gaps are filled."
-
-    def judge(self, X: Floats, D: Floats) -> Imputation:
-        "The verdict on each cell, in the units of `X`."
+def clean_rows(verdict: Verdict) -> CleanRows:
+    T, d, variance = np.concatenate([verdict.D, verdict.values], axis=1), verdict.D.shape[1], verdict.variance
+    return CleanRows(T, verdict.kept, lambda theta: variance(theta[..., d:]))

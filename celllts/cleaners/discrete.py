@@ -8,32 +8,33 @@ __all__ = []
 # %% ../../nbs/cleaners/discrete.ipynb #8e5cad53
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, Protocol
+from typing import Any, ClassVar, Protocol, Self
 
 import numpy as np
-from scipy.sparse import diags_array
+from scipy.sparse import block_array, csr_array, diags_array, eye_array
 from scipy.sparse.linalg import splu
 from scipy.special import chdtri
 
-from celllts.core.arrays import Bools, Floats
+from celllts.cleaners.profile import LARGEST, Profile
+from celllts.core.arrays import Bools, Floats, Ints
 from celllts.core.matrices import Matrix, as_sparse, compact, dense, times_rows
 from celllts.method.cellmcd import NEARLY_EXACT, cellmcd, exact_relations
 from celllts.method.ridge_lts import solve_ridge
+from celllts.method.symmetrization import SUPPORT
 from celllts.method.univariate_mcd import FAR, lower_median, positive_scale, standardize, univariate_mcd
 
 # %% ../../nbs/cleaners/discrete.ipynb #fc3e4b6f
 MOSTLY = 0.4  # with this share at one value, half of a column has next to no spread
 
 
-def numeric_role(x: Floats, support_fraction: float) -> str:
+def numeric_role(column: Profile, n_rows: int, support_fraction: float) -> str:
     "Whether a numeric column is constant, tied or continuous."
-    counts = np.unique(x[np.isfinite(x)], return_counts=True)[1]
-    m = counts.sum()
+    counts, m = column.counts, len(column.x)
     if len(counts) <= 1:
         return "constant"
-    mostly_one = counts.max() >= 3 and counts.max() > max(MOSTLY, 1 - support_fraction) * m
+    mostly_one = counts.max() >= 3 and column.mode_above(max(MOSTLY, 1 - support_fraction)) is not None
     equal_pairs = (counts * (counts - 1)).sum() / (m * (m - 1))
-    few_differences = m < len(x) / 2 and m * m < 2 * len(x)
+    few_differences = m < n_rows / 2 and m * m < 2 * n_rows
     tied = len(counts) == 2 or mostly_one or equal_pairs >= support_fraction**2 or few_differences
     return "tied" if tied else "continuous"
 
@@ -131,9 +132,16 @@ def along_relations(X: Floats, D: Matrix, sweep: Floats, k: int) -> Floats:
     return extra
 
 # %% ../../nbs/cleaners/discrete.ipynb #ad13891f
-CODE_WEIGHT = 0.03
+NEAREST = 0.01  # the bound, as a fraction of the column's median
 
 
+def least_imputed(x: Floats) -> float:
+    "The lower bound for imputing among the finite values `x`, or the most negative float if they can be negative."
+    if not (x > 0).any() or not Profile(x).unsigned:
+        return -LARGEST
+    return float(min(x[x >= 0].min(), NEAREST * lower_median(x[x >= 0])))
+
+# %% ../../nbs/cleaners/discrete.ipynb #4881dcb2
 @dataclass(frozen=True)
 class Factor:
     "A categorical column."
@@ -171,39 +179,81 @@ class Design:
     continuous: list[int]
     guards: list[Guard]
     factors: list[Factor]
-    sweep: Floats  # the effect of each term of D on each continuous column
-    sweeps: bool = True  # False for a cleaner that takes D into account itself, and judges tied columns too
     spikes: list[list[float]] = field(default_factory=list)  # for each column, the values that look like codes
     bounds: Floats | None = None  # the least and the greatest value to impute, in each continuous column
     logged: list[int] = field(default_factory=list)  # columns that the regression takes only through their logarithm
     formula: TermMaker | None = None  # without one, each column is a term
     intercept: bool = True
-    wide: bool = False  # for a cleaner that sees to the groups itself; then `sweep` has no columns
+
+    finds_codes: ClassVar[bool] = False  # whether its cleaner does, so that no `spikes` are needed
+    role = staticmethod(numeric_role)
+
+    @classmethod
+    def learn(
+        cls, table: Floats, levels: Any = (), trusted: Any = (), support_fraction: float = SUPPORT, **fields: Any
+    ) -> Self:
+        "Give each column its role. `levels` maps each categorical one to its number of levels."
+        factors, roles = [], {}
+        for j, x in enumerate(table.T):
+            if j in levels:
+                counts = np.bincount(x[~np.isnan(x)].astype(int), minlength=levels[j])
+                factors.append(Factor(j, counts / counts.sum()))
+            else:
+                role = cls.role(Profile(x), len(x), support_fraction)
+                roles[j] = "trusted" if j in trusted and role != "constant" else role
+        while True:
+            continuous = [j for j, role in roles.items() if role == "continuous"]
+            guards = [learn_guard(table[:, j], j, role) for j, role in roles.items() if role != "continuous"]
+            design = cls(continuous, guards, factors, **fields).swept(table)
+            if not (determined := design.determined(table, support_fraction)):
+                break
+            roles.update(dict.fromkeys(determined, "tied"))
+        bounds = np.array([design.bounds_of(table[np.isfinite(table[:, j]), j], j) for j in continuous]).T
+        return replace(design, bounds=bounds) if (abs(bounds) < LARGEST).any() else design
+
+    def bounds_of(self, x: Floats, j: int) -> tuple[float, float]:
+        return (least_imputed(x[x > 0]), LARGEST) if j in self.logged else (least_imputed(x), -least_imputed(-x))
+
+    def swept(self, table: Floats) -> Self:
+        "This design, with the effects of D estimated from `table`."
+        return self
+
+    def determined(self, table: Floats, support_fraction: float) -> list[int]:
+        "The continuous columns of which the effects of D leave next to nothing."
+        return []
+
+    def offsets(self, D: Floats) -> Floats | float:
+        "What each row's group adds to its continuous cells."
+        return 0.0
+
+    def without_offsets(self, matrix: csr_array, scale: Floats) -> csr_array:
+        "A `matrix` that acts on the coefficients of the columns as recorded, made to act on those of X and D."
+        return matrix
+
+    @np.errstate(divide="ignore")
+    def from_positive(self, X: Floats) -> Floats:
+        "How a logged column is judged: by its logarithm, so that a value which has none is flagged."
+        return np.log(np.maximum(X, 0))
+
+    def to_positive(self, X: Floats) -> Floats:
+        return np.exp(X)
+
+    def to_judge(self, table: Floats) -> Floats:
+        "The continuous columns, on the scale on which they are judged."
+        X = table if len(self.continuous) == table.shape[1] else table[:, self.continuous]
+        return np.where(np.isin(self.continuous, self.logged), self.from_positive(X), X) if self.logged else X
+
+    @np.errstate(over="ignore")
+    def as_recorded(self, X: Floats, D: Floats) -> Floats:
+        "Values that a cleaner has proposed for X, in the table's own units and within the bounds."
+        X = X + self.offsets(D)
+        X = np.where(np.isin(self.continuous, self.logged), self.to_positive(X), X) if self.logged else X
+        return X if self.bounds is None else X.clip(*self.bounds)
 
     @property
     def n_slopes(self) -> int:
         "The number of terms that involve a continuous column."
         return int(self.formula.uses[:, self.continuous].any(axis=1).sum()) if self.formula else len(self.continuous)
-
-    @np.errstate(divide="ignore")
-    def to_judge(self, table: Floats) -> Floats:
-        """The continuous columns, on the scale on which they are judged.
-
-        A logged column must be positive. A cleaner that sweeps gets its logarithm, and flags what has none. The
-        other finds a scale and lost signs by itself, and gets a gap for a 0.
-        """
-        X = table if len(self.continuous) == table.shape[1] else table[:, self.continuous]
-        if not self.logged:
-            return X
-        changed = np.log(np.maximum(X, 0)) if self.sweeps else np.where(X == 0, np.nan, X)
-        return np.where(np.isin(self.continuous, self.logged), changed, X)
-
-    @np.errstate(over="ignore")
-    def as_recorded(self, X: Floats, D: Floats) -> Floats:
-        "Values that a cleaner has proposed for the swept columns, in the table's own units and within the bounds."
-        X = X + self.offsets(D)
-        X = np.where(np.isin(self.continuous, self.logged), np.exp(X), X) if self.logged and self.sweeps else X
-        return X if self.bounds is None else X.clip(*self.bounds)
 
     @cached_property
     def varying(self) -> list[Guard]:
@@ -214,14 +264,18 @@ class Design:
         "The columns whose cells can be flagged."
         return [*self.continuous, *(guard.column for guard in self.guards if guard.role == "tied")]
 
+    @cached_property
+    def term_ends(self) -> Ints:
+        "Where in D the numeric terms end, and then those of each factor."
+        return np.cumsum([1 + len(self.varying), *(len(factor.shares) - 1 for factor in self.factors)])
+
     def terms(self, table: Floats, fence: bool = True) -> Floats:
         "D: ones, the standardized tied and trusted columns, then the levels."
-        ends = np.cumsum([1 + len(self.varying), *(len(factor.shares) - 1 for factor in self.factors)])
-        D = np.zeros((len(table), ends[-1]))
+        D = np.zeros((len(table), self.term_ends[-1]))
         D[:, 0] = 1
         for k, guard in enumerate(self.varying, 1):
             D[:, k] = standardize(guard.apply(table[:, guard.column], fence)[0], guard.median, guard.unit)
-        for factor, start, end in zip(self.factors, ends[:-1], ends[1:], strict=True):
+        for factor, start, end in zip(self.factors, self.term_ends[:-1], self.term_ends[1:], strict=True):
             factor.fill_terms(table[:, factor.column], D[:, start:end])
         return D
 
@@ -232,73 +286,70 @@ class Design:
             table[:, guard.column] = guard.apply(table[:, guard.column], fence)[0]
         return table
 
-    def offsets(self, D: Floats) -> Floats | float:
-        "What each row's group adds to its continuous cells. A sparse product sums each row on its own."
-        return as_sparse(D) @ self.sweep if D.shape[1] > 1 and self.sweeps and not self.wide else 0.0
-
     def split(self, table: Floats, fence: bool = True) -> tuple[Floats, Floats]:
-        "The swept continuous columns, and D."
+        "The continuous columns less their offsets, and D."
         X, D = self.to_judge(table), self.terms(table, fence)
         with np.errstate(over="ignore", invalid="ignore"):
             return (X - self.offsets(D) if D.shape[1] > 1 else X), D
 
-    def swept(self, table: Floats) -> "Design":
-        "This design, with its sweep fitted to `table`. The median row is not moved."
-        if self.wide:
-            return replace(self, sweep=np.empty((self.terms(table[:0]).shape[1], 0)))
+# %% ../../nbs/cleaners/discrete.ipynb #15911cda
+CODE_WEIGHT = 0.03
+DETERMINED = 1e-4  # of a column's scale: the L1 fit leaves that much of a column that it explains exactly
+
+
+@dataclass(frozen=True)
+class SweptDesign(Design):
+    sweep: Floats = field(default_factory=lambda: np.empty((0, 0)))  # the effect of each term on each column
+
+    def swept(self, table: Floats) -> Self:
+        "The median row is not moved."
         X, D = self.to_judge(table), compact(self.terms(table))
         sweep = np.zeros((D.shape[1], len(self.continuous)))
-        if not self.sweeps:
+        if D.shape[1] == 1:
             return replace(self, sweep=sweep)
-        for k, j in enumerate(self.continuous if D.shape[1] > 1 else []):
+        for k, j in enumerate(self.continuous):
             location = univariate_mcd(X[:, k]).location
             unit = positive_scale(standardize(X[:, k], location, 1.0))
             say = np.where(np.isin(table[:, j], self.spikes[j] if self.spikes else []), CODE_WEIGHT, 1)
             z = standardize(X[:, k], location, unit)
             sweep[:, k] = unit * sweep_column(times_rows(D, say), z * say, len(self.varying))
-        if D.shape[1] > 1 and len(self.continuous) > 1:
+        if len(self.continuous) > 1:
             sweep += along_relations(X, D, sweep, len(self.varying))
-        if D.shape[1] > 1:
-            sweep[0] -= [lower_median(D @ effects) for effects in sweep.T]
+        sweep[0] -= [lower_median(D @ effects) for effects in sweep.T]
         return replace(self, sweep=sweep)
 
-# %% ../../nbs/cleaners/discrete.ipynb #78e0a1b6
-DETERMINED = 1e-4  # of a column's scale: the L1 fit leaves that much of a column that it explains exactly
+    def determined(self, table: Floats, support_fraction: float) -> list[int]:
+        if not self.sweep.any():
+            return []
+        share = max(0.5, 1.01 - support_fraction)
+        return [
+            j
+            for j, x, rest in zip(self.continuous, self.to_judge(table).T, self.split(table)[0].T, strict=True)
+            if univariate_mcd(rest, share).scale < DETERMINED * univariate_mcd(x, share).scale
+        ]
 
+    def offsets(self, D: Floats) -> Floats | float:
+        return as_sparse(D) @ self.sweep if D.shape[1] > 1 else 0.0  # a sparse product sums each row on its own
 
-def learn_design(
-    table: Floats,
-    levels: dict[int, int],
-    trusted: list[int],
-    support_fraction: float,
-    sweeps: bool = True,
-    **fields: Any,
-) -> Design:
-    "Give each column its role. `levels` counts the levels of each categorical one, and `fields` go to the design."
-    factors, roles = [], {}
-    for j, x in enumerate(table.T):
-        if j in levels:
-            counts = np.bincount(x[~np.isnan(x)].astype(int), minlength=levels[j])
-            factors.append(Factor(j, counts / counts.sum()))
-        else:
-            role = numeric_role(x, support_fraction)
-            role = "continuous" if role == "tied" and not sweeps else role
-            roles[j] = "trusted" if j in trusted and role != "constant" else role
-    while True:
-        continuous = [j for j, role in roles.items() if role == "continuous"]
-        guards = [learn_guard(table[:, j], j, role) for j, role in roles.items() if role != "continuous"]
-        design = Design(continuous, guards, factors, np.empty(0), sweeps, **fields).swept(table)
-        determined = _determined(design, table, support_fraction) if design.sweep.any() else []
-        if not determined:
-            return design
-        roles.update(dict.fromkeys(determined, "tied"))
+    def without_offsets(self, matrix: csr_array, scale: Floats) -> csr_array:
+        if not self.sweep.any():
+            return matrix
+        d, p = self.sweep.shape
+        return matrix @ csr_array(block_array([[eye_array(d), csr_array(-self.sweep / scale)], [None, eye_array(p)]]))
 
+# %% ../../nbs/cleaners/discrete.ipynb #f8179a9c
+class RepairDesign(Design):
+    finds_codes = True
 
-def _determined(design: Design, table: Floats, support_fraction: float) -> list[int]:
-    "The continuous columns of which the sweep leaves next to nothing."
-    share = max(0.5, 1.01 - support_fraction)
-    return [
-        j
-        for j, x, rest in zip(design.continuous, design.to_judge(table).T, design.split(table)[0].T, strict=True)
-        if univariate_mcd(rest, share).scale < DETERMINED * univariate_mcd(x, share).scale
-    ]
+    @staticmethod
+    def role(column: Profile, n_rows: int, support_fraction: float) -> str:
+        return "continuous" if len(column.values) > 1 else "constant"
+
+    def bounds_of(self, x: Floats, j: int) -> tuple[float, float]:
+        return super().bounds_of(x, j) if j in self.logged else (-LARGEST, LARGEST)
+
+    def from_positive(self, X: Floats) -> Floats:
+        return np.where(X == 0, np.nan, X)
+
+    def to_positive(self, X: Floats) -> Floats:
+        return X

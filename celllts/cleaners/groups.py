@@ -22,9 +22,8 @@ GROUP_LEVEL = 0.01  # for all the tests together
 # %% ../../nbs/cleaners/groups.ipynb #0fdcf9fb
 def group_matrix(design: Design) -> csr_array:
     "The matrix C such that a row belongs to the groups in which `D @ C` is not 0."
-    sizes = [len(factor.shares) - 1 for factor in design.factors]
-    ends = np.cumsum([1 + len(design.varying), *sizes])
-    references = np.zeros((ends[-1], len(sizes)))
+    ends = design.term_ends
+    references = np.zeros((ends[-1], len(design.factors)))
     for k, reference in enumerate(references.T):
         reference[0], reference[ends[k] : ends[k + 1]] = 1, -1
     return csr_array(hstack([eye_array(ends[-1], format="csc")[:, 1:], csr_array(references)]))

@@ -13,7 +13,7 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 from scipy.special import ndtr, stdtrit
 
-from celllts.cleaners.cleaner import CleanRows
+from celllts.cleaners.cleaner import Verdict
 from celllts.cleaners.discrete import Design
 from celllts.cleaners.groups import group_effects
 from celllts.core.arrays import Bools, Floats, Ints
@@ -23,14 +23,11 @@ from celllts.core.threads import blocks
 from celllts.method.cellmcd import CUTOFF, column_scales
 from celllts.method.closest import BLOCK_ENTRIES, closest_columns
 from celllts.method.conditional import condition_row
-from celllts.method.imputation import Imputation
 from celllts.method.steps import Settings
 from celllts.method.univariate_mcd import standardize, wrap
 
 MOST_NEIGHBOURS, ROWS_PER_NEIGHBOUR = 8, 10
-LEAST_DEVIATION = (
-    0.05  # scales: however closely its neighbours predict a cell, its residual is measured by at least this
-)
+LEAST_DEVIATION = 0.05  # scales: the least by which a residual is measured, however close the neighbours are
 IMPLAUSIBLE_CELL = 10  # scales from the centre, beyond which no agreement with its neighbours saves a cell
 MOST_PASSES = 12  # a row settles in three or four
 
@@ -136,36 +133,18 @@ class NeighbourCleaner:
         sizes, variances = 1 + np.count_nonzero(columns != columns[:, :1], axis=1), self.covariances[:, 0, 0].copy()
         return Neighbourhoods(columns, sizes, np.linalg.inv(self.covariances).astype(float), variances)
 
-    def offsets(self, D: Floats) -> Floats:
-        "The centre of each standardized cell, in its row's groups."
-        return self.centres + as_sparse(D[:, self.grouping.astype(np.intp)]) @ self.effects
-
-    def verdicts(self, Z: Floats, flag: bool = True) -> tuple[Bools, Floats, Floats]:
+    def flags(self, Z: Floats, flag: bool = True) -> tuple[Bools, Floats, Floats]:
         "For rows that are standardized within groups: the cells to keep, and all cells' means and variances."
         W, means, variances = abs(Z) <= (IMPLAUSIBLE_CELL if flag else np.inf), np.empty(Z.shape), np.empty(Z.shape)
         _judge_rows(Z, W, self.near, self.cutoff if flag else np.inf, means, variances)
         return W, means, variances
 
-    def _in_scales(self, Z: Floats, D: Floats, flag: bool) -> tuple[Bools, Floats, Floats]:
-        offsets = self.offsets(D)
-        W, means, variances = self.verdicts(standardize(Z, offsets, self.spreads), flag)
-        return W, offsets + self.spreads * means, self.spreads**2 * variances
-
-    def clean(self, X: Floats, D: Floats, flag: bool = True) -> CleanRows:
-        Z = standardize(X if flag else np.where(np.isinf(X), np.nan, X), self.location, self.scale)
-        if flag or np.isnan(Z).any():
-            W, means, variances = self._in_scales(Z, D, flag)
-        else:
-            W, means, variances = np.ones(Z.shape, bool), Z, np.zeros(Z.shape)
-        T, doubt = np.concatenate([D, np.where(W, Z, means)], axis=1), variances * ~W
-        return CleanRows(T, W, lambda theta: (doubt * theta[..., D.shape[1] :] ** 2).sum(axis=1))
-
-    @np.errstate(over="ignore")
-    def judge(self, X: Floats, D: Floats) -> Imputation:
-        W, means, variances = self._in_scales(standardize(X, self.location, self.scale), D, True)
-        expected, deviations = self.location + self.scale * means, np.sqrt(variances)
-        residuals = (X - expected) / (self.scale * np.maximum(deviations, LEAST_DEVIATION * self.spreads))
-        return Imputation(np.where(W, X, expected), W, expected, residuals)
+    def judge(self, X: Floats, D: Floats, flag: bool = True) -> Verdict:
+        centres = self.centres + as_sparse(D[:, self.grouping.astype(np.intp)]) @ self.effects  # in each row's groups
+        Z = standardize(standardize(X, self.location, self.scale), centres, self.spreads)
+        W, means, variances = self.flags(Z, flag)
+        doubt, floored = self.spreads**2 * variances * ~W, self.spreads**2 * np.maximum(variances, LEAST_DEVIATION**2)
+        return Verdict(self, X, D, W, centres + self.spreads * means, floored, lambda b: (doubt * b**2).sum(axis=1))
 
 # %% ../../nbs/cleaners/neighbours.ipynb #8c77db6e
 LEARNING_ROUNDS = 3
@@ -221,6 +200,6 @@ def learn_neighbours(X: Floats, D: Floats, design: Design, settings: Settings) -
         )
         if count < LEARNING_ROUNDS:
             strict = min(cutoff, CUTOFF) if count < LEARNING_ROUNDS - 1 else cutoff
-            W, means, variances = replace(cleaner, cutoff=strict).verdicts(Z)
+            W, means, variances = replace(cleaner, cutoff=strict).flags(Z)
             A, doubt = np.where(W, Z, means), np.mean(variances * ~W, axis=0)
     return cleaner

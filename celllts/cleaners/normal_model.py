@@ -12,11 +12,11 @@ from typing import Self
 
 import numpy as np
 
-from celllts.cleaners.cleaner import CleanRows
+from celllts.cleaners.cleaner import Verdict
 from celllts.core.arrays import Floats
 from celllts.method.cellmcd import NEARLY_EXACT, cellmcd, exact_relations
 from celllts.method.conditional import Normal
-from celllts.method.imputation import Imputation, imputation_variance, impute
+from celllts.method.imputation import imputation_variance
 from celllts.method.steps import Settings, located, paired_covariance
 from celllts.method.symmetrization import Pairs
 from celllts.method.w_initialization import judge
@@ -36,19 +36,10 @@ class NormalCleaner(Normal):
     def at_cutoff(self, cutoff: float) -> Self:
         return replace(self, cutoffs=np.full(len(self.scale), cutoff))
 
-    def clean(self, X: Floats, D: Floats, flag: bool = True) -> CleanRows:
-        Z, P = self.standardize(X if flag else np.where(np.isinf(X), np.nan, X)), self.precision
-        if flag:
-            W, means, _ = judge(Z, P, self.cutoffs, self.fences)
-        else:
-            W, means = ~np.isnan(Z), Z.copy()
-            gaps = ~W.all(axis=1)
-            means[gaps] = judge(Z[gaps], P, np.inf)[1]
-        T = np.concatenate([D, np.where(W, Z, means)], axis=1)
-        return CleanRows(T, W, lambda theta: imputation_variance(W, P, theta[..., D.shape[1] :]))
-
-    def judge(self, X: Floats, D: Floats) -> Imputation:
-        return impute(X, self, self.cutoffs, self.fences)
+    def judge(self, X: Floats, D: Floats, flag: bool = True) -> Verdict:
+        cutoffs, fences = (self.cutoffs, self.fences) if flag else (np.inf, None)
+        W, means, variances = judge(self.standardize(X), self.precision, cutoffs, fences)
+        return Verdict(self, X, D, W, means, variances, partial(imputation_variance, W, self.precision))
 
 # %% ../../nbs/cleaners/normal_model.ipynb #c133923a
 FIRST_TOLERANCE, REFIT_TOLERANCE = 1e-4, 1e-3  # resampling moves the correlations far more than the second

@@ -22,7 +22,6 @@ from tqdm import tqdm
 from celllts.cli.console import Console, Wording, open_console, progress
 from celllts.cli.copying import Copier, Edits
 from celllts.cli.examiner import Examiner, learn_examiner
-from celllts.cli.identifiers import find_labels
 from celllts.cli.ledger import Account, Ledger
 from celllts.cli.sources import (
     Gathered,
@@ -44,6 +43,7 @@ from celllts.files.reading import BATCH_CELLS, FileTable, open_grid
 from celllts.files.writing import PathLike, atomic_write, check_outputs, is_standard_output
 from celllts.regression.many_rows import SAMPLE_SIZE
 from celllts.tables.checks import FewRows, check_flags
+from celllts.tables.labels import find_labels
 
 SAMPLED_CELLS = 2_000_000  # a wide table's sample has fewer rows, so that it takes no more memory
 
@@ -168,10 +168,11 @@ def run_clean(
         sample, trusted, first = sample_file(
             path, options, id_column, {"--trust": trust, "--categorical": categorical}, spool, out
         )
-        found = [*find_labels(sample.data, sample.n_rows), *first.grid.index_names]
-        labels = [name for name in sample.data.select_dtypes(float) if name in found]
+        # A number that counts the rows of a long file skips in its sample, so the estimator could not tell.
+        found = find_labels(sample.data, sample.n_rows) if sample.n_rows > len(sample.data) else []
+        labels = [name for name in sample.data.select_dtypes(float) if name in (*found, *first.grid.index_names)]
         examiner = learn_examiner(sample.data.drop(columns=labels), trusted, jobs)
-        account = Account(ledger, examiner.names, sample.n_rows, id_column, labels)
+        account = Account(ledger, examiner.names, sample.n_rows, id_column, labels + examiner.labels)
 
         def judged(grid: Grid, bar: tqdm) -> Iterator[tuple[pd.DataFrame, Edits]]:
             for rows, chunk in replayed(spool, first, grid):

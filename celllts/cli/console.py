@@ -17,6 +17,7 @@ import pandas as pd
 from tqdm import tqdm
 
 from celllts.core.notices import Notice
+from celllts.core.progress import at_terminal
 from celllts.estimators.diagnosis import ManyRepairs
 from celllts.files.model_files import NotAModelFile
 from celllts.regression.intervals import IntervalsMiss
@@ -121,10 +122,6 @@ def topic(message: Any) -> str:
     if isinstance(message, ColumnMoved | RecordsReplaced):  # each chunk of a long file would give other figures
         return repr((type(message), vars(message)["column"]))
     return repr((type(message), {**vars(message), "examples": None}))
-
-
-def at_terminal() -> bool:
-    return sys.stderr is not None and sys.stderr.isatty()
 
 
 def progress(doing: str, total: int | None = None) -> tqdm:

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from celllts.cli.console import Console, at_terminal, open_console
+from celllts.cli.console import Console, open_console
 from celllts.cli.results import Results, account_as_json, account_as_text
 from celllts.cli.sources import (
     check_spellings,
@@ -26,6 +26,7 @@ from celllts.cli.sources import (
     separator_for,
     source_name,
 )
+from celllts.core.progress import at_terminal
 from celllts.estimators.adaptive_lts import AdaptiveCellLTS
 from celllts.estimators.cell_lts import CellLTS
 from celllts.estimators.repair_lts import RepairLTS
@@ -33,7 +34,7 @@ from celllts.estimators.sparse_lts import SparseCellLTS
 from celllts.files.layout import plain_name
 from celllts.files.writing import atomic_write, check_outputs, write_csv
 from celllts.regression.trimmed import LARGE
-from celllts.tables.checks import check_column_count
+from celllts.tables.checks import Admission, WideAdmission
 from celllts.tables.formulas import parse_formula
 
 # %% ../../nbs/cli/fit.ipynb #1f71556e
@@ -110,12 +111,13 @@ def read_for_fit(table: str, reader: dict[str, Any], choice: Choice, sparse: boo
     responses, aside = choice.responses(), {flag: plain_name(name) for flag, name in choice.aside().items()}
     numeric = [*responses, *filter(None, [aside.get("--weights")])]
     named = {*reader.get("named", ()), *responses, *choice.named()}
+    admission = WideAdmission() if sparse else Admission()
     options: dict[str, Any] = {
         "text": mentioned(*choice.categorical) - {*numeric},
         "numeric": numeric,
         "needed": choice.needs,
         "named": named,
-        "check_names": lambda *header: check_column_count(len(choice.regressors(*header)), sparse, True),
+        "check_names": lambda *header: admission.check_count(len(choice.regressors(*header)), True),
     }
     first, chunks = open_chunks(table, out, "reading", chunk_cells=1_000_000, **reader | options)
     names = choice.regressors(first.columns, first.grid.index_names)

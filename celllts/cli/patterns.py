@@ -17,22 +17,6 @@ PATTERN = ["column", "kind", "parameter"]
 FEWEST_IN_PATTERN, MOST_PATTERNS = 2, 12  # one cell is no pattern, and a long list is no summary
 
 # %% ../../nbs/cli/patterns.ipynb #fc6a4aed
-def findings_of(model: Any, X: pd.DataFrame, y: pd.Series | None = None, **options: float) -> pd.DataFrame:
-    "The cells to check: row, column, value, expected, residual, kind, parameter and, if known, probability."
-    if not hasattr(model, "diagnose"):
-        cells = model.suspect_cells(X, y)
-        return cells.assign(kind=np.where(cells["residual"] > 0, "high", "low"), parameter="")
-    cells = model.diagnose(X, *[] if y is None else [y], **options).rename(columns={"repair": "expected"})
-    rows = X.index.isin(cells["row"])  # a row's residuals do not depend on its batch
-    residuals = model.cell_residuals(X[rows])
-    if y is not None:
-        residuals[y.name] = model.response_residuals(X[rows], y[rows])
-    places = residuals.index.get_indexer(cells["row"]), residuals.columns.get_indexer(cells["column"])
-    cells["residual"] = residuals.to_numpy()[places]
-    cells["parameter"] = cells["parameter"].where(cells["parameter"].notna(), "")
-    return cells[["row", "column", "value", "expected", "residual", "kind", "parameter", "probability"]]
-
-
 def cause_of(kind: str, parameter: Any) -> str:
     "A few words on what is wrong with a cell. They follow 'it looks'."
     if kind == "factor":
@@ -41,7 +25,7 @@ def cause_of(kind: str, parameter: Any) -> str:
         return f"like a code for missing ({parameter:.10g})"
     causes = {"swap": f"swapped with {parameter}", "sign": "wrong in sign", "text": "like a mistyped number"}
     causes |= {"high": "too high", "low": "too low"}
-    return causes.get(kind, "out of line")
+    return causes.get(kind, "out of line" if kind == "other" else f"like an error of the kind {kind!r}")
 
 
 def with_causes(cells: pd.DataFrame) -> pd.DataFrame:

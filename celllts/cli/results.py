@@ -15,9 +15,10 @@ import numpy as np
 import pandas as pd
 
 from celllts.cli.console import counted, number, printable, residual_text, text_table
-from celllts.cli.patterns import PATTERN, findings_of, pattern_sentences, with_causes
+from celllts.cli.patterns import PATTERN, pattern_sentences, with_causes
 from celllts.core.arrays import Floats
 from celllts.core.notices import SPELT_OUT
+from celllts.estimators.sparse_lts import SparseCellLTS
 from celllts.tables.columns import code
 
 # %% ../../nbs/cli/results.ipynb #db5222c3
@@ -81,7 +82,7 @@ class Results:
     @cached_property
     def findings(self) -> pd.DataFrame:
         "The suspect cells, worst first."
-        cells = findings_of(self.model, self.X, self.y).rename(columns={"row": "line"})
+        cells = self.model.cells_to_check(self.X, self.y).rename(columns={"row": "line"})
         if self.ids is not None:
             cells.insert(1, "id", self.ids[cells["line"]].astype(str).str.strip().to_numpy())
         return cells
@@ -93,7 +94,7 @@ class Results:
 
     @property
     def sparse(self) -> bool:
-        return self.model.fitted_state.design.wide
+        return isinstance(self.model, SparseCellLTS)
 
     @property
     def cells(self) -> pd.DataFrame:

@@ -6,6 +6,8 @@
 __all__ = []
 
 # %% ../../nbs/core/arrays.ipynb #005c113d
+from typing import Any, TypeVar
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -13,3 +15,14 @@ Floats = NDArray[np.float64]
 Bools = NDArray[np.bool_]
 Ints = NDArray[np.intp]
 Places = NDArray[np.uintp]  # unsigned, so that a kernel need not check for an index from the end
+
+# %% ../../nbs/core/arrays.ipynb #e1ac3fd6
+Arrays = TypeVar("Arrays", bound=tuple[Any, ...])
+
+
+def selected(arrays: Arrays, entries: Any) -> Arrays:
+    return type(arrays)(*(array[entries] for array in arrays))
+
+
+def joined(parts: list[Arrays]) -> Arrays:
+    return type(parts[0])(*map(np.concatenate, zip(*parts, strict=True)))

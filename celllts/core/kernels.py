@@ -19,6 +19,8 @@ import numba
 from numba.core import event
 from numba.core.caching import FunctionCache
 
+from celllts.core.progress import at_terminal
+
 Returned = TypeVar("Returned")
 KERNEL_FOLDERS = "core", "method", "cleaners", "regression"
 
@@ -64,7 +66,7 @@ class CompileListener(event.Listener):
 
     def on_start(self, compilation: Any) -> None:
         ours = str(compilation.data["dispatcher"].py_func.__module__).startswith("celllts.")
-        if ours and not self.said and sys.stderr is not None and sys.stderr.isatty():
+        if ours and not self.said and at_terminal():
             self.said = True
             print("celllts: compiling for this machine. This happens once.", file=sys.stderr)
 

@@ -15,9 +15,13 @@ LARGE_WORK = 500_000  # cells: with fewer, a loop ends before anyone waits for i
 PATIENCE = 2  # seconds
 
 # %% ../../nbs/core/progress.ipynb #2cb177ae
+def at_terminal() -> bool:
+    return sys.stderr is not None and sys.stderr.isatty()
+
+
 def shown_steps(steps: int, what: str, cells: int) -> Iterable[int]:
     "`range(steps)`, for a loop that passes over so many `cells` in each step, and may end early."
-    watched = sys.stderr is not None and (sys.stderr.isatty() or "ipykernel" in type(sys.stderr).__module__)
+    watched = at_terminal() or "ipykernel" in type(sys.stderr).__module__
     if cells < LARGE_WORK or not watched:
         return range(steps)
     return tqdm(

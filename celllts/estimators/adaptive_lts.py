@@ -6,14 +6,14 @@
 __all__ = ['AdaptiveCellLTS']
 
 # %% ../../nbs/estimators/adaptive_lts.ipynb #ec482563
-from dataclasses import replace
-from typing import Any, cast
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from celllts.cleaners.normal_model import NormalCleaner
-from celllts.estimators.base import list_cells, worst_first
+from celllts.estimators.base import worst_first
 from celllts.estimators.docstrings import documented
 from celllts.estimators.regressor import CellRegressor
 from celllts.method.cellmcd import CUTOFF
@@ -22,10 +22,11 @@ from celllts.method.univariate_mcd import FAR
 from celllts.regression.adaptive import AdaptiveRecipe
 from celllts.regression.recipe import Recipe
 from celllts.tables.checks import StillManyFlags
-from celllts.tables.state import State
+from celllts.tables.state import State, TableVerdict
 
 # %% ../../nbs/estimators/adaptive_lts.ipynb #5cf96e8b
 @documented
+@dataclass(kw_only=True, eq=False, repr=False)
 class AdaptiveCellLTS(CellRegressor):
     """Cellwise least trimmed squares that lets the response decide how much to clean.
 
@@ -85,37 +86,23 @@ class AdaptiveCellLTS(CellRegressor):
 
     _many_flags = StillManyFlags
 
-    def __init__(
-        self,
-        *,
-        formula: str | None = None,
-        fit_intercept: bool = True,
-        loss: str = "bisquare",
-        support_fraction: float = 0.75,
-        categorical_features: Any = "auto",
-        trusted_features: Any = None,
-        missing_values: Any = None,
-        random_state: Any = 0,
-        n_jobs: int | None = None,
-        verbose: bool = False,
-    ) -> None:
-        self.formula = formula
-        self.fit_intercept = fit_intercept
-        self.loss = loss
-        self.support_fraction = support_fraction
-        self.categorical_features = categorical_features
-        self.trusted_features = trusted_features
-        self.missing_values = missing_values
-        self.random_state = random_state
-        self.n_jobs = n_jobs
-        self.verbose = verbose
+    formula: str | None = None
+    fit_intercept: bool = True
+    loss: str = "bisquare"
+    support_fraction: float = 0.75
+    categorical_features: Any = "auto"
+    trusted_features: Any = None
+    missing_values: Any = None
+    random_state: Any = 0
+    n_jobs: int | None = None
+    verbose: bool = False
 
     def _recipe(self) -> Recipe:
         return AdaptiveRecipe(Settings(self.support_fraction, n_jobs=self.n_jobs), verbose=self.verbose)
 
-    def _adopt(self, state: State, feature_names: list[str] | None) -> None:
+    def _adopt(self, state: State[NormalCleaner], feature_names: list[str] | None) -> None:
         super()._adopt(state, feature_names)
-        cleaner = cast(NormalCleaner, state.cleaner)
+        cleaner = state.cleaner
         self.cell_cutoffs_ = cleaner.cutoffs.copy()
         self.cell_fences_ = np.where((fences := np.asarray(cleaner.fences)) < FAR, fences, np.inf)
         self.covariance_source_ = "differences" if cleaner.paired else "rows"
@@ -133,8 +120,11 @@ class AdaptiveCellLTS(CellRegressor):
         DataFrame
             The columns of `suspect_cells`, and `replaced`, which is True if this model replaces the cell.
         """
-        coded, own = self._coded(X), self._state
-        strict = replace(own, cleaner=cast(NormalCleaner, own.cleaner).at_cutoff(CUTOFF))
-        cells, replaced = (list_cells(state, coded, self.n_jobs) for state in (strict, own))
-        places = [pd.MultiIndex.from_frame(listed[["row", "column"]]) for listed in (cells, replaced)]
-        return worst_first(cells.assign(replaced=places[0].isin(places[1])), X)
+        own = self.fitted_state
+        strict = replace(own, cleaner=own.cleaner.at_cutoff(CUTOFF))
+
+        def unusual(judged: TableVerdict, y: Any) -> pd.DataFrame:
+            other = strict.judge(judged.table)
+            return other.listed(other.flagged).assign(replaced=judged.flagged[other.flagged])
+
+        return worst_first(self._list(unusual, X, None))

@@ -6,11 +6,10 @@
 __all__ = []
 
 # %% ../../nbs/estimators/base.ipynb #0173f925
-import inspect
 from collections.abc import Callable
 from dataclasses import replace
 from os import PathLike
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -19,22 +18,23 @@ from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
 from sklearn.exceptions import NotFittedError
 from sklearn.utils.validation import validate_data
 
-from celllts.cleaners.discrete import Design
-from celllts.core.arrays import Floats, Ints
+from celllts.cleaners.cleaner import Verdict
+from celllts.cleaners.discrete import Design, SweptDesign
+from celllts.core.arrays import Floats
 from celllts.core.notices import listed
-from celllts.core.threads import in_blocks
+from celllts.core.threads import BLOCK, blocks, in_blocks, in_threads, one_blas_thread
 from celllts.estimators.docstrings import documented
 from celllts.estimators.parameters import plain_parameter
 from celllts.files.model_files import FORMAT, VERSION, state_in, write_document
-from celllts.files.schema import encode_state
-from celllts.method.imputation import Imputation
-from celllts.tables.checks import ManyFlags, check_flags, unused_columns
+from celllts.files.schema import encoded
+from celllts.method.steps import Settings
+from celllts.tables.checks import Admission, ManyFlags, check_flags, unused_columns
 from celllts.tables.columns import code, with_replacements
 from celllts.tables.formula_tables import as_named_table, check_defined, columns_named
 from celllts.tables.inputs import Table, has_names, like_table, names_of, other_frame
-from celllts.tables.intake import Intake, frame_of, take_in
+from celllts.tables.intake import Intake, Options, frame_of, take_in
 from celllts.tables.missing_codes import without_codes_of
-from celllts.tables.state import State, flagged, judge_cells
+from celllts.tables.state import State, TableVerdict
 
 # %% ../../nbs/estimators/base.ipynb #51e6156a
 class CellEstimator(BaseEstimator):
@@ -46,7 +46,8 @@ class CellEstimator(BaseEstimator):
     missing_values: Any
     n_jobs: int | None
     _many_flags: type[ManyFlags] = ManyFlags  # the warning whose remedy suits this estimator
-    _sweeps = True  # whether the design takes the effects of D out of the columns, or leaves that to the cleaner
+    _design: type[Design] = SweptDesign
+    _admission = Admission()
 
     @property
     def fitted_state(self) -> State:
@@ -68,15 +69,14 @@ class CellEstimator(BaseEstimator):
             self.covariance_ = covariance
         self.id_column_: str | None = None
 
-    def _take_in(self, X: Any, rng: np.random.Generator) -> tuple[Intake, Design]:
-        "For an estimator without a response."
-        intake = take_in(X, None, self.categorical_features, rng, self.n_jobs, self.missing_values)
-        return intake, intake.design(self.trusted_features, self.support_fraction, self._sweeps)
+    def _options(self, settings: Settings, formula: str | None = None, intercept: bool = True) -> Options:
+        of_columns = self.categorical_features, self.trusted_features, self.missing_values
+        return Options(*of_columns, formula, intercept, settings, self._design, self._admission)
 
-    def _finish(self, state: State, intake: Intake) -> None:
+    def _finish(self, state: State, intake: Intake, judged: TableVerdict) -> None:
         self._adopt(replace(state, codes=intake.codes), intake.feature_names)
-        check_defined(state.design.formula, rows := state.rows(intake.sample.X))
-        self.check_flag_counts(*state.flag_counts(intake.sample.X, rows))
+        check_defined(state.design.formula, judged.rows)
+        self.check_flag_counts(*judged.flag_counts)
 
     def check_flag_counts(self, counts: Floats, observed: Floats) -> None:
         "Warn if too many of each column's `observed` cells are flagged. For the other parts of this package."
@@ -110,13 +110,36 @@ class CellEstimator(BaseEstimator):
     def _coded(self, X: Any) -> Floats:
         return code(self._table(X), self._state.columns)
 
-    def _cells(self, pick: Callable[[Imputation, Floats], np.ndarray], coded: Floats) -> np.ndarray:
-        return in_blocks(lambda rows: pick(judge_cells(self._state, rows), rows), [coded], self.n_jobs)
+    def _coded_with_response(self, X: Any, y: Any) -> tuple[Floats, pd.Series | None]:
+        "An estimator without a response ignores `y`."
+        return self._coded(X), None
 
-    def _each_cell(self, pick: Callable[[Imputation, Floats], np.ndarray], X: Any) -> Any:
-        return frame_of(self._regressors(X)).map_rows(
-            lambda part: like_table(self._cells(pick, self._coded(part)), part)
-        )
+    def _read(self, pick: Callable[..., np.ndarray], coded: Floats, *more: Floats) -> np.ndarray:
+        "`pick` from the verdict on each block of rows, and from the same rows of any further arrays."
+        return in_blocks(lambda rows, *own: pick(self._state.judge(rows), *own), [coded, *more], self.n_jobs)
+
+    def _list(self, pick: Callable[[TableVerdict, pd.Series | None], pd.DataFrame], X: Any, y: Any) -> pd.DataFrame:
+        "The cells that `pick` lists in each block of rows, with the row labels of `X`."
+        coded, response = self._coded_with_response(X, y)
+
+        def block(rows: slice) -> pd.DataFrame:
+            cells = pick(self._state.judge(coded[rows]), None if response is None else response[rows])
+            return cells.assign(row=cells["row"] + rows.start)
+
+        cells = stacked(in_threads(block, blocks(len(coded), BLOCK), self.n_jobs))
+        return cells.assign(row=X.index.to_flat_index()[cells["row"]]) if isinstance(X, pd.DataFrame) else cells
+
+    def _suspects(self, judged: TableVerdict, y: pd.Series | None) -> pd.DataFrame:
+        return judged.listed(judged.flagged)
+
+    def cells_to_check(self, X: Any, y: Any = None) -> pd.DataFrame:
+        "`suspect_cells`, with the kind of each and its parameter. For the other parts of this package."
+        cells = self.suspect_cells(X, y)
+        return cells.assign(kind=np.where(cells["residual"] > 0, "high", "low"), parameter="")
+
+    def _each_cell(self, pick: Callable[[TableVerdict], np.ndarray], X: Any) -> Any:
+        frame = frame_of(self._regressors(X))
+        return frame.map_rows(lambda part: like_table(self._read(pick, self._coded(part)), part))
 
     @documented
     def flag(self, X: Any) -> Any:
@@ -134,7 +157,7 @@ class CellEstimator(BaseEstimator):
             True where an observed cell is flagged; a missing cell is False.
             It is a data frame with the labels of `X` if `X` is one, and otherwise an array.
         """
-        return self._each_cell(flagged, X)
+        return self._each_cell(lambda judged: judged.flagged, X)
 
     @documented
     def cell_residuals(self, X: Any) -> Any:
@@ -150,7 +173,7 @@ class CellEstimator(BaseEstimator):
             Positive where a cell is higher than its row suggests, and NaN where it is missing.
             It is a data frame with the labels of `X` if `X` is one, and otherwise an array.
         """
-        return self._each_cell(lambda cells, _: cells.residuals, X)
+        return self._each_cell(lambda judged: judged.residuals, X)
 
     @documented
     def impute(self, X: Any) -> Any:
@@ -177,8 +200,8 @@ class CellEstimator(BaseEstimator):
 
     def _impute(self, X: Any) -> Any:
         table, columns = self._table(X), self._state.columns
-        coded, labels = code(table, columns), [column.kind in ("category", "identifier") for column in columns]
-        filled = self._cells(lambda cells, _: cells.filled, coded)
+        coded, labels = code(table, columns), [column.kind == "category" or column.idle for column in columns]
+        filled = self._read(lambda judged: judged.filled, coded)
         if isinstance(table, np.ndarray):
             filled[:, labels] = table[:, labels]
             return filled
@@ -200,10 +223,10 @@ class CellEstimator(BaseEstimator):
             A row for each flagged cell, with its `row` label and `column`, its `value`, the value `expected`
             from the rest of its row, and its standardized `residual`.
         """
-        return worst_first(list_cells(self.fitted_state, self._coded(X), self.n_jobs), X)
+        return worst_first(self._list(self._suspects, X, y))
 
     def _document(self) -> dict[str, Any]:
-        state = encode_state(self.fitted_state)
+        state = encoded(self.fitted_state)
         parameters = {name: plain_parameter(value) for name, value in self.get_params().items()}
         names = list(self.roles_) if hasattr(self, "feature_names_in_") else None
         head = {"format": FORMAT, "version": VERSION, "estimator": type(self).__name__, "parameters": parameters}
@@ -231,10 +254,7 @@ class CellEstimator(BaseEstimator):
         attributes = dict(stored)
         document = attributes.pop("document", None)
         if old := attributes.pop("_state", None):  # release 1 pickled the classes of its version 1 files
-            document = {"version": 1, "state": encode_state(old)}
-        for name, parameter in inspect.signature(type(self).__init__).parameters.items():
-            if parameter.default is not parameter.empty:
-                setattr(self, name, parameter.default)
+            document = {"version": 1, "state": encoded(old)}
         super().__setstate__(attributes)
         if document:
             self._adopt(state_in(document, "The pickle"), document.get("feature_names"))
@@ -247,30 +267,26 @@ class CellEstimator(BaseEstimator):
         return tags
 
 # %% ../../nbs/estimators/base.ipynb #0d4ecb84
-def list_cells(state: State, coded: Floats, n_jobs: int | None, among: Ints | None = None) -> pd.DataFrame:
-    "The flagged cells, with rows by position. Where it is known which rows have any, they are `among`."
-
-    def found(rows: Floats, positions: np.ndarray) -> Floats:
-        cells = judge_cells(state, rows)
-        i, j = np.nonzero(flagged(cells, rows))
-        return np.column_stack([positions[i], j, rows[i, j], cells.expected[i, j], cells.residuals[i, j]])
-
-    i, j, value, expected, residual = in_blocks(
-        found, [coded, np.arange(len(coded))] if among is None else [coded[among], among], n_jobs
-    ).T
-    names = np.array([column.name for column in state.columns], dtype=object)[j.astype(int)]
-    return pd.DataFrame(
-        {"row": i.astype(int), "column": names, "value": value, "expected": expected, "residual": residual}
-    )
+def stacked(lists: list[pd.DataFrame]) -> pd.DataFrame:
+    "An empty list does not affect the types of the columns."
+    return pd.concat([cells for cells in lists if len(cells)] or lists[:1], ignore_index=True)
 
 
-def worst_first(cells: pd.DataFrame, X: Any) -> pd.DataFrame:
-    "Sort listed cells by the size of their residuals, and give their rows the labels of `X`."
-    cells = cells.sort_values("residual", key=abs, ascending=False, kind="stable", ignore_index=True)
-    return cells.assign(row=X.index.to_flat_index()[cells["row"]]) if isinstance(X, pd.DataFrame) else cells
+def worst_first(cells: pd.DataFrame) -> pd.DataFrame:
+    return cells.sort_values("residual", key=abs, ascending=False, kind="stable", ignore_index=True)
 
 # %% ../../nbs/estimators/base.ipynb #fd697c38
 class ImputingTransformer(OneToOneFeatureMixin, TransformerMixin, CellEstimator):
+    def _fit(self, X: Any, settings: Settings, seed: int, learn: Callable[..., Verdict]) -> Self:
+        "`learn` takes X, D and a generator, and returns the verdict of the cleaner that it has fitted."
+        rng, options = np.random.default_rng(seed), self._options(settings)
+        with one_blas_thread():
+            intake = take_in(X, None, options, rng)
+            verdict = learn(*(design := intake.design(options)).split(intake.sample.X), rng)
+            state = State(intake.columns, design, verdict.cleaner, None, intake.n_rows, "", seed)
+            self._finish(state, intake, TableVerdict(state, intake.sample.X, verdict))
+        return self
+
     @documented
     def transform(self, X: Any) -> Any:
         """Replace the flagged and the missing cells, as a step of a pipeline.

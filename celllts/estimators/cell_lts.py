@@ -6,6 +6,7 @@
 __all__ = ['CellLTS']
 
 # %% ../../nbs/estimators/cell_lts.ipynb #100cd018
+from dataclasses import dataclass
 from typing import Any
 
 from celllts.estimators.docstrings import documented
@@ -18,6 +19,7 @@ from celllts.regression.trimmed import TrimmedRecipe
 
 # %% ../../nbs/estimators/cell_lts.ipynb #fe4b0d8a
 @documented
+@dataclass(kw_only=True, eq=False, repr=False)
 class CellLTS(CellRegressor):
     """Cellwise least trimmed squares: linear regression that withstands wrong cells, wrong rows and gaps.
 
@@ -96,38 +98,20 @@ class CellLTS(CellRegressor):
 
     _own_loss = "trimmed"
 
-    def __init__(
-        self,
-        *,
-        formula: str | None = None,
-        fit_intercept: bool = True,
-        loss: str = "trimmed",
-        support_fraction: float = 0.75,
-        pairs: str = "permutations",
-        pairs_per_row: int = 20,
-        quantile: float = 0.99,
-        ridge: float = 1e-4,
-        categorical_features: Any = "auto",
-        trusted_features: Any = None,
-        missing_values: Any = None,
-        random_state: Any = 0,
-        n_jobs: int | None = None,
-        verbose: bool = False,
-    ) -> None:
-        self.formula = formula
-        self.fit_intercept = fit_intercept
-        self.loss = loss
-        self.support_fraction = support_fraction
-        self.pairs = pairs
-        self.pairs_per_row = pairs_per_row
-        self.quantile = quantile
-        self.ridge = ridge
-        self.categorical_features = categorical_features
-        self.trusted_features = trusted_features
-        self.missing_values = missing_values
-        self.random_state = random_state
-        self.n_jobs = n_jobs
-        self.verbose = verbose
+    formula: str | None = None
+    fit_intercept: bool = True
+    loss: str = "trimmed"
+    support_fraction: float = 0.75
+    pairs: str = "permutations"
+    pairs_per_row: int = 20
+    quantile: float = 0.99
+    ridge: float = 1e-4
+    categorical_features: Any = "auto"
+    trusted_features: Any = None
+    missing_values: Any = None
+    random_state: Any = 0
+    n_jobs: int | None = None
+    verbose: bool = False
 
     def _recipe(self) -> Recipe:
         cutoff = cutoff_for(self.quantile)

@@ -6,21 +6,19 @@
 __all__ = ['CellMCD']
 
 # %% ../../nbs/estimators/cell_mcd.ipynb #5bea7914
+from dataclasses import dataclass
 from typing import Any, Self
 
-import numpy as np
-
 from celllts.cleaners.normal_model import row_cleaner
-from celllts.core.threads import one_blas_thread
 from celllts.estimators.base import ImputingTransformer
 from celllts.estimators.docstrings import documented
 from celllts.estimators.parameters import check_parameters
 from celllts.method.cellmcd import cutoff_for
 from celllts.method.steps import Settings
-from celllts.tables.state import State
 
 # %% ../../nbs/estimators/cell_mcd.ipynb #423378fe
 @documented
+@dataclass(kw_only=True, eq=False, repr=False)
 class CellMCD(ImputingTransformer):
     """The cellwise minimum covariance determinant: a location and covariance that withstand wrong cells.
 
@@ -75,24 +73,13 @@ class CellMCD(ImputingTransformer):
     array([False,  True])
     """
 
-    def __init__(
-        self,
-        *,
-        support_fraction: float = 0.75,
-        quantile: float = 0.99,
-        assume_centered: bool = False,
-        categorical_features: Any = "auto",
-        trusted_features: Any = None,
-        missing_values: Any = None,
-        n_jobs: int | None = None,
-    ) -> None:
-        self.support_fraction = support_fraction
-        self.quantile = quantile
-        self.assume_centered = assume_centered
-        self.categorical_features = categorical_features
-        self.trusted_features = trusted_features
-        self.missing_values = missing_values
-        self.n_jobs = n_jobs
+    support_fraction: float = 0.75
+    quantile: float = 0.99
+    assume_centered: bool = False
+    categorical_features: Any = "auto"
+    trusted_features: Any = None
+    missing_values: Any = None
+    n_jobs: int | None = None
 
     def fit(self, X: Any, y: Any = None) -> Self:
         """Estimate the location and the covariance matrix of a table.
@@ -111,8 +98,4 @@ class CellMCD(ImputingTransformer):
         """
         check_parameters(**self.get_params())
         settings = Settings(self.support_fraction, cutoff=cutoff_for(self.quantile), n_jobs=self.n_jobs)
-        with one_blas_thread():
-            intake, design = self._take_in(X, np.random.default_rng(0))
-            cleaner = row_cleaner(intake.sample.split(design).X, settings, self.assume_centered)
-            self._finish(State(intake.columns, design, cleaner, None, intake.n_rows, "", 0), intake)
-        return self
+        return self._fit(X, settings, 0, lambda X, D, _: row_cleaner(X, settings, self.assume_centered).judge(X, D))

@@ -6,21 +6,22 @@
 __all__ = ['CellRepair']
 
 # %% ../../nbs/estimators/cell_repair.ipynb #2bd19d33
+from dataclasses import dataclass
 from typing import Any, Self
 
-import numpy as np
 import pandas as pd
 
-from celllts.cleaners.errors.repairs import repair_cleaner
-from celllts.core.threads import one_blas_thread
+from celllts.cleaners.errors.learning import learn_errors
 from celllts.estimators.base import ImputingTransformer
 from celllts.estimators.diagnosis import RepairEstimator
 from celllts.estimators.docstrings import documented
 from celllts.estimators.parameters import check_parameters, seed_from
-from celllts.tables.state import State
+from celllts.method.steps import Settings
+from celllts.tables.labels import Screening
 
 # %% ../../nbs/estimators/cell_repair.ipynb #8422dde2
 @documented
+@dataclass(kw_only=True, eq=False, repr=False)
 class CellRepair(ImputingTransformer, RepairEstimator):
     """Learn the errors in a table without a response, and repair them.
 
@@ -52,6 +53,9 @@ class CellRepair(ImputingTransformer, RepairEstimator):
 
     Notes
     -----
+    Columns of identifiers, postcodes or dates written as digits are left as they are, with their gaps. If
+    there are more levels than the rows can support, the rarest are pooled.
+
     A code for missing that is not named in `missing_values` may still be found. A small group of true but
     unusual rows can be taken for errors, so read `error_patterns_` before you rely on the repairs.
 
@@ -74,20 +78,13 @@ class CellRepair(ImputingTransformer, RepairEstimator):
     0   177.1    71.0
     """
 
-    def __init__(
-        self,
-        *,
-        categorical_features: Any = "auto",
-        trusted_features: Any = None,
-        missing_values: Any = None,
-        random_state: Any = 0,
-        n_jobs: int | None = None,
-    ) -> None:
-        self.categorical_features = categorical_features
-        self.trusted_features = trusted_features
-        self.missing_values = missing_values
-        self.random_state = random_state
-        self.n_jobs = n_jobs
+    _admission = Screening()
+
+    categorical_features: Any = "auto"
+    trusted_features: Any = None
+    missing_values: Any = None
+    random_state: Any = 0
+    n_jobs: int | None = None
 
     def fit(self, X: Any, y: Any = None) -> Self:
         """Learn the kinds of error in a table, and the distribution of its true values.
@@ -105,13 +102,7 @@ class CellRepair(ImputingTransformer, RepairEstimator):
             The fitted estimator.
         """
         check_parameters(**self.get_params())
-        seed = seed_from(self.random_state)
-        rng = np.random.default_rng(seed)
-        with one_blas_thread():
-            intake, design = self._take_in(X, rng)
-            cleaner = repair_cleaner(*design.split(intake.sample.X), rng)
-            self._finish(State(intake.columns, design, cleaner, None, intake.n_rows, "", seed), intake)
-        return self
+        return self._fit(X, Settings(n_jobs=self.n_jobs), seed_from(self.random_state), learn_errors)
 
     @documented
     def diagnose(self, X: Any, y: Any = None, min_probability: float = 0.5) -> pd.DataFrame:
@@ -131,8 +122,4 @@ class CellRepair(ImputingTransformer, RepairEstimator):
             `effect` and `parameter`, as in `RepairLTS.diagnose`. There is no prediction here, so the effect is
             the change from the value to the repair, in robust standard deviations of the column.
         """
-        check_parameters(min_probability=min_probability)
-        found = self._findings(X, min_probability)
-        with np.errstate(over="ignore"):
-            effect = (found.repair - found.value) / self._cleaner.scale[found.column]
-        return self._report(found, effect, effect, X)
+        return self._diagnosis(X, y, min_probability).drop(columns="residual")

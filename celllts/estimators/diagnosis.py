@@ -6,34 +6,34 @@
 __all__ = []
 
 # %% ../../nbs/estimators/diagnosis.ipynb #e37f4697
-from collections.abc import Callable, Iterable
-from typing import Any, cast
+from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from celllts.cleaners.errors.evidence import examine
-from celllts.cleaners.errors.kinds import KIND_NAMES
-from celllts.cleaners.errors.repairs import Findings, Pattern, RepairCleaner, joined_findings, list_findings
+from celllts.cleaners.cleaner import Findings
+from celllts.cleaners.discrete import RepairDesign
+from celllts.cleaners.errors.repairs import ErrorModel, Pattern
 from celllts.core.arrays import Floats
-from celllts.core.threads import BLOCK, blocks, in_threads
-from celllts.estimators.base import CellEstimator
+from celllts.estimators.base import CellEstimator, stacked
+from celllts.estimators.parameters import check_parameters
 from celllts.method.symmetrization import SUPPORT
 from celllts.regression.many_rows import SAMPLE_SIZE
-from celllts.regression.sample import Sample, unsplit
 from celllts.tables.checks import MANY_FLAGS, ManyFlags, check_flags
-from celllts.tables.state import State
+from celllts.tables.state import State, TableVerdict
 
 
 class ManyRepairs(ManyFlags):
     remedy = "`diagnose` says why. If these values are right, name the column in trusted_features."
 
 
-def named_parameters(kinds: Iterable[str], parameters: Iterable[float], names: list[str]) -> pd.Series:
+def named_parameters(kinds: Iterable[str], parameters: Iterable[Any], names: list[str]) -> pd.Series:
     "The factor, the code, or the name of the other column; None for a kind that has no parameter."
     pairs = zip(kinds, parameters, strict=True)
-    named = [names[int(x)] if kind == "swap" else x if kind in ("factor", "code") else None for kind, x in pairs]
-    return pd.Series(named, dtype=object)
+    return pd.Series(
+        [None if pd.isna(x) else names[int(x)] if kind == "swap" else x for kind, x in pairs], dtype=object
+    )
 
 
 def pattern_frame(patterns: list[Pattern], names: list[str]) -> pd.DataFrame:
@@ -53,58 +53,56 @@ class RepairEstimator(CellEstimator):
     "An estimator that learns the kinds of error in its table."
 
     support_fraction = SUPPORT
-    _sweeps = False
-
-    @property
-    def _cleaner(self) -> RepairCleaner:
-        return cast(RepairCleaner, self.fitted_state.cleaner)
+    _design = RepairDesign
 
     def _names(self, response: str) -> list[str]:
         return [*(self._state.columns[j].name for j in self._state.design.continuous), response]
 
-    def _adopt(self, state: State, feature_names: list[str] | None) -> None:
+    def _adopt(self, state: State[ErrorModel], feature_names: list[str] | None) -> None:
         super()._adopt(state, feature_names)
-        self.error_patterns_ = pattern_frame(self._cleaner.patterns, self._names(state.response_name))
-        self.start_ = self._cleaner.start
+        self.error_patterns_ = pattern_frame(state.cleaner.patterns, self._names(state.response_name))
+        self.start_ = state.cleaner.start
 
     def check_flag_counts(self, counts: Floats, observed: Floats) -> None:
         "A pattern of a known kind is no surprise, however common. Warn only of what goes well beyond those."
         state, usual = self._state, np.zeros(len(counts))
-        for pattern in self._cleaner.patterns:
+        for pattern in state.cleaner.patterns:
             if pattern.kind != "other" and pattern.column < len(state.design.continuous):
                 usual[state.design.continuous[pattern.column]] += pattern.count / min(state.n_rows, SAMPLE_SIZE)
         surprising = counts > (usual + MANY_FLAGS) * observed
         check_flags(list(self.roles_), counts * surprising, observed, ManyRepairs)
 
-    def _gather(self, find: Callable[[Sample], Findings], rows: Sample) -> Findings:
-        "The findings of all rows, block by block."
+    def _findings(self, judged: TableVerdict, y: pd.Series | None, least: float) -> tuple[Findings, Floats, Floats]:
+        "The findings in one block of rows, the effect of each, and its residual."
+        found = judged.verdict.findings(least)
+        with np.errstate(over="ignore"):
+            effect = (found.repair - found.value) / self._state.cleaner.scale[found.column]
+        return found, effect, judged.verdict.residuals[found.row, found.column]
 
-        def block(part: slice) -> Findings:
-            found = find(rows.take(part).split(self._state.design))
-            return found._replace(row=found.row + part.start)
+    def _diagnosis(self, X: Any, y: Any, least: float, gaps: bool = False) -> pd.DataFrame:
+        "The findings by their falling effect times probability, and then any `gaps`."
+        check_parameters(min_probability=least)
 
-        return joined_findings(in_threads(block, blocks(len(rows), BLOCK), self.n_jobs))
+        def listed(judged: TableVerdict, y: pd.Series | None) -> pd.DataFrame:
+            found, effect, residual = self._findings(judged, y, least)
+            names, in_response = self._names("" if y is None else y.name), found.column == judged.verdict.X.shape[1]
+            cells = pd.DataFrame(found._asdict()).drop(columns="parameter")
+            cells = cells.assign(
+                column=np.array(names, object)[found.column],
+                effect=np.where(in_response, 0, effect),
+                parameter=named_parameters(found.kind, found.parameter.tolist(), names),
+                residual=residual,
+                rank=-abs(effect) * found.probability,
+            ).iloc[np.lexsort((found.column, found.row))]
+            filled = [judged.listed(np.isnan(judged.table)).assign(kind="gap")] if gaps else []
+            return stacked([cells, *(part.rename(columns={"expected": "repair"}) for part in filled)]).reindex(
+                columns=cells.columns
+            )
 
-    def _findings(self, X: Any, least: float) -> Findings:
-        "Without a response."
-        model, coded = self._cleaner.model, self._coded(X)
-        rows = unsplit(coded, np.zeros(len(coded)))
-        return self._gather(lambda part: list_findings(model, examine(model, part.X, part.D), least), rows)
+        return self._list(listed, X, y).sort_values("rank", kind="stable", ignore_index=True).drop(columns="rank")
 
-    def _report(self, found: Findings, effect: Floats, size: Floats, X: Any, response: str = "") -> pd.DataFrame:
-        "The findings by falling `size` times probability, with the row labels of `X`."
-        names, kinds = self._names(response), np.array(KIND_NAMES, object)[found.kind]
-        cells = pd.DataFrame(
-            {
-                "row": X.index.to_flat_index()[found.row] if isinstance(X, pd.DataFrame) else found.row,
-                "column": np.array(names, object)[found.column],
-                "value": found.value,
-                "kind": kinds,
-                "repair": found.repair,
-                "probability": found.probability,
-                "effect": effect,
-                "parameter": named_parameters(kinds, found.parameter.tolist(), names),
-            }
-        )
-        order = np.lexsort((found.column, found.row, -abs(size) * found.probability))
-        return cells.iloc[order].reset_index(drop=True)
+    def cells_to_check(self, X: Any, y: Any = None, min_probability: float = 0.5, gaps: bool = False) -> pd.DataFrame:
+        "`diagnose` in the form of `suspect_cells`. For the other parts of this package."
+        cells = self._diagnosis(X, y, min_probability, gaps).rename(columns={"repair": "expected"})
+        cells["parameter"] = cells["parameter"].astype(object).where(cells["parameter"].notna(), "")
+        return cells[["row", "column", "value", "expected", "residual", "kind", "parameter", "probability"]]

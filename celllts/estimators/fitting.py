@@ -7,99 +7,50 @@ __all__ = []
 
 # %% ../../nbs/estimators/fitting.ipynb #9cfe30e3
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from celllts.cleaners.discrete import Design
-from celllts.method.steps import Settings
-from celllts.regression.losses import Squares
 from celllts.regression.many_rows import refine
 from celllts.regression.recipe import Recipe, coefficients
-from celllts.tables.checks import check_overflow, check_pairs, check_response, check_rows, check_ties
-from celllts.tables.formula_tables import first_formula, logged_columns, take_apart
+from celllts.tables.checks import check_overflow, check_response
+from celllts.tables.formula_tables import Prepared, prepare_formula
 from celllts.tables.formulas import FittedFormula, with_terms_learned
 from celllts.tables.inputs import as_response, response_name
-from celllts.tables.intake import Intake, take_in
+from celllts.tables.intake import Intake, Options, take_in
 from celllts.tables.relations import check_derived
-from celllts.tables.review import CleaningHurt, reviewed
-from celllts.tables.sparse_review import reviewed_sparse
-from celllts.tables.state import State, judge_cells
+from celllts.tables.review import Training
+from celllts.tables.state import State
 
 # %% ../../nbs/estimators/fitting.ipynb #92d63823
-class Options(NamedTuple):
-    "What the user has said about the table and the model."
-
-    categorical: Any = "auto"
-    trusted: Any = None
-    missing_values: Any = None
-    formula: str | None = None
-    intercept: bool = True
-    sweeps: bool = True  # this and the next: see `Design`
-    wide: bool = False
-
-
-class Prepared(NamedTuple):
-    intake: Intake
-    design: Design
-    response_name: str
-
-
-def prepare(X: Any, y: Any, weights: Any, options: Options, settings: Settings, rng: np.random.Generator) -> Prepared:
+def prepare(X: Any, y: Any, weights: Any, options: Options, rng: np.random.Generator) -> Prepared:
     "Stages 1 and 2."
     if options.formula is not None:
-        return prepare_formula(options.formula, X, y, weights, options, settings, rng)
+        return prepare_formula(X, y, weights, options, rng)
     if isinstance(weights, str):
         raise ValueError(f"sample_weight can name a column only under a formula. Pass the column {weights!r} itself.")
-    given = as_response(y) if y is None else y
-    intake = take_in(X, given, options.categorical, rng, settings.n_jobs, options.missing_values, weights, options.wide)
-    fields = {"intercept": options.intercept, "wide": options.wide}
-    design = intake.design(options.trusted, settings.support_fraction, options.sweeps, **fields)
-    return Prepared(intake, design, response_name(y))
+    intake = take_in(X, as_response(y) if y is None else y, options, rng, weights)
+    return Prepared(intake, intake.design(options), response_name(y))
 
 
-def prepare_formula(
-    text: str, X: Any, y: Any, weights: Any, options: Options, settings: Settings, rng: np.random.Generator
-) -> Prepared:
-    parts = take_apart(text, X, y, weights, options.categorical, options.trusted, options.missing_values)
-    given, name = as_response(parts.y) if parts.y is None else parts.y, next(iter(parts.parsed.left), response_name(y))
-    codes = {key: own for key, own in parts.codes.items() if key in (*parts.parsed.regressors, response_name(given))}
-    intake = take_in(
-        parts.X, given, parts.categorical, rng, settings.n_jobs, codes, parts.weights, options.wide, sort_levels=True
-    )
-    columns, table, intercept = intake.columns, intake.sample.X, options.intercept and parts.parsed.intercept
-    logged = logged_columns(parts.parsed, columns, table)
-    fields = {"logged": logged, "intercept": intercept, "wide": options.wide}
-    design = intake.design(parts.trusted, settings.support_fraction, options.sweeps, **fields)
-    formula = first_formula(text, columns, design, table, parts.quantities, intercept)
-    if len(formula.names) > sum(column.n_terms for column in columns):
-        check_rows(len(intake.sample.answered()), len(formula.names), True, options.wide)
-    codes |= {key: parts.codes[key] for key in parts.parsed.responses if key in parts.codes}
-    return Prepared(intake._replace(codes=codes), replace(design, formula=formula), name)
-
-
-def fit_state(
-    recipe: Recipe, prepared: Prepared, seed: int, rng: np.random.Generator, notice: type[CleaningHurt]
-) -> State:
-    "Stages 3 to 5. `notice` is the warning, with its remedy, for a cleaning that has done harm."
+def fit_sample(recipe: Recipe, prepared: Prepared, seed: int, rng: np.random.Generator) -> Training:
+    "Stage 3."
     intake, design, name = prepared
-    columns, sample, n = intake.columns, intake.sample, intake.n_rows
-    if not design.wide:
-        check_pairs(n, len(columns), recipe.settings)
-    if not isinstance(recipe.loss, Squares):
-        check_ties(sample.y, name)
-    check_response(sample.y, name)
-    check_derived(columns, design.judged, sample)
-    state = State(columns, design, *recipe.fit(sample.split(design), rng), n, intake.source.fingerprint(), seed, name)
+    check_response((sample := intake.sample).y, name, recipe.may_be_flat(sample.y))
+    check_derived(intake.columns, design.judged, sample)
+    fit = recipe.fit(sample.split(design), rng)
+    state = State(intake.columns, design, *fit[:2], intake.n_rows, intake.source.fingerprint(), seed, name)
+    training = Training(state, sample, fit)
     if isinstance(formula := design.formula, FittedFormula) and formula.learned:
-        design = replace(design, formula=with_terms_learned(formula, judge_cells(state, sample.X).filled))
-        cleaner, regression = recipe.fit(sample.split(design), rng)
-        state = replace(state, design=design, cleaner=cleaner, regression=regression)
-    check_overflow(state.term_names(), coefficients(design, state.fit))
-    if design.wide:
-        return reviewed_sparse(state, sample, notice)
-    state = reviewed(recipe, state, sample, rng, notice)
-    if n > len(sample):
-        fit = refine(state.fit, state.design, intake.source, recipe, len(sample.answered()), intake.mean_weight)
-        state = replace(state, regression=fit.regression)
-    return state
+        design = replace(design, formula=with_terms_learned(formula, training.judged.filled))
+        training = training.with_fit(design, recipe.fit(sample.split(design), rng))
+    check_overflow(training.state.term_names(), coefficients(design, training.fit))
+    return training
+
+
+def refined(recipe: Recipe, state: State, intake: Intake) -> State:
+    "Stage 5."
+    if intake.n_rows == len(intake.sample):
+        return state
+    fit = refine(state.fit, state.design, intake.source, recipe, len(intake.sample.answered()), intake.mean_weight)
+    return replace(state, regression=fit.regression)

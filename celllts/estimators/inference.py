@@ -15,7 +15,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import fdtrc, stdtr, stdtrit
 
-from celllts.core.arrays import Floats
+from celllts.core.arrays import Bools, Floats
 from celllts.core.notices import listed
 from celllts.regression.bootstrap import bootstrap, replicate_correlations, standard_errors
 from celllts.regression.recipe import Recipe, coefficients
@@ -69,11 +69,12 @@ def answered_clusters(rows: Sample) -> int | None:
     return None if rows.clusters is None else len(np.unique(rows.clusters[np.isfinite(rows.y)]))
 
 
-def uncertainty_of(recipe: Recipe, state: State, rows: Sample, n_resamples: int) -> Uncertainty:
-    "From a bootstrap of the training `rows`."
+def uncertainty_of(recipe: Recipe, state: State, rows: Sample, kept: Bools, n_resamples: int) -> Uncertainty:
+    "From a bootstrap of the training `rows`, whose cells `kept` were used as given."
     design, fit = state.design, state.fit
     replicates = bootstrap(recipe, design, fit, rows, state.seed, n_resamples)
-    errors = np.where(open_coefficients(state, rows.answered().X), np.nan, standard_errors(design, fit, replicates))
+    is_open = open_coefficients(state, rows.answered().X, kept[np.isfinite(rows.y)])
+    errors = np.where(is_open, np.nan, standard_errors(design, fit, replicates))
     coef, own = (
         pd.Series(coefficients(design, fit), ["intercept", *state.term_names()]),
         slice(0 if design.intercept else 1, None),

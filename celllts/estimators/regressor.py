@@ -16,13 +16,12 @@ import pandas as pd
 from sklearn.base import RegressorMixin
 from sklearn.metrics import r2_score
 
-from celllts.cleaners.cleaner import CleanRows
 from celllts.core.arrays import Bools, Floats
 from celllts.core.notices import listed
 from celllts.core.threads import in_blocks, one_blas_thread
-from celllts.estimators.base import CellEstimator, list_cells, worst_first
+from celllts.estimators.base import CellEstimator, stacked
 from celllts.estimators.docstrings import documented
-from celllts.estimators.fitting import Options, fit_state, prepare
+from celllts.estimators.fitting import fit_sample, prepare, refined
 from celllts.estimators.inference import uncertainty_of
 from celllts.estimators.parameters import check_parameters, seed_from
 from celllts.estimators.summary import Summary, robust_r_squared
@@ -36,17 +35,13 @@ from celllts.tables.columns import code
 from celllts.tables.formula_tables import as_named_table, check_defined, column_or_values, response_of
 from celllts.tables.formulas import FittedFormula
 from celllts.tables.inputs import as_response, like_response, response_name
-from celllts.tables.intake import frame_of, response_without
-from celllts.tables.review import CleaningHurt, check_batch
-from celllts.tables.state import State, flagged
+from celllts.tables.intake import Intake, frame_of, response_without
+from celllts.tables.review import CleaningHurt, Training, check_batch, reviewed
+from celllts.tables.state import State, TableVerdict
 from celllts.tables.weights import as_clusters, counted_rows
 
 # %% ../../nbs/estimators/regressor.ipynb #f0f971af
 FINAL_LOSSES: dict[str, Loss] = {"bisquare": Bisquare(), "squared": Squares()}
-
-
-def _of_rows(work: Callable[[CleanRows], Floats], table: Floats, rows: CleanRows) -> Floats:
-    return work(rows)
 
 
 class CellRegressor(RegressorMixin, CellEstimator):
@@ -58,7 +53,6 @@ class CellRegressor(RegressorMixin, CellEstimator):
     fit_intercept: bool = True
     loss: str = "bisquare"
     _own_loss = "bisquare"  # with which the recipe ends by itself
-    _wide = False  # whether it takes more columns than rows
     _harm: type[CleaningHurt] = CleaningHurt  # the warning whose remedy suits this estimator
 
     def _recipe(self) -> Recipe:
@@ -92,12 +86,16 @@ class CellRegressor(RegressorMixin, CellEstimator):
         check_parameters(**self.get_params())
         recipe, seed = self._final_recipe(), seed_from(self.random_state)
         rng = np.random.default_rng(seed)
-        about_columns = self.categorical_features, self.trusted_features, self.missing_values
-        options = Options(*about_columns, self.formula, bool(self.fit_intercept), self._sweeps, self._wide)
+        options = self._options(recipe.settings, self.formula, bool(self.fit_intercept))
         with one_blas_thread():
-            prepared = prepare(X, y, sample_weight, options, recipe.settings, rng)
-            self._finish(fit_state(recipe, prepared, seed, rng, self._harm), prepared.intake)
+            intake = (prepared := prepare(X, y, sample_weight, options, rng)).intake
+            self._admission.check_pairs(intake.n_rows, len(intake.columns), recipe.settings)
+            self._review(recipe, fit_sample(recipe, prepared, seed, rng), intake, rng)
         return self
+
+    def _review(self, recipe: Recipe, training: Training, intake: Intake, rng: np.random.Generator) -> None:
+        state, judged = reviewed(recipe, training, rng, self._harm)
+        self._finish(refined(recipe, state, intake), intake, judged)
 
     def _adopt(self, state: State, feature_names: list[str] | None) -> None:
         super()._adopt(state, feature_names)
@@ -131,23 +129,27 @@ class CellRegressor(RegressorMixin, CellEstimator):
             y = response_of(formula.parsed, self._state.codes, X, y)
         return self._regressors(X), y
 
+    def _coded_with_response(self, X: Any, y: Any) -> tuple[Floats, pd.Series | None]:
+        X, y = self.regressors_and_response(X, y)
+        return self._coded(X), None if y is None else pd.Series(self._response(X, y), name=response_name(y))
+
     def _response(self, X: Any, y: Any) -> Floats:
         "From the results of `regressors_and_response`."
         if y is None and isinstance(formula := self._state.design.formula, FittedFormula) and formula.parsed.left:
             raise ValueError(f"The table lacks the response {listed(formula.parsed.responses)}. Add it, or pass y.")
         return as_response(response_without(self._state.codes, y, self._state.response_name), X)
 
-    def _from_rows(self, work: Callable[[Floats, CleanRows], Floats], clean: bool, X: Any) -> Floats:
-        "`work` on the cleaned rows, with a warning if they are unlike the training rows."
+    def _from_rows(self, work: Callable[[TableVerdict], Floats], clean: bool, X: Any) -> Floats:
+        "`work` on the verdict, with a warning if the rows are unlike the training rows."
         coded, state, counts, undefined = self._coded(X), self._state, [], []
 
         def block(table: Floats) -> Floats:
-            rows = state.rows(table, clean)
+            judged = state.judge(table, clean)
             if clean and len(coded) >= FEWEST_FLAGS:
-                counts.append(state.flag_counts(table, rows))
-            if rows.built and rows.built.undefined.any():
-                undefined.append(rows)
-            return work(table, rows)
+                counts.append(judged.flag_counts)
+            if judged.rows.built and judged.rows.built.undefined.any():
+                undefined.append(judged.rows)
+            return work(judged)
 
         result = in_blocks(block, [coded], self.n_jobs)
         if undefined:
@@ -173,8 +175,8 @@ class CellRegressor(RegressorMixin, CellEstimator):
         ndarray of shape (n_rows,)
             The predictions. Under a formula they are on the scale of its left side.
         """
-        work = partial(_of_rows, self.fitted_state.fit.regression.predict)
-        return frame_of(self._regressors(X)).map_rows(partial(self._from_rows, work, clean))
+        model, frame = self.fitted_state.fit.regression, frame_of(self._regressors(X))
+        return frame.map_rows(partial(self._from_rows, lambda judged: model.predict(judged.rows), clean))
 
     @documented
     def predict_interval(self, X: Any, level: float = 0.95) -> Any:
@@ -195,8 +197,8 @@ class CellRegressor(RegressorMixin, CellEstimator):
             The lower and the upper bound of each row.
         """
         check_parameters(level=level)
-        interval = partial(_of_rows, partial(self.fitted_state.fit.regression.interval, level=level))
-        return frame_of(self._regressors(X)).map_rows(partial(self._from_rows, interval, True))
+        model, frame = self.fitted_state.fit.regression, frame_of(self._regressors(X))
+        return frame.map_rows(partial(self._from_rows, lambda judged: model.interval(judged.rows, level), True))
 
     @documented
     def predict_and_flag(self, X: Any, level: float | None = None) -> tuple[Floats, Bools]:
@@ -215,12 +217,11 @@ class CellRegressor(RegressorMixin, CellEstimator):
         flags : boolean ndarray of shape (n_rows, n_features)
             The result of `flag`.
         """
-        state, width = self.fitted_state, 1 if level is None else 3
+        model, width = self.fitted_state.fit.regression, 1 if level is None else 3
 
-        def work(table: Floats, rows: CleanRows) -> Floats:
-            model = state.fit.regression
-            interval = [] if level is None else [model.interval(rows, level)]
-            return np.column_stack([model.predict(rows), *interval, ~(state.kept(table, rows) | np.isnan(table))])
+        def work(judged: TableVerdict) -> Floats:
+            interval = [] if level is None else [model.interval(judged.rows, level)]
+            return np.column_stack([model.predict(judged.rows), *interval, judged.flagged])
 
         result = self._from_rows(work, True, X)
         return result[:, :width], result[:, width:] > 0
@@ -242,16 +243,18 @@ class CellRegressor(RegressorMixin, CellEstimator):
             size. A missing response has the residual NaN.
         """
         X, y = self.regressors_and_response(X, y)
-        return like_response(self._residuals(self._coded(X), self._response(X, y)), y)
+        return like_response(self._read(self._residuals, self._coded(X), self._response(X, y)), y)
 
-    def _residuals(self, coded: Floats, y: Floats) -> Floats:
-        state = self._state
-        return in_blocks(lambda table, y: state.fit.regression.residuals(state.rows(table), y), [coded, y], self.n_jobs)
+    def _residuals(self, judged: TableVerdict, y: Floats) -> Floats:
+        return self._state.fit.regression.residuals(judged.rows, y)
 
-    def _fitted(self, coded: Floats) -> Floats:
-        return in_blocks(
-            lambda table: self._state.fit.regression.predict(self._state.rows(table)), [coded], self.n_jobs
-        )
+    def _suspects(self, judged: TableVerdict, y: pd.Series | None) -> pd.DataFrame:
+        if y is None:
+            return super()._suspects(judged, y)
+        values, fitted = y.to_numpy(), self._state.fit.regression.predict(judged.rows)
+        own = {"row": range(len(y)), "column": y.name, "value": values, "expected": fitted}
+        responses = pd.DataFrame(own).assign(residual=self._residuals(judged, values))
+        return stacked([super()._suspects(judged, y), responses[responses["residual"].abs() > self.cutoff_]])
 
     @documented
     def suspect_cells(self, X: Any, y: Any = None) -> pd.DataFrame:
@@ -270,29 +273,7 @@ class CellRegressor(RegressorMixin, CellEstimator):
             A row for each flagged cell, with its `row` label and `column`, its `value`, the value `expected`
             from the rest of its row, and its standardized `residual`.
         """
-        X, y = self.regressors_and_response(X, y)
-        coded, state = self._coded(X), self._state
-        if y is None:
-            return worst_first(list_cells(state, coded, self.n_jobs), X)
-
-        def screen(table: Floats, y: Floats) -> Floats:
-            rows, model = state.rows(table), state.fit.regression
-            has_flags = ~(state.kept(table, rows) | np.isnan(table)).all(axis=1)
-            return np.column_stack([has_flags, model.predict(rows), model.residuals(rows, y)])
-
-        values = self._response(X, y)
-        has_flags, fitted, residuals = in_blocks(screen, [coded, values], self.n_jobs).T
-        i = np.flatnonzero(abs(residuals) > self.cutoff_)
-        found = {
-            "row": i,
-            "column": response_name(y),
-            "value": values[i],
-            "expected": fitted[i],
-            "residual": residuals[i],
-        }
-        return worst_first(
-            pd.concat([list_cells(state, coded, self.n_jobs, np.flatnonzero(has_flags)), pd.DataFrame(found)]), X
-        )
+        return super().suspect_cells(X, y)
 
     def summary(
         self,
@@ -336,13 +317,29 @@ class CellRegressor(RegressorMixin, CellEstimator):
             sample_weight, clusters = column_or_values(X, sample_weight), column_or_values(X, clusters)
         X, y = self.regressors_and_response(X, y)
         rows = self._training_rows(X, y, sample_weight, clusters)
-        r_squared = robust_r_squared(rows.y, rows.y - self._fitted(rows.X))
-        facts = type(self).__name__, self.n_rows_, self.scale_, r_squared, self.converged_, level, n_resamples
-        return self._resampled(rows, Summary(pd.DataFrame(), self._count_cells(rows, response_name(y)), *facts))
 
-    def _resampled(self, rows: Sample, facts: Summary) -> Summary:
+        def read(judged: TableVerdict, y: Floats) -> Floats:
+            fitted, r = state.fit.regression.predict(judged.rows), self._residuals(judged, y)
+            return np.column_stack(
+                [fitted, abs(r) > self.cutoff_, judged.flagged, np.isnan(y), np.isnan(judged.residuals)]
+            )
+
+        marks, names = self._read(read, rows.X, rows.y), [response_name(y), *self.roles_]
+        fitted, (flags, gaps) = marks[:, 0], np.hsplit(marks[:, 1:] > 0, 2)
+        counts = {
+            "role": ["response", *self.roles_.values()],
+            "flagged": flags.sum(axis=0),
+            "missing": gaps.sum(axis=0),
+        }
+        r_squared = robust_r_squared(rows.y, rows.y - fitted)
+        facts = type(self).__name__, self.n_rows_, self.scale_, r_squared, self.converged_, level, n_resamples
+        return self._resampled(
+            rows, ~(flags[:, 1:] | np.isnan(rows.X)), Summary(pd.DataFrame(), pd.DataFrame(counts, names), *facts)
+        )
+
+    def _resampled(self, rows: Sample, kept: Bools, facts: Summary) -> Summary:
         "The summary that adds a table of the coefficients to these `facts`."
-        uncertainty = uncertainty_of(self._final_recipe(), self._state, rows, facts.n_resamples)
+        uncertainty = uncertainty_of(self._final_recipe(), self._state, rows, kept, facts.n_resamples)
         return replace(facts, table=uncertainty.table(facts.level), uncertainty=uncertainty)
 
     def _training_rows(self, X: Any, y: Any, weights: Any, clusters: Any) -> Sample:
@@ -359,16 +356,6 @@ class CellRegressor(RegressorMixin, CellEstimator):
                 "Pass those, or fit again."
             )
         return replace(rows.with_mean_weight_1(), clusters=None if clusters is None else as_clusters(clusters, X, used))
-
-    def _count_cells(self, rows: Sample, response: str) -> pd.DataFrame:
-        marks = self._cells(lambda cells, part: np.stack([flagged(cells, part), np.isnan(cells.residuals)], 1), rows.X)
-        flags, gaps = marks.sum(axis=0)
-        counts = {
-            "role": ["response", *self.roles_.values()],
-            "flagged": [np.sum(abs(self._residuals(rows.X, rows.y)) > self.cutoff_), *flags],
-            "missing": [np.isnan(rows.y).sum(), *gaps],
-        }
-        return pd.DataFrame(counts, index=[response, *self.roles_])
 
     @documented
     def score(self, X: Any, y: Any = None, sample_weight: Any = None) -> float:

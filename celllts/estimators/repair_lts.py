@@ -6,26 +6,26 @@
 __all__ = ['RepairLTS']
 
 # %% ../../nbs/estimators/repair_lts.ipynb #a0084d1f
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from celllts.cleaners.errors.repairs import Findings
-from celllts.core.arrays import Floats
+from celllts.cleaners.cleaner import Findings
+from celllts.core.arrays import Floats, selected
 from celllts.estimators.diagnosis import RepairEstimator
 from celllts.estimators.docstrings import documented
-from celllts.estimators.parameters import check_parameters
 from celllts.estimators.regressor import CellRegressor
 from celllts.method.steps import Settings
 from celllts.regression.recipe import Recipe
-from celllts.regression.repair import RepairRecipe, findings_with_response, hearing
-from celllts.regression.sample import Sample, unsplit
-from celllts.tables.inputs import response_name
+from celllts.regression.repair import RepairRecipe, all_findings, with_response, without_codes
 from celllts.tables.review import RepairsHurt
+from celllts.tables.state import TableVerdict
 
 # %% ../../nbs/estimators/repair_lts.ipynb #74e91ab1
 @documented
+@dataclass(kw_only=True, eq=False, repr=False)
 class RepairLTS(RepairEstimator, CellRegressor):
     """Robust linear regression that learns the errors in its table, and repairs them.
 
@@ -90,28 +90,15 @@ class RepairLTS(RepairEstimator, CellRegressor):
 
     _harm = RepairsHurt
 
-    def __init__(
-        self,
-        *,
-        formula: str | None = None,
-        fit_intercept: bool = True,
-        loss: str = "bisquare",
-        categorical_features: Any = "auto",
-        trusted_features: Any = None,
-        missing_values: Any = None,
-        random_state: Any = 0,
-        n_jobs: int | None = None,
-        verbose: bool = False,
-    ) -> None:
-        self.formula = formula
-        self.fit_intercept = fit_intercept
-        self.loss = loss
-        self.categorical_features = categorical_features
-        self.trusted_features = trusted_features
-        self.missing_values = missing_values
-        self.random_state = random_state
-        self.n_jobs = n_jobs
-        self.verbose = verbose
+    formula: str | None = None
+    fit_intercept: bool = True
+    loss: str = "bisquare"
+    categorical_features: Any = "auto"
+    trusted_features: Any = None
+    missing_values: Any = None
+    random_state: Any = 0
+    n_jobs: int | None = None
+    verbose: bool = False
 
     def _recipe(self) -> Recipe:
         return RepairRecipe(Settings(n_jobs=self.n_jobs), verbose=self.verbose)
@@ -137,32 +124,31 @@ class RepairLTS(RepairEstimator, CellRegressor):
             the repair in place of the value. It is 0 for a wrong response, which is ranked by the size of its
             own repair.
         """
-        check_parameters(min_probability=min_probability)
-        X, y = self.regressors_and_response(X, y)
-        cleaner, regression = self._cleaner, self._state.fit.regression
+        return self._diagnosis(X, y, min_probability).drop(columns="residual")
 
-        def find(rows: Sample) -> Findings:
-            assert cleaner.response is not None
-            heard = hearing(cleaner.model, regression, rows, cleaner.response.margins[0])
-            return findings_with_response(cleaner.model, cleaner.response, heard, rows.y, min_probability)
-
+    def _findings(self, judged: TableVerdict, y: pd.Series | None, least: float) -> tuple[Findings, Floats, Floats]:
+        verdict, residuals, response = judged.verdict, judged.verdict.residuals, self._state.cleaner.response
         if y is None:
-            found = self._findings(X, min_probability)
+            found = verdict.findings(least)
         else:
-            found = self._gather(find, unsplit(self._coded(X), self._response(X, y)))
-        in_response = found.column == len(cleaner.scale)
+            usable = without_codes(values := y.to_numpy(), response.margins)
+            updated, terms = with_response(verdict, judged.rows, self._state.fit.regression, usable)
+            found = all_findings(updated, response.judge(values[:, None], terms), least)
+            residuals = np.column_stack([residuals, self._residuals(judged, values)])
         with np.errstate(over="ignore", invalid="ignore"):
-            size = np.where(in_response, found.repair - found.value, 0)
-            size[~in_response] = self._effects(Findings._make(part[~in_response] for part in found), X)
-        return self._report(found, np.where(in_response, 0, size), size, X, response_name(y))
+            effect, own = found.repair - found.value, found.column < verdict.X.shape[1]
+            effect[own] = self._effects(selected(found, own), judged)
+        return found, effect, residuals[found.row, found.column]
 
-    def _effects(self, found: Findings, X: Any) -> Floats:
+    def _effects(self, found: Findings, judged: TableVerdict) -> Floats:
         "The change in each row's prediction from using the repair in place of the value."
         state, model = self._state, self._state.fit.regression
         if not state.design.formula:
-            slopes = (model.response.unit * model.theta[len(state.design.sweep) :] / state.cleaner.scale)[found.column]
+            slopes = (model.response.unit * model.theta[judged.verdict.D.shape[1] :] / state.cleaner.scale)[
+                found.column
+            ]
             return np.where(slopes == 0, 0, slopes * (found.repair - found.value))
-        table = self._cells(lambda cells, _: cells.filled, self._coded(X)[found.row])
+        table = judged.filled[found.row]
         places, predictions = (np.arange(len(table)), np.take(state.design.continuous, found.column)), []
         for values in found.value, found.repair:
             table[places] = values

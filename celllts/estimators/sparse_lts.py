@@ -6,12 +6,15 @@
 __all__ = ['SparseCellLTS']
 
 # %% ../../nbs/estimators/sparse_lts.ipynb #62d5e652
+from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from scipy.special import bdtrc
 
-from celllts.core.arrays import Floats
+from celllts.cleaners.discrete import Design
+from celllts.core.arrays import Bools, Floats
 from celllts.estimators.docstrings import documented
 from celllts.estimators.inference import answered_clusters
 from celllts.estimators.regressor import CellRegressor
@@ -19,10 +22,13 @@ from celllts.estimators.selection import SelectionSummary, selection_frequencies
 from celllts.estimators.summary import Summary
 from celllts.method.cellmcd import cutoff_for
 from celllts.method.steps import Settings
+from celllts.regression.recipe import Recipe
 from celllts.regression.sample import Sample
 from celllts.regression.sparse import SparseRecipe
-from celllts.tables.checks import MANY_FLAGS, StillManyFlags
-from celllts.tables.sparse_review import TailsHurt
+from celllts.tables.checks import MANY_FLAGS, StillManyFlags, WideAdmission
+from celllts.tables.intake import Intake
+from celllts.tables.review import Training
+from celllts.tables.sparse_review import reviewed_sparse
 from celllts.tables.state import State
 
 USUAL_FLAGS = 0.02  # a share of flagged cells that the noise in a short column's scale can give
@@ -30,6 +36,7 @@ FLAGS_LEVEL = 0.01  # for all columns together
 
 # %% ../../nbs/estimators/sparse_lts.ipynb #e30dd2a6
 @documented
+@dataclass(kw_only=True, eq=False, repr=False)
 class SparseCellLTS(CellRegressor):
     """A lasso or elastic net that withstands wrong cells, wrong rows and gaps, for up to 20,000 columns.
 
@@ -108,40 +115,22 @@ class SparseCellLTS(CellRegressor):
     True
     """
 
-    _wide, _harm, _many_flags = True, TailsHurt, StillManyFlags
+    _design, _admission, _many_flags = Design, WideAdmission(), StillManyFlags
 
-    def __init__(
-        self,
-        *,
-        alpha: float | str = "cv",
-        l1_ratio: float = 1.0,
-        relax: bool = True,
-        formula: str | None = None,
-        fit_intercept: bool = True,
-        loss: str = "bisquare",
-        support_fraction: float = 0.75,
-        quantile: float = 0.9995,
-        categorical_features: Any = "auto",
-        trusted_features: Any = None,
-        missing_values: Any = None,
-        random_state: Any = 0,
-        n_jobs: int | None = None,
-        verbose: bool = False,
-    ) -> None:
-        self.alpha = alpha
-        self.l1_ratio = l1_ratio
-        self.relax = relax
-        self.formula = formula
-        self.fit_intercept = fit_intercept
-        self.loss = loss
-        self.support_fraction = support_fraction
-        self.quantile = quantile
-        self.categorical_features = categorical_features
-        self.trusted_features = trusted_features
-        self.missing_values = missing_values
-        self.random_state = random_state
-        self.n_jobs = n_jobs
-        self.verbose = verbose
+    alpha: float | str = "cv"
+    l1_ratio: float = 1.0
+    relax: bool = True
+    formula: str | None = None
+    fit_intercept: bool = True
+    loss: str = "bisquare"
+    support_fraction: float = 0.75
+    quantile: float = 0.9995
+    categorical_features: Any = "auto"
+    trusted_features: Any = None
+    missing_values: Any = None
+    random_state: Any = 0
+    n_jobs: int | None = None
+    verbose: bool = False
 
     def _recipe(self) -> SparseRecipe:
         settings = Settings(self.support_fraction, cutoff=cutoff_for(self.quantile), n_jobs=self.n_jobs)
@@ -149,6 +138,9 @@ class SparseCellLTS(CellRegressor):
         return SparseRecipe(
             settings, verbose=self.verbose, l1_ratio=float(self.l1_ratio), relax=bool(self.relax), alpha=alpha
         )
+
+    def _review(self, recipe: Recipe, training: Training, intake: Intake, rng: np.random.Generator) -> None:
+        self._finish(reviewed_sparse(training), intake, training.judged)
 
     def _adopt(self, state: State, feature_names: list[str] | None) -> None:
         super()._adopt(state, feature_names)
@@ -164,7 +156,7 @@ class SparseCellLTS(CellRegressor):
         chances = bdtrc(counts.astype(int) - 1, observed.astype(int), overall)
         super().check_flag_counts(counts * ((chances * len(counts) < FLAGS_LEVEL) | (overall > MANY_FLAGS)), observed)
 
-    def _resampled(self, rows: Sample, facts: Summary) -> Summary:
+    def _resampled(self, rows: Sample, kept: Bools, facts: Summary) -> Summary:
         recipe = self._final_recipe()
         assert isinstance(recipe, SparseRecipe)
         selected = selection_frequencies(recipe, self._state, rows, facts.n_resamples)

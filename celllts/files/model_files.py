@@ -12,12 +12,18 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
+from celllts.cleaners.errors.margins import padded
+from celllts.cleaners.errors.transformation import Transformation
+from celllts.cleaners.profile import LARGEST
+from celllts.core.arrays import Floats
 from celllts.core.notices import Notice
-from celllts.files.schema import decode_state
+from celllts.files.schema import decoded, encoded
 from celllts.files.writing import atomic_write
 from celllts.tables.state import State
 
-FORMAT, VERSION = "celllts-model", 2
+FORMAT, VERSION = "celllts-model", 3
 
 
 class NotAModelFile(Notice, ValueError):
@@ -37,7 +43,60 @@ def from_version_1(state: dict[str, Any]) -> None:
         regression["band"]["calibration"] = regression["band"].pop("stretch")
 
 
-MIGRATIONS = {1: from_version_1}
+def _stored(values: Any) -> dict[str, Any]:
+    return encoded(np.array(values, float))
+
+
+def errors_of_version_2(old: dict[str, Any], start: str) -> dict[str, Any]:
+    "Version 2 kept each margin with its transformation, and the rates of twelve fixed kinds in a matrix."
+    columns, rates = old["margins"], decoded(old["rates"], Floats).T
+    margins: dict[str, Any] = {name: _stored([column[name] for column in columns]) for name in MARGIN_FIELDS}
+    margins |= {name: [column[name] for column in columns] for name in ("atoms", "codes")}
+    margins["least"] = _stored([0 if column["unsigned"] else -LARGEST for column in columns])
+    maps = np.reshape([[column[name] for name in Transformation._fields] for column in columns], (-1, 5))
+    true_values = {name: old[name] for name in ("effects", "S", "tails", "row_freedom")}
+    true_values |= {"class": "Student", "transformations": _stored(maps), "tuning": TUNINGS.get(start, CAUCHY_TUNING)}
+    decimals = zip([10, 100, 1000, 0.1, 0.01, 0.001], [5e-4, 5e-4, 1e-4] * 2, strict=True)
+    kinds: list[dict[str, Any]] = [
+        {"class": "Right"},
+        {"class": "Sign", "least_rate": 1e-3},
+        *({"class": "DecimalPoint", "least_rate": least, "factor": factor} for factor, least in decimals),
+        {"class": "OwnFactor", "least_rate": 0, "factors": old["factors"]},
+        {"class": "Swap", "least_rate": 5e-4},
+        {"class": "Other", "least_rate": 1.5e-3, "width": old["width"]},
+        {"class": "Code", "least_rate": 1e-4, "code_rates": _stored(np.nan_to_num(padded(old["code_rates"])))},
+    ]
+    kinds = [kind | {"rates": _stored(own)} for kind, own in zip(kinds, rates, strict=True)]
+    return {"class": "ErrorModel", "margins": margins, "true_values": true_values, "kinds": kinds, "start": start}
+
+
+def from_version_2(state: dict[str, Any]) -> None:
+    design, cleaner = state["design"], state["cleaner"]
+    design["class"], cleaner["class"] = CLASSES_OF_VERSION_2[cleaner.pop("kind")]
+    for flag in ("sweeps", "wide", *["sweep"] * (design["class"] != "SweptDesign")):
+        design.pop(flag, None)
+    if design.get("formula"):
+        design["formula"]["class"] = "FittedFormula"
+    if "model" in cleaner:
+        cleaner |= errors_of_version_2(cleaner.pop("model"), cleaner["start"]) | {"needs_first_column": True}
+        cleaner["response"] = cleaner["response"] and errors_of_version_2(cleaner["response"], "skewed")
+        for pattern in cleaner["patterns"]:
+            pattern["parameter"] = None if pattern["kind"] in ("sign", "other") else pattern["parameter"]
+
+
+CLASSES_OF_VERSION_2 = {
+    "normal": ("SweptDesign", "NormalCleaner"),
+    "neighbours": ("Design", "NeighbourCleaner"),
+    "repair": ("RepairDesign", "ErrorModel"),
+}
+MARGIN_FIELDS = "location", "scale", "step", "off_grid", "low", "high", "rest"
+TUNINGS = {
+    "skewed": {"freedoms": [3, 7, 15, 63], "least_scale": 0.3, "far": 3.5},
+    "normal": {"freedoms": [63], "least_scale": 0.3, "far": 3.5},
+    "trusting": {"freedoms": [3, 7, 15, 63], "least_scale": 0.8, "far": 30},
+}
+CAUCHY_TUNING = {"freedoms": [1], "least_scale": 0.8, "far": 30}
+MIGRATIONS = {1: from_version_1, 2: from_version_2}
 
 
 def state_in(document: dict[str, Any], source: Any) -> State:
@@ -46,7 +105,7 @@ def state_in(document: dict[str, Any], source: Any) -> State:
         raise NewerFormat(source=source, version=version)
     for older in range(version, VERSION):
         MIGRATIONS[older](document["state"])
-    return decode_state(document["state"])
+    return decoded(document["state"], State)
 
 # %% ../../nbs/files/model_files.ipynb #f7c5015b
 def _checksum(document: dict[str, Any]) -> str:

@@ -7,7 +7,7 @@ __all__ = []
 
 # %% ../../nbs/regression/adaptive.ipynb #f117f77b
 from dataclasses import replace
-from typing import NamedTuple, cast
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,6 +18,7 @@ from celllts.cleaners.normal_model import NormalCleaner, row_cleaner
 from celllts.core.arrays import Floats
 from celllts.method.cellmcd import exact_relations
 from celllts.method.conditional import Normal
+from celllts.method.steps import ResponseUnits
 from celllts.method.univariate_mcd import FAR, standardize
 from celllts.regression.harm import Harm
 from celllts.regression.recipe import Fit
@@ -49,11 +50,11 @@ def climb(cleaner: NormalCleaner, sample: Sample, theta: Floats, solver: Solver)
     "Fit a candidate at each cutoff of the ladder, starting each fit from the previous one."
     candidates, W = [], None
     for rung in map(cleaner.at_cutoff, LADDER):
-        cells = rung.clean(sample.X, sample.D)
-        if W is None or (cells.W != W).any():
-            rows = sample.with_terms(cells, rung)
+        verdict = rung.judge(sample.X, sample.D)
+        if W is None or (verdict.kept != W).any():
+            rows = sample.terms(verdict)
             theta, W = solver.reweight(rows, sample, theta, CHOOSING_TOLERANCE), rows.W
-        candidates.append(Candidate(rung, theta, sample.y - rows.T @ theta))
+        candidates.append(Candidate(rung, theta, sample.residuals(rows.T @ theta)))
     return candidates
 
 # %% ../../nbs/regression/adaptive.ipynb #162f0fac
@@ -73,17 +74,18 @@ class AdaptiveRecipe(TrimmedRecipe):
     def own_cleaner(self, sample: Sample, like: NormalCleaner, start: Normal | None = None) -> NormalCleaner:
         "Apply cellMCD to the rows themselves, without the prior if the unflagged rows satisfy an exact relation."
         exact = exact_relations(like.correlation).size > 0
-        exact = exact and like.clean(sample.X, sample.D).W.all(axis=1).sum() > WHOLE_ROWS_PER_COLUMN * len(like.scale)
+        least = WHOLE_ROWS_PER_COLUMN * len(like.scale)
+        exact = exact and like.judge(sample.X, sample.D).kept.all(axis=1).sum() > least
         return row_cleaner(sample.X, self.settings, prior=0 if exact else PRIOR, start=start)
 
-    def ladders(self, sample: Sample, base: Fit) -> list[list[Candidate]]:
+    def ladders(self, sample: Sample, base: Fit[NormalCleaner]) -> list[list[Candidate]]:
         "The candidates for the estimate from pairwise differences, and those for the estimate from the rows."
-        paired, theta = cast(NormalCleaner, base.cleaner), base.regression.theta
+        paired, theta = base.cleaner, base.regression.theta
         some = sample.plain().answered().in_units(base.regression.response).spaced(CHOOSING_ROWS)
         cleaners = paired, self.own_cleaner(sample, paired)
         return [climb(cleaner, some, restandardize(theta, paired, cleaner, some), self.solver) for cleaner in cleaners]
 
-    def fit(self, sample: Sample, rng: np.random.Generator, start: Fit | None = None) -> Fit:
+    def fit(self, sample: Sample, rng: np.random.Generator, start: Fit[NormalCleaner] | None = None) -> Fit:
         if start is None:
             start = TrimmedRecipe(self.settings, self.solver, self.verbose).fit(sample.plain(), rng)
             self.say("choosing how much to clean")
@@ -91,19 +93,23 @@ class AdaptiveRecipe(TrimmedRecipe):
             side, rung = choose_cutoff(np.array([[each.residuals for each in ladder] for ladder in ladders]))
             cleaner, theta = capped(ladders[side][rung].cleaner, sample.X), ladders[side][rung].theta
         else:
-            old = cast(NormalCleaner, start.cleaner)
+            old = start.cleaner
             new = self.learn_cleaner(sample.X, rng, old) if old.paired else self.own_cleaner(sample, old, old)
             cleaner = replace(new, cutoffs=old.cutoffs, fences=old.fences)
             theta = restandardize(start.regression.theta, old, new, sample)
-        units = start.regression.response
-        sample = sample.answered().in_units(units)
-        rows = sample.cleaned(cleaner)
-        return self.finish(cleaner, rows, sample, units, self.solver.reweight(rows, sample.plain(), theta))
+        return self.reweighted(cleaner, sample, start.regression.response, theta)
 
-    def relent(self, design: Design, fit: Fit, table: Sample, harm: Harm) -> tuple[Design, Fit] | None:
-        cleaner, units = cast(NormalCleaner, fit.cleaner), fit.regression.response
+    def reweighted(self, cleaner: Cleaner, sample: Sample, units: ResponseUnits, theta: Floats | None = None) -> Fit:
+        "Without `theta`, it starts from least absolute deviations."
+        verdict = cleaner.judge(sample.X, sample.D)
+        rows, sample = sample.answered_terms(verdict), sample.answered().in_units(units)
+        theta = l1_fit(rows.T, sample.y) if theta is None else theta
+        return self.finish(verdict, rows, sample, units, self.solver.reweight(rows, sample.plain(), theta))
+
+    def relaxed(self, design: Design, fit: Fit[NormalCleaner], table: Sample, harm: Harm) -> tuple[Design, Fit] | None:
+        cleaner, units = fit.cleaner, fit.regression.response
         guards = [widened(guard, harm) if harm.gains[guard.column] > VOUCHED else guard for guard in design.guards]
-        spared = np.isin(design.continuous, harm.blamed) & harm.serious
+        spared = np.isin(design.continuous, harm.columns) & harm.serious
         if guards == design.guards and not spared.any():
             return None
         design = replace(design, guards=guards)
@@ -113,7 +119,4 @@ class AdaptiveRecipe(TrimmedRecipe):
             )
             fences = np.where(spared, np.asarray(wide.fences), np.asarray(cleaner.fences))
             cleaner = replace(cleaner, cutoffs=np.where(spared, wide.cutoffs, cleaner.cutoffs), fences=fences)
-        sample = table.answered().split(design).in_units(units)
-        rows = sample.cleaned(cleaner)
-        theta = self.solver.reweight(rows, sample.plain(), l1_fit(rows.T, sample.y))
-        return design, self.finish(cleaner, rows, sample, units, theta)
+        return design, self.reweighted(cleaner, table.split(design), units)

@@ -55,7 +55,7 @@ def refit(recipe: Recipe, design: Design, full: Fit, rows: Sample, seed: int, nu
     with one_blas_thread():
         design = design.swept(rows.X)
         fit = recipe.fit(rows := rows.split(design), rng, full)
-    terms = rows.answered().cleaned(fit.cleaner).T if design.formula else rows.answered().D
+    terms = rows.answered_terms(fit.verdict).T if design.formula and fit.verdict else rows.answered().D
     absent = np.flatnonzero(np.ptp(terms, axis=0) == 0)[1:]
     return np.where(unscaling(design, fit.cleaner)[:, absent].any(axis=1), np.nan, coefficients(design, fit))
 

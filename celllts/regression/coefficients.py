@@ -7,7 +7,7 @@ __all__ = []
 
 # %% ../../nbs/regression/coefficients.ipynb #b0d26faf
 import numpy as np
-from scipy.sparse import block_array, csr_array, eye_array
+from scipy.sparse import csr_array
 
 from celllts.cleaners.cleaner import Cleaner
 from celllts.cleaners.discrete import Design
@@ -34,12 +34,7 @@ def sparse_unscaling(design: Design, cleaner: Cleaner) -> csr_array:
     own = np.arange(1, len(units) + 1)
     entries = np.r_[1, -centres / units, 1 / units], (np.r_[0, 0 * own, places], np.r_[0, own, own])
     matrix = csr_array(entries, (count, len(own) + 1))
-    if formula or not design.sweep.any():
-        return matrix
-    d, p = design.sweep.shape
-    return matrix @ csr_array(
-        block_array([[eye_array(d), csr_array(-design.sweep / cleaner.scale)], [None, eye_array(p)]])
-    )
+    return matrix if formula else design.without_offsets(matrix, cleaner.scale)
 
 
 def unscaling(design: Design, cleaner: Cleaner) -> Floats:

@@ -67,8 +67,8 @@ class Rival(NamedTuple):
     residuals: Floats
 
 
-class Accused(NamedTuple):
-    "The fit under examination, in the units of the standardized response."
+class CleanedFit(NamedTuple):
+    "The fit to be checked, in the units of the standardized response."
 
     filled: Floats  # the table as it cleaned it
     terms: Terms
@@ -77,18 +77,18 @@ class Accused(NamedTuple):
     V: Floats
 
 
-def fit_rival(restored: Bools, T: Floats, sample: Sample, theta: Floats, solver: Solver, fit: Accused) -> Rival:
+def fit_rival(restored: Bools, T: Floats, sample: Sample, theta: Floats, solver: Solver, fit: CleanedFit) -> Rival:
     table = np.where(restored, sample.X, fit.filled)
     V = np.where((table != sample.X).any(axis=1), fit.V, 0)  # a row that is still imputed still counts for less
     theta = solver.reweight(CleanRows(T, restored[:, :0], lambda _: V), sample, theta, RIVAL_TOLERANCE)
-    r, own = sample.y - T @ theta, restored.any(axis=1)
+    r, own = sample.residuals(T @ theta), restored.any(axis=1)
     w = solver.weights(r, V, solver.loss.scale(r, V, sample.y), sample.weights)
     pull = w[own] * leverage(T[own], damped_inverse(weighted_gram(T, r, w)[:-1, :-1]))
     r[own] *= np.maximum((1 - len(theta) / len(T)) / np.maximum(1 - pull, 1e-9), 1)
     return Rival(restored, table, theta, r)
 
 
-def best_rival(sample: Sample, fit: Accused, doubted: list[Doubted], solver: Solver) -> Rival:
+def best_rival(sample: Sample, fit: CleanedFit, doubted: list[Doubted], solver: Solver) -> Rival:
     "`sample` has the recorded table and the standardized response."
     filled, terms, theta = fit[:3]
     scale = max(median_scale(fit.residuals, 0 * fit.V), RESOLUTION)
@@ -100,7 +100,7 @@ def best_rival(sample: Sample, fit: Accused, doubted: list[Doubted], solver: Sol
     for restored, theta in starts:
         T = terms(np.where(restored, sample.X, filled))
         for count in range(RIVAL_ROUNDS):
-            before, restored = restored, believed_cells(doubted, restored, sample.y - T @ theta, theta, scale)
+            before, restored = restored, believed_cells(doubted, restored, sample.residuals(T @ theta), theta, scale)
             if count and (before == restored).all():
                 break
             T = terms(np.where(restored, sample.X, filled))
@@ -111,7 +111,7 @@ def best_rival(sample: Sample, fit: Accused, doubted: list[Doubted], solver: Sol
 
 # %% ../../nbs/regression/harm.ipynb #e61c3551
 HARMFUL_COST = 1.15  # in the training rows, which understate it: new rows hold more extreme values
-BLAMED_SHARE = 0.1  # of the gain
+NAMED_SHARE = 0.1  # of the gain
 LEAST_ERROR = 1e-3  # of the response's spread: a fit this close is exact, and loses nothing worth a warning
 
 
@@ -119,14 +119,14 @@ class Harm(NamedTuple):
     cost: float
     serious: bool  # whether the fit has done harm
     gains: Floats  # for each column: the fall in the sum of squares from its restored cells, in error variances
-    blamed: list[int]  # the worst first
+    columns: list[int]  # those that account for the harm, the worst first
     recorded: Floats
     rival: Rival
     explained: Bools  # the rows that were compared
 
 
 @np.errstate(over="ignore", invalid="ignore")
-def find_harm(sample: Sample, fit: Accused, solver: Solver) -> Harm:
+def find_harm(sample: Sample, fit: CleanedFit, solver: Solver) -> Harm:
     "`solver` has the squared loss, and passes through the origin if the fit does."
     doubted, r, no_doubt = doubted_cells(sample.X, fit.filled, fit.terms), fit.residuals, 0 * fit.V
     rival = best_rival(sample, fit, doubted, solver)
@@ -140,9 +140,9 @@ def find_harm(sample: Sample, fit: Accused, solver: Solver) -> Harm:
         gains[j] = weights[rows] @ np.where(explained[rows], (cleaned / scale) ** 2 - theirs[rows] ** 2, 0)
     cost = float(weights @ ours**2 / (weights @ theirs**2))
     serious = bool(cost > HARMFUL_COST and weights @ ours > weights @ theirs)
-    least = BLAMED_SHARE * max(gains.max(initial=0), weights @ (ours**2 - theirs**2) / len(doubted or [0]))
-    blamed = [j for j in np.argsort(-gains, kind="stable").tolist() if gains[j] > max(least, 0)]
-    return Harm(cost, serious, gains, blamed, sample.X, rival, explained)
+    least = NAMED_SHARE * max(gains.max(initial=0), weights @ (ours**2 - theirs**2) / len(doubted or [0]))
+    named = [j for j in np.argsort(-gains, kind="stable").tolist() if gains[j] > max(least, 0)]
+    return Harm(cost, serious, gains, named, sample.X, rival, explained)
 
 # %% ../../nbs/regression/harm.ipynb #1ebceaa3
 NORMAL_LEVEL, NORMAL_ROWS = 0.005, 60  # the level is for all the tests together
@@ -153,9 +153,9 @@ SLIGHT = 0.5  # an excess kurtosis, or twice a skewness, that a long table detec
 def is_the_usual_price(harm: Harm, design: Design) -> bool:
     "Whether the harm comes from continuous columns that are normal within their groups, with normal errors."
     rows, continuous = harm.explained, design.continuous
-    if rows.sum() < NORMAL_ROWS or not set(harm.blamed) <= set(continuous):
+    if rows.sum() < NORMAL_ROWS or not set(harm.columns) <= set(continuous):
         return False
-    table, blamed = harm.rival.table[rows], [continuous.index(j) for j in harm.blamed]
+    table, named = harm.rival.table[rows], [continuous.index(j) for j in harm.columns]
     X, D, recorded = design.to_judge(table), design.terms(table), table == harm.recorded[rows]
     if not np.isfinite(X).all():
         return False
@@ -164,13 +164,13 @@ def is_the_usual_price(harm: Harm, design: Design) -> bool:
     X = X - np.column_stack([A @ weighted_fit(A, x, np.ones(len(x)), 1e-9) for x in X.T])
     whole = X[recorded.all(axis=1)]  # imputed cells vary less than true ones, which would pass for heavy tails
     tested, errors = (
-        [X[recorded[:, continuous[k]], k] for k in blamed],
+        [X[recorded[:, continuous[k]], k] for k in named],
         harm.rival.residuals[rows][recorded.all(axis=1)],
     )
     if abs(errors).max(initial=0) > LEAST_ERROR:  # those of an exact fit are rounding, of no particular shape
         tested.append(errors)
     if len(whole) > 2 * X.shape[1]:
-        tested += list((whole @ np.linalg.pinv(whole.T @ whole)[:, blamed]).T)
+        tested += list((whole @ np.linalg.pinv(whole.T @ whole)[:, named]).T)
     tested = [x / x.std() for x in tested if len(x) >= NORMAL_ROWS / 3 and np.ptp(x) > 0]
     p_values = [normaltest(x).pvalue for x in tested if max(2 * abs(skew(x)), abs(kurtosis(x))) > SLIGHT]
     return min(p_values, default=1) * len(tested) >= NORMAL_LEVEL

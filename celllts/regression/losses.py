@@ -7,14 +7,16 @@ __all__ = []
 
 # %% ../../nbs/regression/losses.ipynb #5b19aa92
 from dataclasses import dataclass
-from typing import Protocol
+from typing import ClassVar, Protocol
 
 import numpy as np
 from scipy.special import chdtri
 
-from celllts.cleaners.errors.margins import untied_scale
+from celllts.cleaners.profile import Profile
 from celllts.core.arrays import Floats
-from celllts.method.univariate_mcd import kth_smallest, lower_median
+from celllts.method.error_scale import error_scale
+from celllts.method.symmetrization import SUPPORT
+from celllts.method.univariate_mcd import kth_smallest
 
 BISQUARE_CUTOFF = 4.685  # Tukey's constant for 95% efficiency at normal errors
 
@@ -25,38 +27,58 @@ def median_scale(r: Floats, V: Floats) -> float:
     return float(np.sqrt(max(kth_smallest(squares - V, middle), kth_smallest(squares, middle) / 4)))
 
 
+LEAST_FREEDOM = 0.1  # of the rows: bounds the scale's correction for the fitted terms
+
+
+def corrected(scale: float, n_terms: int, n_rows: int) -> float:
+    "A scale of residuals, corrected for the terms that were fitted."
+    return scale / np.sqrt(max(1 - n_terms / n_rows, LEAST_FREEDOM))
+
+
+def mostly_one_value(y: Floats) -> bool:
+    return Profile(y).mode_above(0.5) is not None
+
+
 class Loss(Protocol):
+    fits_the_mean: ClassVar[bool]  # or else the typical response
+
     def weight(self, t: Floats) -> Floats:
         "The weights of the standardized residuals `t`."
 
     def scale(self, r: Floats, V: Floats, y: Floats) -> float:
         "The error scale, from the residuals `r`, the variances `V` that imputation adds, and the response `y`."
 
+    def final_scale(self, r: Floats, V: Floats, y: Floats, n_terms: int = 0, share: float = SUPPORT) -> float:
+        "The error scale to report, for a fit of so many terms in which this `share` of the rows is good."
+
 
 @dataclass(frozen=True)
 class Bisquare:
+    fits_the_mean: ClassVar[bool] = False
+
     def weight(self, t: Floats) -> Floats:
         return (1 - (np.minimum(abs(t), BISQUARE_CUTOFF) / BISQUARE_CUTOFF) ** 2) ** 2
 
     def scale(self, r: Floats, V: Floats, y: Floats) -> float:
         return median_scale(r, V)
 
+    def final_scale(self, r: Floats, V: Floats, y: Floats, n_terms: int = 0, share: float = SUPPORT) -> float:
+        return error_scale(r, V, share)
+
 # %% ../../nbs/regression/losses.ipynb #f2a76add
 GROSS = 6.0  # this cutoff keeps 99% of lognormal errors, yet resists 20% contamination at 10 times the scale
 
 
-def mostly_one_value(y: Floats) -> bool:
-    return bool(np.mean(y[np.isfinite(y)] == lower_median(y[np.isfinite(y)])) > 0.5)
-
-
 @dataclass(frozen=True)
 class Squares:
+    fits_the_mean: ClassVar[bool] = True
+
     def weight(self, t: Floats) -> Floats:
         return (abs(t) <= GROSS).astype(float)
 
     def scale(self, r: Floats, V: Floats, y: Floats) -> float:
         flat = mostly_one_value(y) and np.ptp(y) > 0
-        scale = untied_scale(y) if flat else median_scale(r, V)
+        scale = Profile(y).scale if flat else median_scale(r, V)
         kept, more = np.zeros(len(r), bool), r**2 <= GROSS**2 * (scale**2 + V)
         while (more & ~kept).any():
             kept |= more
@@ -64,3 +86,6 @@ class Squares:
             scale = float(np.sqrt(max(plain - V[kept].mean(), plain / 4)))
             more = r**2 <= GROSS**2 * (scale**2 + V)
         return scale
+
+    def final_scale(self, r: Floats, V: Floats, y: Floats, n_terms: int = 0, share: float = SUPPORT) -> float:
+        return corrected(self.scale(r, V, y), n_terms, len(r))

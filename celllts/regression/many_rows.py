@@ -95,7 +95,7 @@ def block_gram(design: Design, fit: Fit, solver: Solver, block: Sample) -> Float
     model = fit.regression
     block = block.answered().split(design).in_units(model.response)
     rows = block.cleaned(fit.cleaner)
-    r = block.y - rows.T @ model.theta
+    r = block.residuals(rows.T @ model.theta)
     return weighted_gram(rows.T, r, solver.weights(r, rows.variance(model.theta), model.scale, block.weights))
 
 

@@ -9,25 +9,24 @@ __all__ = []
 import sys
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
-from typing import ClassVar, NamedTuple, Self
+from typing import ClassVar, Generic, NamedTuple, Self, TypeVar
 
 import numpy as np
 
-from celllts.cleaners.cleaner import Cleaner, CleanRows
+from celllts.cleaners.cleaner import Cleaner, CleanRows, Verdict
 from celllts.cleaners.cutoffs import RESOLUTION
 from celllts.cleaners.discrete import Design
 from celllts.core.arrays import Bools, Floats
 from celllts.method.cellmcd import exact_relations
-from celllts.method.error_scale import error_scale
 from celllts.method.steps import ResponseUnits, Settings
 from celllts.method.symmetrization import support
 from celllts.regression.coefficients import origin_of, sparse_unscaling
 from celllts.regression.harm import Harm
 from celllts.regression.intervals import Band, plain_band
 from celllts.regression.lasso import PenaltyPath
-from celllts.regression.losses import Loss, Squares
+from celllts.regression.losses import Loss, mostly_one_value
 from celllts.regression.sample import Sample
-from celllts.regression.solver import LEAST_FREEDOM, Solver
+from celllts.regression.solver import Solver
 
 # %% ../../nbs/regression/recipe.ipynb #1a829215
 @dataclass(frozen=True)
@@ -54,9 +53,14 @@ class Regression:
             return np.where(np.isinf(y), y, (y - self.predict(rows)) / (self.response.unit * spread))
 
 
-class Fit(NamedTuple):
-    cleaner: Cleaner
+Cleaning = TypeVar("Cleaning", bound=Cleaner, covariant=True)
+
+
+class Fit(NamedTuple, Generic[Cleaning]):
+    cleaner: Cleaning
     regression: Regression
+    verdict: Verdict | None = None  # on the training rows, while they are at hand
+    wrong_responses: Bools | None = None  # among them, if the recipe can tell these from a long tail
 
 
 def coefficients(design: Design, fit: Fit) -> Floats:
@@ -94,6 +98,10 @@ class Recipe(ABC):
     loss: Loss | None = None  # of the final fit, where it is not the recipe's own
     forgets_its_start: ClassVar[bool] = True  # whether a refit learns its cleaner afresh
 
+    @property
+    def final_loss(self) -> Loss:
+        return self.loss or self.solver.loss
+
     @abstractmethod
     def fit(self, sample: Sample, rng: np.random.Generator, start: Fit | None = None) -> Fit:
         "Fit a split sample. A nearby fit as `start` saves the search."
@@ -112,16 +120,16 @@ class Recipe(ABC):
 
     def final_solver(self, n: int, design: Design | None, cleaner: Cleaner, units: ResponseUnits) -> Solver:
         "With the loss that the user asked for, and through the origin if there is no intercept."
-        solver = replace(self.solver_for(n), loss=self.loss or self.solver.loss)
+        solver = replace(self.solver_for(n), loss=self.final_loss)
         if design is None or design.intercept:
             return solver
         return replace(solver, through=origin_of(design, cleaner, units))
 
-    def wrong_responses(self, fit: Fit, sample: Sample) -> Bools | None:
-        "In the split `sample`; None if this recipe cannot tell a wrong response from a long tail."
-        return None
+    def may_be_flat(self, y: Floats) -> bool:
+        "Whether the fit follows a majority of equal responses."
+        return not self.final_loss.fits_the_mean and mostly_one_value(y)
 
-    def relent(self, design: Design, fit: Fit, table: Sample, harm: Harm) -> tuple[Design, Fit] | None:
+    def relaxed(self, design: Design, fit: Fit, table: Sample, harm: Harm) -> tuple[Design, Fit] | None:
         "A fit to the unsplit `table` that believes the cells for which the response speaks, if there is one."
         return None
 
@@ -129,16 +137,15 @@ class Recipe(ABC):
         if self.verbose:
             print(f"celllts: {progress}", file=sys.stderr, flush=True)
 
-    def finish(self, cleaner: Cleaner, rows: CleanRows, sample: Sample, units: ResponseUnits, theta: Floats) -> Fit:
-        "From the robust coefficients `theta`. The sample's rows all have a response, in these `units`."
+    def finish(self, verdict: Verdict, rows: CleanRows, sample: Sample, units: ResponseUnits, theta: Floats) -> Fit:
+        "From the robust coefficients `theta`. The `rows` of the `sample` all have a response, in these `units`."
+        cleaner = verdict.cleaner
         solver = self.final_solver(len(sample), sample.design, cleaner, units)
         if self.loss or solver.through or sample.weights is not None:
             theta = solver.reweight(rows, sample, theta)
         theta = least_slopes(rows, theta) if cleaner.collinear and not solver.through else theta
         r, V = sample.residuals(rows.fitted(theta)), rows.variance(theta)
-        if isinstance(solver.loss, Squares):
-            scale = solver.loss.scale(r, V, sample.y) / np.sqrt(max(1 - len(theta) / len(r), LEAST_FREEDOM))
-        else:
-            scale = error_scale(r, V, support(len(r), rows.n_slopes, self.settings.support_fraction) / len(r))
+        share = support(len(r), rows.n_slopes, self.settings.support_fraction) / len(r)
+        scale = solver.loss.final_scale(r, V, sample.y, len(theta), share)
         band = plain_band(rows.T, solver.weights(r, V, scale, sample.weights), solver.through)
-        return Fit(cleaner, Regression(units, theta, float(scale), band))
+        return Fit(cleaner, Regression(units, theta, float(scale), band), verdict)

@@ -7,37 +7,36 @@ __all__ = []
 
 # %% ../../nbs/regression/repair.ipynb #0d2a7e26
 from dataclasses import replace
-from typing import NamedTuple, cast
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
-from celllts.cleaners.cleaner import CleanRows
+from celllts.cleaners.cleaner import CleanRows, Findings, Verdict
 from celllts.cleaners.cutoffs import RESOLUTION, capped_huber
 from celllts.cleaners.discrete import l1_fit
 from celllts.cleaners.errors.codes import learn_margins
-from celllts.cleaners.errors.evidence import Evidence, Testimony, as_clean_rows, examine, hear
-from celllts.cleaners.errors.explanations import CellValues
-from celllts.cleaners.errors.kinds import ErrorModel
-from celllts.cleaners.errors.learning import ROUNDS, STARTS, Start, first_model, improve
-from celllts.cleaners.errors.margins import Margin
-from celllts.cleaners.errors.repairs import (
-    Findings,
-    RepairCleaner,
-    credibility,
-    find_patterns,
+from celllts.cleaners.errors.evidence import Predictions, given_response, predictions_of
+from celllts.cleaners.errors.learning import (
+    ROUNDS,
+    SKEWED,
+    STARTS,
+    first_model,
     has_settled,
-    joined_findings,
+    improve,
     learn_alone,
-    list_findings,
+    penalized_likelihood,
     search_rows,
 )
-from celllts.core.arrays import Bools, Floats
+from celllts.cleaners.errors.margins import Margins
+from celllts.cleaners.errors.repairs import ErrorModel, Posterior, find_patterns
+from celllts.core.arrays import Floats, joined
 from celllts.method.steps import ResponseUnits
 from celllts.method.univariate_mcd import MAD_FACTOR, standardize
-from celllts.regression.losses import Squares, median_scale
+from celllts.regression.losses import corrected, median_scale
 from celllts.regression.recipe import Fit, Recipe, Regression
 from celllts.regression.sample import Sample
-from celllts.regression.solver import LEAST_FREEDOM, Solver
+from celllts.regression.solver import Solver
 
 ROUND_TOLERANCE = 1e-2  # for the slopes, in error scales; more precision would be lost in the next round
 
@@ -45,49 +44,32 @@ ROUND_TOLERANCE = 1e-2  # for the slopes, in error scales; more precision would 
 class Attempt(NamedTuple):
     "The result of the rounds from one start."
 
-    model: ErrorModel
-    evidence: Evidence
+    verdict: Posterior
     theta: Floats
-    testimony: Testimony
-    converged: bool
-
-
-def terms_of(model: ErrorModel, cells: CellValues, sample: Sample) -> CleanRows:
-    return sample.with_terms(as_clean_rows(model, cells, sample.D), model)
-
-
-def testify(rows: CleanRows, y: Floats, theta: Floats, scale: float) -> Testimony:
-    "Collect the slopes, residuals and variances of a regression of the standardized response `y`."
-    return Testimony(rows.slopes(theta), max(scale, RESOLUTION), y - rows.fitted(theta), rows.variance(theta))
+    predictions: Predictions
+    converged: bool = True
 
 
 def regress(model: ErrorModel, sample: Sample, theta: Floats | None, solver: Solver) -> Attempt:
     "Take steps 1 and 2. If `theta` is None, start the regression from least absolute deviations."
-    evidence, has = examine(model, sample.X, sample.D), np.isfinite(sample.y)
-    answered, cells = sample.take(has).plain(), CellValues._make(part[has] for part in evidence.cells)
-    rows = terms_of(model, cells, answered)
-    theta = l1_fit(rows.T, sample.y[has]) if theta is None else theta
-    theta = solver.reweight(rows, answered, theta, ROUND_TOLERANCE)
-    scale = median_scale(answered.residuals(rows.T @ theta), rows.variance(theta))
-    scale /= np.sqrt(max(1 - len(theta) / has.sum(), LEAST_FREEDOM))
-    testimony = testify(rows if has.all() else terms_of(model, evidence.cells, sample), sample.y, theta, scale)
-    return Attempt(model, evidence, theta, testimony, True)
+    every = sample.terms(verdict := model.judge(sample.X, sample.D))
+    rows, answered = every.take(np.isfinite(sample.y)), sample.answered().plain()
+    theta = solver.reweight(rows, answered, l1_fit(rows.T, answered.y) if theta is None else theta, ROUND_TOLERANCE)
+    scale = corrected(median_scale(answered.residuals(rows.T @ theta), rows.variance(theta)), len(theta), len(answered))
+    return Attempt(verdict, theta, predictions_of(every, sample.y, theta, scale))
 
 
-def take_rounds(attempt: Attempt, sample: Sample, start: Start, solver: Solver, rounds: int) -> Attempt:
+def take_rounds(model: ErrorModel, sample: Sample, theta: Floats | None, solver: Solver, rounds: int) -> Attempt:
+    before = attempt = regress(model, sample, theta, solver)
     for _ in range(rounds):
-        before, heard = attempt.evidence, hear(attempt.model, attempt.evidence, attempt.testimony)
-        attempt = regress(improve(attempt.model, sample.X, sample.D, heard, start), sample, attempt.theta, solver)
-        attempt = attempt._replace(converged=has_settled(before, attempt.evidence))
-    return attempt
+        model = improve(given_response(attempt.verdict, attempt.predictions))
+        before, attempt = attempt, regress(model, sample, attempt.theta, solver)
+    return attempt._replace(converged=has_settled(before.verdict, attempt.verdict))
 
 
-def try_starts(sample: Sample, margins: list[Margin], solver: Solver) -> dict[str, Attempt]:
-    attempts = {}
-    for name, start in STARTS.items():
-        first = regress(first_model(sample.X, sample.D, margins, start), sample, None, solver)
-        attempts[name] = take_rounds(first, sample, start, solver, ROUNDS)
-    return attempts
+def try_starts(sample: Sample, margins: Margins, solver: Solver) -> dict[str, Attempt]:
+    models = (first_model(sample.X, sample.D, margins, start) for start in STARTS)
+    return {model.start: take_rounds(model, sample, None, solver, ROUNDS) for model in models}
 
 # %% ../../nbs/regression/repair.ipynb #6c7511fd
 UNEXPLAINED = 10.0  # a response this many error scales from every start's prediction is probably wrong
@@ -99,9 +81,9 @@ NEGLIGIBLE_LOSS = 0.01  # as a fraction of the smallest loss
 
 def start_losses(attempts: dict[str, Attempt]) -> dict[str, Floats]:
     "The loss of each row that has a response, for each start that fits the majority of the rows."
-    r = np.array([attempt.testimony.residuals for attempt in attempts.values()])
+    r = np.array([attempt.predictions.residuals for attempt in attempts.values()])
     has = np.isfinite(r).all(axis=0)
-    r, strict = r[:, has], attempts["normal"].testimony.residuals[has]
+    r, strict = r[:, has], attempts["normal"].predictions.residuals[has]
     scales = np.maximum(MAD_FACTOR * np.median(abs(r), axis=1), RESOLUTION)
     r = np.where(abs(r).min(axis=0) > UNEXPLAINED * scales.min(), r - strict, r)
     losses = capped_huber(abs(r) / scales.min())
@@ -109,11 +91,14 @@ def start_losses(attempts: dict[str, Attempt]) -> dict[str, Floats]:
     return {name: loss for name, loss, fitting in zip(attempts, losses, fits, strict=True) if fitting}
 
 
-def choose_start(attempts: dict[str, Attempt], X: Floats) -> str:
+def choose_start(attempts: dict[str, Attempt]) -> str:
     losses = start_losses(attempts)
-    credit = {name: credibility(attempts[name].model, X, attempts[name].evidence) for name in losses}
-    ranked = sorted(losses, key=lambda name: (name == "credulous", -credit[name]))
-    if "normal" in losses and credit["normal"] < credit[ranked[0]] - IMPLAUSIBLE_DEFICIT * X.size:
+    credit = {name: penalized_likelihood(attempts[name].verdict) for name in losses}
+    ranked = sorted(losses, key=lambda name: (name == "cauchy", -credit[name]))
+    if (
+        "normal" in losses
+        and credit["normal"] < credit[ranked[0]] - IMPLAUSIBLE_DEFICIT * attempts["normal"].verdict.X.size
+    ):
         losses["normal"] = CAPPING_GAIN * losses["normal"]
     best = min(losses.values(), key=np.mean)
 
@@ -127,106 +112,78 @@ def choose_start(attempts: dict[str, Attempt], X: Floats) -> str:
 DOUBT_SCALES = 3.0  # uncertain cells may move a prediction by at most this many standard deviations
 
 
-def without_codes(y: Floats, margin: Margin) -> Floats:
-    return np.where(np.isin(y, margin.codes), np.nan, y)
+def without_codes(y: Floats, response: Margins) -> Floats:
+    return np.where(np.isin(y, response.codes[0]), np.nan, y)
 
 
-def response_terms(model: ErrorModel, heard: Evidence, testimony: Testimony, fitted: Floats, y: Floats) -> Floats:
-    "The design matrix for judging the response: an intercept, and the prediction from the updated posteriors."
-    values = heard.cells.values
-    i, j, kind = heard.row, heard.column, heard.posterior.argmax(axis=1)
-    true = standardize(heard.repairs[np.arange(len(i)), kind], model.columns["location"][j], model.columns["scale"][j])
-    fitted = fitted + np.bincount(i, testimony.slopes[i, j] * (true - values[i, j]), len(y))
-    reach = DOUBT_SCALES * np.sqrt(testimony.V)
-    move = np.nan_to_num((y - fitted) * (1 - testimony.scale / np.sqrt(testimony.scale**2 + testimony.V))).clip(
-        -reach, reach
-    )
-    return np.column_stack([np.ones(len(y)), fitted + move])
+def with_response(verdict: Posterior, rows: CleanRows, regression: Regression, y: Floats) -> tuple[Posterior, Floats]:
+    "The verdict given the responses `y`, and the terms for judging these: an intercept and an updated prediction."
+    y = regression.response.standardize(y)
+    before = predictions_of(rows, y, regression.theta, regression.scale)
+    verdict, i, j = given_response(verdict, before), verdict.cells.row, verdict.cells.column
+    true = verdict.search.true_moments()[0][np.arange(len(i)), verdict.chances.argmax(axis=1)]
+    fitted = before.fitted + np.bincount(i, before.slopes[i, j] * (true - verdict.means[i, j]), len(y))
+    share, reach = 1 - before.scale / np.sqrt(before.scale**2 + before.V), DOUBT_SCALES * np.sqrt(before.V)
+    return verdict, np.column_stack([np.ones(len(y)), fitted + np.nan_to_num((y - fitted) * share).clip(-reach, reach)])
 
 
-class Hearing(NamedTuple):
-    "The posteriors of the cells given the responses, and the design matrix for judging the responses themselves."
-
-    evidence: Evidence
-    terms: Floats
-
-
-def hearing(model: ErrorModel, regression: Regression, sample: Sample, response: Margin) -> Hearing:
-    evidence = examine(model, sample.X, sample.D)
-    rows, y = (
-        terms_of(model, evidence.cells, sample),
-        regression.response.standardize(without_codes(sample.y, response)),
-    )
-    testimony = testify(rows, y, regression.theta, regression.scale)
-    heard = hear(model, evidence, testimony)
-    return Hearing(heard, response_terms(model, heard, testimony, rows.fitted(regression.theta), y))
+def all_findings(verdict: Posterior, of_response: Verdict, least: float = 0.5) -> Findings:
+    "Those in the regressors, followed by those in the response, which counts as the last column."
+    own = of_response.findings(least)
+    return joined([verdict.findings(least), own._replace(column=own.column + verdict.X.shape[1])])
 
 
-def findings_with_response(
-    model: ErrorModel, response: ErrorModel, heard: Hearing, y: Floats, least: float
-) -> Findings:
-    "List the findings in the regressors, followed by those in the response, which counts as the last column."
-    own = list_findings(response, examine(response, y[:, None], heard.terms), least)
-    own = own._replace(column=own.column + len(model.margins))
-    return joined_findings([list_findings(model, heard.evidence, least), own])
-
-
-def with_patterns(fit: Fit, sample: Sample, margin: Margin) -> Fit:
-    "Add to `fit` a model of the errors in the response, and the error patterns of the training rows."
-    cleaner = cast(RepairCleaner, fit.cleaner)
-    heard, has = hearing(cleaner.model, fit.regression, sample, margin), ~np.isnan(sample.y)
-    table, start = (sample.y[has, None], heard.terms[has]), STARTS["skewed"]._replace(maps=False)
-    response = learn_alone(first_model(*table, [margin], start), *table, start).model
-    patterns = find_patterns(findings_with_response(cleaner.model, response, heard, sample.y, 0.5))
-    return fit._replace(cleaner=replace(cleaner, response=response, patterns=patterns))
+def with_patterns(fit: Fit, verdict: Posterior, sample: Sample, margins: Margins) -> Fit:
+    "Add to `fit` a model of the errors in the response, which has these `margins`, and the training rows' patterns."
+    updated, terms = with_response(verdict, sample.terms(verdict), fit.regression, without_codes(sample.y, margins))
+    has = ~np.isnan(sample.y)
+    table = sample.y[has, None], terms[has]
+    own = learn_alone(first_model(*table, margins, replace(SKEWED, transforms=False)), *table, ROUNDS)
+    wrong = np.zeros(len(sample), bool)
+    wrong[has] = ~own.kept[:, 0]
+    cleaner = replace(fit.cleaner, response=own.cleaner, patterns=find_patterns(all_findings(updated, own)))
+    return Fit(cleaner, fit.regression, verdict, wrong)
 
 # %% ../../nbs/regression/repair.ipynb #df0a09e3
-def unhedged(attempt: Attempt, X: Floats) -> CellValues:
-    "For the squared loss, use the recorded value of every cell that is probably right given the response."
-    model, cells = attempt.model, attempt.evidence.cells
-    right = hear(model, attempt.evidence, attempt.testimony).chance_right(X) > 0.5
-    values = np.where(right, standardize(X, model.location, model.scale), cells.values)
-    return CellValues(values, np.where(right, 0, cells.variances), right, cells.known | right)
+def unhedged(attempt: Attempt) -> Posterior:
+    "Use the recorded value of every cell that is probably right given the response, as a fit of the mean must."
+    verdict, search = attempt.verdict, attempt.verdict.search
+    right = given_response(verdict, attempt.predictions).chance_right > 0.5
+    means = np.where(right, standardize(verdict.X, verdict.cleaner.location, verdict.cleaner.scale), verdict.means)
+    variances = np.where(right, 0, verdict.variances)
+    variance = partial(search.conditionals.variance, variances, right | ~np.isnan(search.true))
+    return replace(verdict, kept=right, means=means, variances=variances, variance=variance)
 
 
 class RepairRecipe(Recipe):
     forgets_its_start = False
 
-    def fit(self, sample: Sample, rng: np.random.Generator, start: Fit | None = None) -> Fit:
-        if start is not None:
-            return self.refit(sample, start)
+    def fit(self, sample: Sample, rng: np.random.Generator, start: Fit[ErrorModel] | None = None) -> Fit:
+        if start is not None and start.cleaner.response is not None:
+            units = start.regression.response
+            usable = replace(sample, y=without_codes(sample.y, start.cleaner.response.margins)).in_units(units)
+            return self.conclude(
+                take_rounds(start.cleaner, usable, start.regression.theta, self.solver, 1), usable, units
+            )
         self.say("looking for codes")
-        *margins, response = learn_margins(np.column_stack([sample.X, sample.y]), sample.D)
-        units = ResponseUnits(response.location, response.scale)
+        both = learn_margins(np.column_stack([sample.X, sample.y]), sample.D)
+        margins, response = both.take(slice(-1)), both.take(slice(-1, None))
+        units = ResponseUnits(float(response.location[0]), float(response.scale[0]))
         usable = replace(sample, y=without_codes(sample.y, response)).in_units(units)
         self.say(f"learning the covariance and the errors from {len(STARTS)} starts")
         some = usable.take(search_rows(usable.X, usable.D, margins, np.isfinite(usable.y), rng))
         attempts = try_starts(some, margins, self.solver)
-        name = choose_start(attempts, some.X)
-        best = attempts[name]
+        best = attempts[choose_start(attempts)]
         if len(some) < len(usable):
-            first = regress(best.model, usable, best.theta, self.solver)
-            best = take_rounds(first, usable, STARTS[name], self.solver, rounds=1)
-        return with_patterns(self.conclude(best, name, usable, units), sample, response)
+            best = take_rounds(best.verdict.cleaner, usable, best.theta, self.solver, rounds=1)
+        return with_patterns(self.conclude(best, usable, units), best.verdict, sample, response)
 
-    def wrong_responses(self, fit: Fit, sample: Sample) -> Bools:
-        model, response = (cleaner := cast(RepairCleaner, fit.cleaner)).model, cast(ErrorModel, cleaner.response)
-        terms = hearing(model, fit.regression, sample, response.margins[0]).terms
-        return np.isin(np.arange(len(sample)), list_findings(response, examine(response, sample.y[:, None], terms)).row)
-
-    def refit(self, sample: Sample, start: Fit) -> Fit:
-        cleaner, units = cast(RepairCleaner, start.cleaner), start.regression.response
-        assert cleaner.response is not None
-        usable = replace(sample, y=without_codes(sample.y, cleaner.response.margins[0])).in_units(units)
-        first = regress(cleaner.model, usable, start.regression.theta, self.solver)
-        return self.conclude(
-            take_rounds(first, usable, STARTS[cleaner.start], self.solver, 1), cleaner.start, usable, units
-        )
-
-    def conclude(self, attempt: Attempt, start: str, sample: Sample, units: ResponseUnits) -> Fit:
+    def conclude(self, attempt: Attempt, sample: Sample, units: ResponseUnits) -> Fit:
         "Iterate the slopes to convergence. A posterior mean breaks exact relations, so its cell counts as replaced."
-        cleaner, has = RepairCleaner(attempt.model, start, attempt.converged, []), np.isfinite(sample.y)
-        cells = unhedged(attempt, sample.X) if isinstance(self.loss, Squares) else attempt.evidence.cells
-        cells, sample = CellValues._make(part[has] for part in cells), sample.take(has)
-        rows = terms_of(attempt.model, cells._replace(kept=cells.kept & (cells.variances == 0)), sample)
-        return self.finish(cleaner, rows, sample, units, self.solver.reweight(rows, sample.plain(), attempt.theta))
+        cells = unhedged(attempt) if self.final_loss.fits_the_mean else attempt.verdict
+        rows, sample = (
+            sample.answered_terms(replace(cells, kept=cells.kept & (cells.variances == 0))),
+            sample.answered(),
+        )
+        verdict = replace(attempt.verdict, cleaner=replace(attempt.verdict.cleaner, converged=attempt.converged))
+        return self.finish(verdict, rows, sample, units, self.solver.reweight(rows, sample.plain(), attempt.theta))

@@ -11,12 +11,12 @@ from typing import Any, Self
 
 import numpy as np
 
-from celllts.cleaners.cleaner import Cleaner, CleanRows
+from celllts.cleaners.cleaner import Cleaner, CleanRows, Verdict, clean_rows
 from celllts.cleaners.discrete import Design
 from celllts.core.arrays import Floats, Ints
 from celllts.method.steps import ResponseUnits
 from celllts.method.univariate_mcd import FAR
-from celllts.regression.terms import Standardizer, built_rows
+from celllts.regression.terms import built_rows
 
 # %% ../../nbs/regression/sample.ipynb #5e3ac8f1
 @dataclass(frozen=True)
@@ -72,18 +72,19 @@ class Sample:
         design = self.design if self.design is None or self.design.intercept else replace(self.design, intercept=True)
         return replace(self, weights=None, design=design)
 
-    def split(self, design: Design, fence: bool = True) -> Self:
-        X, D = design.split(self.X, fence)
-        return replace(self, X=X, D=D, design=design, table=design.guarded(self.X, fence) if design.formula else None)
+    def split(self, design: Design) -> Self:
+        X, D = design.split(self.X)
+        return replace(self, X=X, D=D, design=design, table=design.guarded(self.X) if design.formula else None)
 
-    def with_terms(self, rows: CleanRows, units: Standardizer) -> CleanRows:
-        "From these rows as a cleaner gave them, to the terms of the regression."
-        if self.design is None or self.table is None:
-            return rows
-        return built_rows(self.design, self.table, self.X, rows, units)
+    def terms(self, verdict: Verdict) -> CleanRows:
+        "From a verdict on these rows to the terms of the regression."
+        return built_rows(self.design, self.table, verdict) if self.design else clean_rows(verdict)
 
-    def cleaned(self, cleaner: Cleaner, flag: bool = True) -> CleanRows:
-        return self.with_terms(cleaner.clean(self.X, self.D, flag), cleaner)
+    def answered_terms(self, verdict: Verdict) -> CleanRows:
+        return self.terms(verdict).take(np.isfinite(self.y))
+
+    def cleaned(self, cleaner: Cleaner) -> CleanRows:
+        return self.terms(cleaner.judge(self.X, self.D))
 
 
 def unsplit(table: Floats, y: Floats, weights: Floats | None = None) -> Sample:

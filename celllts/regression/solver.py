@@ -17,13 +17,12 @@ from celllts.cleaners.cutoffs import RESOLUTION
 from celllts.core.arrays import Floats
 from celllts.core.matrices import Matrix, compact, dense, times_rows
 from celllts.method.ridge_lts import RIDGE, ridge_lts, solve_ridge
-from celllts.regression.losses import Bisquare, Loss
+from celllts.regression.losses import Bisquare, Loss, corrected
 from celllts.regression.sample import Sample
 
 # %% ../../nbs/regression/solver.ipynb #5d20a5dd
 MOST_REWEIGHTINGS = 100
 RESCALING_STEPS = 0, 2, 5  # the scale and V are settled early, so that the later steps descend
-LEAST_FREEDOM = 0.1  # of the rows: bounds the scale's correction for the fitted terms
 
 
 def weighted_gram(T: Matrix, r: Floats, w: Floats) -> Floats:
@@ -73,7 +72,7 @@ class Solver:
             r = sample.residuals(T @ theta)
             if count in RESCALING_STEPS:
                 V = rows.variance(theta)
-                scale = self.loss.scale(r, V, sample.y) / np.sqrt(max(1 - len(theta) / len(r), LEAST_FREEDOM))
+                scale = corrected(self.loss.scale(r, V, sample.y), len(theta), len(r))
             gram = weighted_gram(T, r, self.weights(r, V, scale, sample.weights))
             move, gain = self.step(gram, theta, rows.n_slopes)
             theta = theta + move

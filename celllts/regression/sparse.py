@@ -19,13 +19,12 @@ from celllts.cleaners.neighbours import learn_neighbours
 from celllts.core.arrays import Bools, Floats, Ints
 from celllts.core.matrices import as_sparse, dense
 from celllts.core.progress import shown_steps
-from celllts.method.error_scale import error_scale
 from celllts.method.steps import ResponseUnits
 from celllts.method.symmetrization import ceil_share
 from celllts.method.univariate_mcd import REWEIGHT, kth_smallest, lower_median, positive_scale, standardize, wrap
 from celllts.regression.intervals import Band, Misses, calibrated, check_coverage
 from celllts.regression.lasso import PENALTY_FOLDS, Penalty, PenaltyPath, fit_path, quiet_descent
-from celllts.regression.losses import Squares, median_scale, mostly_one_value
+from celllts.regression.losses import median_scale
 from celllts.regression.recipe import Fit, Recipe, Regression
 from celllts.regression.replicates import first_replicates
 from celllts.regression.sample import Sample
@@ -87,10 +86,11 @@ class SparseRecipe(Recipe):
         self.say("finding each column's neighbours")
         distinct = sample.take(np.unique(firsts := first_replicates(sample)))
         cleaner = learn_neighbours(distinct.X, distinct.D, sample.design, self.settings)
-        sample = replace(sample, clusters=firsts).answered()
+        verdict = cleaner.judge(sample.X, sample.D)
+        rows, sample = sample.answered_terms(verdict), replace(sample, clusters=firsts).answered()
         centre = lower_median(sample.y)
         units = ResponseUnits(centre, 2 * positive_scale(sample.y / 2 - centre / 2))
-        rows, sample = sample.cleaned(cleaner), sample.in_units(units)
+        sample = sample.in_units(units)
         assert sample.design is not None
         members = dense(as_sparse(sample.D) @ group_matrix(sample.design)) != 0
         solver = self.final_solver(len(sample), sample.design, cleaner, units)
@@ -99,14 +99,14 @@ class SparseRecipe(Recipe):
             sample = replace(sample, weights=np.where(admitted, 1.0 if sample.weights is None else sample.weights, 0.0))
             theta, path, r = self.reweighted(rows, sample, members, w, solver, self.penalty(solver, units), rng)
         y, r, V = sample.y[admitted], r[admitted], rows.variance(theta)[admitted]
-        scale = solver.loss.scale(r, V, y) if isinstance(solver.loss, Squares) else error_scale(r, V)
+        scale = solver.loss.final_scale(r, V, y)
         misses = Misses(y - r, r, np.full(len(r), max(scale, RESOLUTION) ** 2), V)
         n_distinct = len(np.unique(np.asarray(sample.clusters)[admitted]))
         band = calibrated(Band(np.empty(0), 1.0, max(n_distinct - 1, 1)), misses)
         band = replace(band, calibration=max(band.calibration, 1.0))
-        if isinstance(solver.loss, Squares) or not mostly_one_value(sample.y):
+        if not self.may_be_flat(sample.y):
             check_coverage(band, misses)
-        return Fit(cleaner, Regression(units, theta, float(scale), band, path))
+        return Fit(cleaner, Regression(units, theta, float(scale), band, path), verdict)
 
     def concentrated(
         self, rows: CleanRows, sample: Sample, members: Bools, rng: np.random.Generator

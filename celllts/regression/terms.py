@@ -7,33 +7,25 @@ __all__ = []
 
 # %% ../../nbs/regression/terms.ipynb #1d42276f
 from functools import cache
-from typing import Protocol
 
 import numpy as np
 
-from celllts.cleaners.cleaner import Built, CleanRows
+from celllts.cleaners.cleaner import Built, CleanRows, Verdict, clean_rows
 from celllts.cleaners.discrete import Design, TermMaker
-from celllts.cleaners.errors.margins import HUGE
+from celllts.cleaners.profile import HUGE
 from celllts.core.arrays import Bools, Floats, Ints
 from celllts.method.univariate_mcd import standardize
 
 UNMOVED = 0.01  # scales: a value that the cleaner moves less stays exactly as recorded, so that age >= 65 holds at 65
 
 # %% ../../nbs/regression/terms.ipynb #b94f4cdb
-class Standardizer(Protocol):
-    @property
-    def location(self) -> Floats: ...
-    @property
-    def scale(self) -> Floats: ...
-
-
 @np.errstate(over="ignore", invalid="ignore")
-def used_values(design: Design, table: Floats, X: Floats, rows: CleanRows, units: Standardizer) -> Floats:
-    "The coded `table`, with the values that the regression gets. Its swept columns `X` were cleaned to `rows`."
-    values, own, (D, Z) = table.copy(), design.continuous, np.hsplit(rows.T, [len(design.sweep)])
-    unmoved = abs(Z - standardize(X, units.location, units.scale)) < UNMOVED
+def used_values(design: Design, table: Floats, verdict: Verdict) -> Floats:
+    "The coded `table`, with the values that the regression gets in its continuous columns."
+    values, own, location, scale = table.copy(), design.continuous, verdict.cleaner.location, verdict.cleaner.scale
+    unmoved = abs(verdict.values - standardize(verdict.X, location, scale)) < UNMOVED
     unmoved &= (table[:, own] > 0) | ~np.isin(own, design.logged)
-    values[:, own] = np.where(unmoved, table[:, own], design.as_recorded(units.location + units.scale * Z, D))
+    values[:, own] = np.where(unmoved, table[:, own], design.as_recorded(location + scale * verdict.values, verdict.D))
     return values
 
 
@@ -66,17 +58,18 @@ def apart(uses: Bools) -> list[list[int]]:
 
 
 @np.errstate(over="ignore", invalid="ignore")
-def built_rows(design: Design, table: Floats, X: Floats, rows: CleanRows, units: Standardizer) -> CleanRows:
-    "The terms of the design's formula. The coded `table` has the swept columns `X`, which were cleaned to `rows`."
-    formula, own, (D, Z) = design.formula, design.continuous, np.hsplit(rows.T, [len(design.sweep)])
-    assert formula is not None
-    values = used_values(design, table, X, rows, units)
+def built_rows(design: Design, table: Floats | None, verdict: Verdict) -> CleanRows:
+    "The terms of the regression. A formula needs the coded `table`, with its bypassing columns as they are used."
+    if design.formula is None or table is None:
+        return clean_rows(verdict)
+    formula, own, cleaner = design.formula, design.continuous, verdict.cleaner
+    values = used_values(design, table, verdict)
     T, undefined = standardized_terms(design, formula, values)
     uses = formula.uses[term_order(design, formula)][:, own]
 
     @cache
     def changes() -> list[tuple[list[int], Floats]]:
-        nudged = design.as_recorded(units.location + units.scale * (Z + NUDGE), D)
+        nudged = design.as_recorded(cleaner.location + cleaner.scale * (verdict.values + NUDGE), verdict.D)
         found = []
         for group in apart(uses):
             moved = values.copy()
@@ -85,10 +78,10 @@ def built_rows(design: Design, table: Floats, X: Floats, rows: CleanRows, units:
         return found
 
     def slopes(theta: Floats) -> Floats:
-        result = np.zeros(Z.shape)
+        result = np.zeros(verdict.X.shape)
         for group, change in changes():
             result[:, group] = change @ (theta[1:, None] * uses[:, group])
         return result.clip(-HUGE, HUGE)
 
     built = Built(design.n_slopes, slopes, undefined)
-    return CleanRows(T, rows.W, lambda theta: rows.variance(np.column_stack([D, slopes(theta)])), built)
+    return CleanRows(T, verdict.kept, lambda theta: verdict.variance(slopes(theta)), built)

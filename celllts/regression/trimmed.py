@@ -12,7 +12,6 @@ from typing import Any
 
 import numpy as np
 
-from celllts.cleaners.cleaner import Cleaner
 from celllts.cleaners.discrete import l1_fit
 from celllts.cleaners.normal_model import NO_COLUMNS, NormalCleaner, paired_cleaner
 from celllts.core.arrays import Floats
@@ -40,12 +39,12 @@ class TrimmedRecipe(Recipe):
     def solver_for(self, n: int) -> Solver:
         return replace(self.solver, n_pairs=pair_count(n, self.settings.pairs, self.pairs_per_row(n)))
 
-    def learn_cleaner(self, X: Floats, rng: np.random.Generator, start: Cleaner | None) -> NormalCleaner:
+    def learn_cleaner(self, X: Floats, rng: np.random.Generator, start: Normal | None) -> NormalCleaner:
         if X.shape[1] == 0:
             return NO_COLUMNS
         pairs = self.pair(len(X), rng)
         self.say(f"estimating the covariance from {len(pairs.left):,} pairs")
-        return paired_cleaner(X, pairs, self.settings, start if isinstance(start, Normal) else None)
+        return paired_cleaner(X, pairs, self.settings, start)
 
     def trim(self, Z: Floats, sample: Sample, pairs: Pairs, h: int, rng: np.random.Generator, beta: Any) -> Floats:
         "Steps (f) and (g): the coefficients of D and of the cleaned columns `Z`. `beta` is a start, or None."
@@ -62,11 +61,11 @@ class TrimmedRecipe(Recipe):
             effects = l1_fit(D, sample.residuals(Z @ beta))
         return np.r_[effects, beta]
 
-    def fit(self, sample: Sample, rng: np.random.Generator, start: Fit | None = None) -> Fit:
+    def fit(self, sample: Sample, rng: np.random.Generator, start: Fit[NormalCleaner] | None = None) -> Fit:
         cleaner = self.learn_cleaner(sample.X, rng, start.cleaner if start else None)
-        sample = sample.answered()
-        rows, n = sample.cleaned(cleaner), len(sample)
-        d = rows.T.shape[1] - rows.n_slopes
+        verdict = cleaner.judge(sample.X, sample.D)
+        rows, sample = sample.answered_terms(verdict), sample.answered()
+        n, d = len(sample), rows.T.shape[1] - rows.n_slopes
         pairs, h = self.pair(n, rng), support(n, rows.n_slopes, self.settings.support_fraction)
         units = start.regression.response if start else response_units(sample.y, pairs, pair_share(n, h))
         sample = sample.in_units(units)
@@ -75,4 +74,4 @@ class TrimmedRecipe(Recipe):
         theta = self.trim(rows.T[:, d:], bypassing, pairs, h, rng, start.regression.theta[d:] if start else None)
         if d > 1 or (n > LARGE and self.settings.pairs != "all"):
             theta = self.solver_for(n).reweight(rows, sample.plain(), theta)
-        return self.finish(cleaner, rows, sample, units, theta)
+        return self.finish(verdict, rows, sample, units, theta)

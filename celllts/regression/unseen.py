@@ -8,23 +8,23 @@ __all__ = []
 # %% ../../nbs/regression/unseen.ipynb #7b3fbd5c
 import numpy as np
 
+from celllts.cleaners.cleaner import CleanRows
 from celllts.cleaners.cutoffs import RESOLUTION
 from celllts.cleaners.discrete import Design
 from celllts.core.progress import shown_steps
 from celllts.method.univariate_mcd import FAR
 from celllts.regression.intervals import Misses, leverage
-from celllts.regression.recipe import Fit, Recipe
+from celllts.regression.recipe import Fit, Recipe, Regression
 from celllts.regression.sample import Sample
 from celllts.regression.solver import Solver
 
 MOST_LEVERAGE = 0.9  # so that a row alone in its level does not divide by 0
 
 # %% ../../nbs/regression/unseen.ipynb #ceaad59d
-def left_out_misses(solver: Solver, fit: Fit, sample: Sample) -> Misses:
-    "Leave-one-out residuals and their variances. `sample` must be split, and every row must have a response."
-    model, rows = fit.regression, sample.cleaned(fit.cleaner)
+def left_out_misses(solver: Solver, model: Regression, rows: CleanRows, sample: Sample) -> Misses:
+    "Leave-one-out residuals and their variances, for the cleaned `rows` of a `sample` in which all have a response."
     fitted, V = rows.fitted(model.theta), rows.variance(model.theta)
-    r = model.response.standardize(sample.y) - fitted
+    r = sample.in_units(model.response).residuals(fitted)
     pull = solver.weights(r, V, model.scale, sample.weights) * leverage(rows.T, model.band.inverse_gram)
     free = 1 - np.minimum(pull, MOST_LEVERAGE)
     return Misses(fitted, r / free, max(model.scale, RESOLUTION) ** 2 / free, V / free)
@@ -46,21 +46,24 @@ def cross_validated_misses(
     for fold in shown_steps(CALIBRATION_FOLDS, "calibrating the intervals", table.X.size):
         own = design.swept(table.X[folds != fold])
         start = full if recipe.forgets_its_start else None
-        cleaner, model = quick.fit(table.take(folds != fold).split(own), rng, start)
+        cleaner, model, *_ = quick.fit(table.take(folds != fold).split(own), rng, start)
         new = table.take(folds == fold).split(own).in_units(units)
         rows, ratio = new.cleaned(cleaner), min(max(model.response.unit / units.unit, 1 / FAR), FAR)
         fitted, variances = (
             units.standardize(model.predict(rows)),
             model.band.variances(rows, model.theta, scale / ratio),
         )
-        parts.append(Misses(fitted, new.y - fitted, *(ratio**2 * each for each in variances)))
+        parts.append(Misses(fitted, new.residuals(fitted), *(ratio**2 * each for each in variances)))
     return Misses._make(map(np.concatenate, zip(*parts, strict=True)))
 
 
-def unseen_misses(recipe: Recipe, design: Design, fit: Fit, table: Sample, rng: np.random.Generator) -> Misses:
+def unseen_misses(
+    recipe: Recipe, design: Design, fit: Fit, table: Sample, rows: CleanRows, rng: np.random.Generator
+) -> Misses:
+    "`rows` are those of the unsplit `table`, as the `fit` has cleaned them."
     n, terms = np.isfinite(table.y).sum(), len(fit.regression.theta)
     if 2 * (terms + CALIBRATION_FOLDS) <= n and len(table) < ROWS_TO_SPARE * len(design.continuous):
         recipe.say("cross-validating, to calibrate the intervals")
         return cross_validated_misses(recipe, design, fit, table, rng)
     solver = recipe.final_solver(n, design, fit.cleaner, fit.regression.response)
-    return left_out_misses(solver, fit, table.answered().split(design))
+    return left_out_misses(solver, fit.regression, rows.take(np.isfinite(table.y)), table.answered())

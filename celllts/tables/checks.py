@@ -6,19 +6,20 @@
 __all__ = []
 
 # %% ../../nbs/tables/checks.ipynb #98f3effe
-import re
+from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
 from celllts.cleaners.discrete import Design
+from celllts.cleaners.profile import Profile
 from celllts.core.arrays import Floats
 from celllts.core.notices import DataWarning, Notice, listed, warn, warn_of_columns
 from celllts.method.steps import Settings
 from celllts.method.symmetrization import pair_count
-from celllts.regression.losses import mostly_one_value
 from celllts.regression.trimmed import LARGE
-from celllts.tables.columns import MISSING_LEVEL, Column
-from celllts.tables.inputs import MAX_REGRESSORS, TooManyRegressors, TooWideForCovariance
+from celllts.tables.columns import MAX_LEVELS, MISSING_LEVEL, POOLED_LEVEL, Column
+from celllts.tables.inputs import MAX_REGRESSORS, MAX_WIDE_REGRESSORS, TooManyRegressors, TooWideForCovariance
 
 # %% ../../nbs/tables/checks.ipynb #3e17434b
 MAX_TERMS, MAX_DIFFERENCES = 2000, 50_000_000
@@ -29,6 +30,10 @@ ROWS_PER_TERM = 5  # with fewer, a covariance from part of the data is mostly no
 class TooFewRows(Notice, ValueError):
     cause = "Too few rows: {terms} regressor term(s) need at least {least} {counted}, but there are {n}{aside}."
     remedy = "Add rows or use fewer columns."
+
+    @cached_property
+    def aside(self) -> str:
+        return f" (n_samples={vars(self)['n']})"  # scikit-learn's checks look for it
 
 
 class TooFewRowsForSlopes(TooFewRows):
@@ -58,11 +63,6 @@ class FewRowsToValidate(Notice, DataWarning):
     cause = "Only {n} {counted}: below {least}, the choice of terms and of cells to flag is unreliable."
 
 
-def check_column_count(count: int, wide: bool, has_response: bool) -> None:
-    if count > MAX_REGRESSORS and not wide:
-        raise (TooWideForCovariance if has_response else TooManyRegressors)(count=count, limit=MAX_REGRESSORS)
-
-
 def check_terms(columns: list[Column], terms: int | None = None, limit: int = MAX_TERMS) -> None:
     terms, widest = terms or sum(column.n_terms for column in columns), max(columns, key=lambda c: len(c.levels))
     if terms > limit:
@@ -71,12 +71,57 @@ def check_terms(columns: list[Column], terms: int | None = None, limit: int = MA
         raise ValueError(f"The columns make {terms:,} terms, and the limit is {limit:,}. {remedy}")
 
 
-def check_rows(n: int, terms: int, has_response: bool, wide: bool = False) -> None:
-    facts = {"n": n, "terms": terms, "counted": "rows with a response" if has_response else "rows"}
-    aside = f" (n_samples={n})"  # scikit-learn's checks look for it
-    if wide:
+class Admission:
+    "Which tables an estimator takes. This one needs a full covariance matrix."
+
+    most_terms = MAX_TERMS
+
+    def check_count(self, count: int, has_response: bool) -> None:
+        if count > MAX_REGRESSORS:
+            raise (TooWideForCovariance if has_response else TooManyRegressors)(count=count, limit=MAX_REGRESSORS)
+
+    def admitted(self, columns: list[Column]) -> list[Column]:
+        for column in columns:
+            if len(column.sizes) > MAX_LEVELS:
+                remedy = "Group the rare ones, or leave the column out."
+                raise ValueError(f"Column {column.name!r} has over {MAX_LEVELS:,} levels. {remedy}")
+        check_terms(columns, limit=self.most_terms)
+        return [replace(column, sizes={}) for column in columns]
+
+    def labels(self, columns: list[Column], sample: Floats, n_rows: int) -> list[int]:
+        "The columns of numbers to leave alone. A regression uses all that it is given."
+        return []
+
+    def check_rows(self, n: int, terms: int, has_response: bool) -> None:
+        facts = {"n": n, "terms": terms, "counted": "rows with a response" if has_response else "rows"}
+        could_select = has_response and n >= LEAST_WIDE_ROWS
+        if n < terms + 2:
+            raise (TooFewRowsForSlopes if could_select else TooFewRows)(**facts, least=terms + 2)
+        if n < ROWS_PER_TERM * terms:
+            warn((FewRowsForSlopes if could_select else FewRows)(**facts))
+
+    def check_pairs(self, n: int, p: int, settings: Settings) -> None:
+        "Refuse an explicit request for more differences than are safe to hold. A large table thins its sampled pairs."
+        pairs, pairs_per_row = settings.pairs, settings.pairs_per_row
+        count = pair_count(n, pairs, pairs_per_row)
+        if count * p > MAX_DIFFERENCES and (n <= LARGE or pairs == "all"):
+            asked = "pairs='all'" if pairs == "all" else f"pairs_per_row={pairs_per_row}"
+            raise ValueError(
+                f"{asked} on {n:,} rows and {p} columns makes {count * p:,} differences, and the limit is "
+                f"{MAX_DIFFERENCES:,}. The default, pairs='permutations' with pairs_per_row=20, is nearly as accurate."
+            )
+
+
+class WideAdmission(Admission):
+    most_terms = MAX_WIDE_REGRESSORS
+
+    def check_count(self, count: int, has_response: bool) -> None:
+        "No table passes `as_table` with more columns than this estimator takes."
+
+    def check_rows(self, n: int, terms: int, has_response: bool) -> None:
+        facts = {"n": n, "terms": terms, "counted": "rows with a response"}
         if n < LEAST_WIDE_ROWS:
-            raise TooFewRowsToValidate(**facts, least=LEAST_WIDE_ROWS, aside=aside)
+            raise TooFewRowsToValidate(**facts, least=LEAST_WIDE_ROWS)
         if n * terms > MAX_WIDE_CELLS:
             raise ValueError(
                 f"{n:,} rows and {terms:,} terms make {n * terms:,} cells, and the limit is {MAX_WIDE_CELLS:,}. "
@@ -84,24 +129,9 @@ def check_rows(n: int, terms: int, has_response: bool, wide: bool = False) -> No
             )
         if n < FEW_WIDE_ROWS:
             warn(FewRowsToValidate(**facts, least=FEW_WIDE_ROWS))
-        return
-    could_select = has_response and n >= LEAST_WIDE_ROWS
-    if n < terms + 2:
-        raise (TooFewRowsForSlopes if could_select else TooFewRows)(**facts, least=terms + 2, aside=aside)
-    if n < ROWS_PER_TERM * terms:
-        warn((FewRowsForSlopes if could_select else FewRows)(**facts))
 
-
-def check_pairs(n: int, p: int, settings: Settings) -> None:
-    "Refuse an explicit request for more differences than are safe to hold. A large table thins its sampled pairs."
-    pairs, pairs_per_row = settings.pairs, settings.pairs_per_row
-    count = pair_count(n, pairs, pairs_per_row)
-    if count * p > MAX_DIFFERENCES and (n <= LARGE or pairs == "all"):
-        asked = "pairs='all'" if pairs == "all" else f"pairs_per_row={pairs_per_row}"
-        raise ValueError(
-            f"{asked} on {n:,} rows and {p} columns makes {count * p:,} differences, and the limit is "
-            f"{MAX_DIFFERENCES:,}. The default, pairs='permutations' with pairs_per_row=20, is nearly as accurate."
-        )
+    def check_pairs(self, n: int, p: int, settings: Settings) -> None:
+        "It takes no differences."
 
 # %% ../../nbs/tables/checks.ipynb #4bac102a
 class LeftOut(Notice, DataWarning):
@@ -131,26 +161,22 @@ class TiedResponse(Notice, DataWarning):
     )
 
 
+IDLE_KINDS = {
+    "identifier": "most of its values differ, like those of an identifier",
+    "label": "its numbers look like identifiers, codes or dates",
+}
+
+
 def unused_columns(columns: list[Column], design: Design) -> dict[str, str]:
     "The columns that have no effect on the fit, each with the reason."
-    reasons = {factor.column: "it has only one level" for factor in design.factors if len(factor.shares) == 1}
-    for guard in design.guards:
-        if columns[guard.column].kind == "identifier":
-            reasons[guard.column] = "most of its values differ, like those of an identifier"
-        elif guard.role == "constant":
-            reasons[guard.column] = "it is constant or empty"
+    reasons = {
+        guard.column: IDLE_KINDS.get(columns[guard.column].kind, "it is constant or empty")
+        for guard in design.guards
+        if guard.role == "constant"
+    }
+    for j in (factor.column for factor in design.factors if len(factor.shares) == 1):
+        reasons[j] = "its levels have too few rows" if columns[j].levels == [POOLED_LEVEL] else "it has only one level"
     return {columns[j].name: reasons[j] for j in sorted(reasons)}
-
-
-def check_design(columns: list[Column], design: Design) -> None:
-    found: list[DataWarning] = [
-        LeftOut(column=name, reason=why) for name, why in unused_columns(columns, design).items()
-    ]
-    for guard in design.varying:
-        spiked = design.spikes and design.spikes[guard.column]  # then that is pointed out
-        if guard.role == "tied" and not spiked and re.fullmatch(r"[-9]99+", f"{guard.median:.0f}"):
-            found.append(MostlyACode(column=columns[guard.column].name, value=guard.median))
-    warn_of_columns(found)
 
 
 def check_levels(columns: list[Column], answered: Floats) -> None:
@@ -163,15 +189,11 @@ def check_levels(columns: list[Column], answered: Floats) -> None:
     warn_of_columns(found)
 
 
-def check_response(y: Floats, name: str) -> None:
-    if np.ptp(y[np.isfinite(y)] / 2) == 0:
+def check_response(y: Floats, name: str, may_be_flat: bool) -> None:
+    if len((response := Profile(y)).values) == 1:
         warn(ConstantResponse(name=name))
-
-
-def check_ties(y: Floats, name: str) -> None:
-    values, counts = np.unique(y[np.isfinite(y)], return_counts=True)
-    if len(values) > 1 and mostly_one_value(y):
-        warn(TiedResponse(name=name, share=counts.max() / counts.sum(), value=values[counts.argmax()]))
+    elif may_be_flat:
+        warn(TiedResponse(name=name, share=response.counts.max() / len(response.x), value=response.median))
 
 # %% ../../nbs/tables/checks.ipynb #3c99bbd6
 def check_overflow(terms: list[str], coefficients: Floats) -> None:

@@ -22,18 +22,28 @@ from celllts.tables.inputs import Table, commonest_first, library_of, other_fram
 
 # %% ../../nbs/tables/columns.ipynb #045d70ad
 MAX_LEVELS = 1000
-MISSING_LEVEL = "<missing>"  # its name
+MISSING_LEVEL, POOLED_LEVEL = "<missing>", "<rare levels>"
 
 
 @dataclass(frozen=True)
 class Column:
     name: str
-    kind: str  # "number", "date", "duration", "category" or "identifier"
+    kind: str  # "number", "date", "duration", "category", "identifier", or "label" for numbers that are no quantities
     levels: list[str | None] = field(default_factory=list)  # the reference first; None is the missing level
+    sizes: dict[str, int] = field(default_factory=dict, compare=False)  # of the levels, while the table is taken in
+
+    @property
+    def idle(self) -> bool:
+        return self.kind in ("identifier", "label")
 
     @property
     def n_terms(self) -> int:
         return max(1, len(self.levels) - 1)
+
+    @property
+    def term_names(self) -> list[str]:
+        "A categorical column has a term for each level but the first."
+        return [f"{self.name}[{MISSING_LEVEL if level is None else level}]" for level in self.levels[1:]] or [self.name]
 
 
 def label(value: Any) -> str:
@@ -92,15 +102,11 @@ def learn_column(name: str, dtype: Any, counts: pd.Series, named: bool) -> Colum
     sizes = present.groupby(present.index.map(label)).sum()
     if len(sizes) > max(present.sum() / 2, 3):
         return Column(name, "identifier")
-    if len(sizes) > MAX_LEVELS:
-        raise ValueError(
-            f"Column {name!r} has over {MAX_LEVELS:,} levels. Group the rare ones, or leave the column out."
-        )
     if declared:
         levels = [level for level in dict.fromkeys(map(label, dtype.categories)) if level in sizes.index]
     else:
         levels = commonest_first(sizes)
-    return Column(name, "category", levels + [None] * (len(present) < len(counts)))
+    return Column(name, "category", levels + [None] * (len(present) < len(counts)), sizes.to_dict())
 
 
 def learn_columns(
@@ -159,6 +165,8 @@ def _codes(values: pd.Series, column: Column) -> Floats:
     positions, seen = _factorized(values)
     number = {level: k for k, level in enumerate(column.levels)}
     labels = [label(value) for value in seen]
+    if POOLED_LEVEL in number:
+        return np.array([number.get(level, number[POOLED_LEVEL]) for level in [*labels, None]], float)[positions]
     if unseen := [level for level in labels if level not in number]:
         warn(UnseenLevels(column=column.name, examples=unseen))
     return np.array([number.get(level, np.nan) for level in [*labels, None]], float)[positions]
@@ -174,7 +182,7 @@ def code(table: Table, columns: list[Column]) -> Floats:
     frame, coded = pd.DataFrame(table, copy=False), np.zeros(table.shape)
     coders = {"number": _numbers, "date": _days, "duration": _days, "category": _codes}
     for j, column in enumerate(columns):
-        if column.kind != "identifier":
+        if not column.idle:
             coded[:, j] = coders[column.kind](frame.iloc[:, j], column)
     return coded
 

@@ -8,6 +8,7 @@ __all__ = []
 # %% ../../nbs/tables/formula_tables.ipynb #629cd497
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -23,7 +24,7 @@ from celllts.tables.columns import Column, plain_kind
 from celllts.tables.expressions import LOGARITHMS, evaluate, variables_in
 from celllts.tables.formulas import FittedFormula, Parsed, parse_formula, with_terms_learned
 from celllts.tables.inputs import as_response, as_table, library_of, response_name, select
-from celllts.tables.intake import frame_of, response_without
+from celllts.tables.intake import Intake, Options, frame_of, named_as_categorical, response_without, take_in
 from celllts.tables.missing_codes import Codes, codes_by_column
 
 # %% ../../nbs/tables/formula_tables.ipynb #0a9abc45
@@ -133,17 +134,10 @@ def first_formula(
     return with_terms_learned(blank, rough)
 
 
-class FormulaTable(NamedTuple):
-    "A table taken apart, with the user's options restated for the formula's columns."
-
-    parsed: Parsed
-    X: Any
-    y: Any
-    weights: Any
-    categorical: list[str]
-    quantities: list[str]  # those of them that are categorical only within C()
-    trusted: list[str]
-    codes: Codes
+class Prepared(NamedTuple):
+    intake: Intake
+    design: Design
+    response_name: str
 
 
 def column_or_values(X: Any, given: Any) -> Any:
@@ -153,32 +147,32 @@ def column_or_values(X: Any, given: Any) -> Any:
     return columns_named(X, [given])[given]
 
 
-def take_apart(
-    text: str, X: Any, y: Any, weights: Any, categorical: Any, trusted: Any, missing_values: Any
-) -> FormulaTable:
-    X = as_named_table(X)
-    names = list(map(str, X.columns))
+def prepare_formula(X: Any, y: Any, weights: Any, options: Options, rng: np.random.Generator) -> Prepared:
+    "Restate the user's `options` for the formula's columns, take those in, and learn the first terms."
+    names, text = list(map(str, (X := as_named_table(X)).columns)), str(options.formula)
     parsed = parse_formula(text, tuple(name for name in names if not (isinstance(weights, str) and name == weights)))
     if both := [name for name in parsed.responses if name in parsed.regressors and len(parsed.responses) == 1]:
         raise ValueError(f"The formula has {both[0]!r} on both sides. Take it off the right side.")
-
-    def chosen(wanted: Any, parameter: str) -> list[str]:
-        return [names[j] for j in select(wanted, names, parameter) if names[j] in parsed.regressors]
-
-    labels = (
-        [] if isinstance(categorical, str) and categorical == "auto" else chosen(categorical, "categorical_features")
-    )
-    regressors, codes = (
-        columns_named(X, parsed.regressors),
-        codes_by_column(missing_values, names, (parsed.responses or [response_name(y)])[0]),
-    )
+    labels = [names[j] for j in named_as_categorical(options.categorical, names) if names[j] in parsed.regressors]
+    regressors = columns_named(X, parsed.regressors)
+    codes = codes_by_column(options.missing_values, names, (parsed.responses or [response_name(y)])[0])
     header = pd.DataFrame(frame_of(regressors).header)
     within_c = [name for name, within in parsed.mentions() if within == "C" and name not in labels]
     quantities = [name for name in dict.fromkeys(within_c) if plain_kind(header[name].dtype) == "number"]
-    y, weights = response_of(parsed, codes, X, y), column_or_values(X, weights)
-    return FormulaTable(
-        parsed, regressors, y, weights, labels + within_c, quantities, chosen(trusted, "trusted_features"), codes
-    )
+    response, weights = response_of(parsed, codes, X, y), column_or_values(X, weights)
+    trusted = [names[j] for j in select(options.trusted, names, "trusted_features") if names[j] in parsed.regressors]
+    given = as_response(response) if response is None else response
+    used = {name: own for name, own in codes.items() if name in (*parsed.regressors, response_name(given))}
+    intercept = options.intercept and parsed.intercept
+    options = options._replace(categorical=labels + within_c, trusted=trusted, missing_values=used, intercept=intercept)
+
+    intake = take_in(regressors, given, options, rng, weights)
+    design = intake.design(options, logged=logged_columns(parsed, intake.columns, intake.sample.X))
+    formula = first_formula(text, intake.columns, design, intake.sample.X, quantities, intercept)
+    if len(formula.names) > sum(column.n_terms for column in intake.columns):
+        options.admission.check_rows(len(intake.sample.answered()), len(formula.names), True)
+    intake = intake._replace(codes=used | {name: codes[name] for name in parsed.responses if name in codes})
+    return Prepared(intake, replace(design, formula=formula), next(iter(parsed.left), response_name(y)))
 
 
 def check_defined(formula: TermMaker | None, rows: CleanRows) -> None:

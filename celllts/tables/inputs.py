@@ -157,21 +157,26 @@ def as_response(y: Any, X: Any = None) -> Floats:
             ) from error
     if values.ndim != 1 and values.shape[1:] != (1,):
         raise ValueError(f"y should be a 1d array, but its shape is {values.shape}. Fit one response at a time.")
-    if X is not None:
-        _check_rows(y, len(values), X)
+    if X is not None and count_rows(X) != len(values):
+        counts = f"{count_rows(X):,} and {len(values):,} rows"
+        raise ValueError(f"X and y have inconsistent numbers of samples: {counts}. Give one y for each row.")
+    check_index(y, X, "y")
     return (values if values.ndim == 1 else column_or_1d(values, warn=True)).astype(float, copy=False)
 
 
-def _check_rows(y: Any, n: int, X: Any) -> None:
-    rows = X.shape[0] if hasattr(X, "shape") else len(np.asarray(X, dtype=object))
-    if n != rows:
+def count_rows(X: Any) -> int:
+    return X.shape[0] if hasattr(X, "shape") else len(np.asarray(X, dtype=object))
+
+
+def check_index(values: Any, X: Any, name: str) -> None:
+    if (
+        isinstance(X, pd.DataFrame)
+        and isinstance(values, pd.Series | pd.DataFrame)
+        and not X.index.equals(values.index)
+    ):
         raise ValueError(
-            f"X and y have inconsistent numbers of samples: {rows:,} and {n:,} rows. Give one y for each row."
-        )
-    if isinstance(X, pd.DataFrame) and isinstance(y, pd.Series | pd.DataFrame) and not X.index.equals(y.index):
-        raise ValueError(
-            "The index of y differs from the index of X. "
-            "Pass y.loc[X.index] to match rows by label, or y.to_numpy() to match them by position."
+            f"The index of {name} differs from the index of X. "
+            f"Pass {name}.loc[X.index] to match rows by label, or {name}.to_numpy() to match them by position."
         )
 
 # %% ../../nbs/tables/inputs.ipynb #b710329f

@@ -14,24 +14,16 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from celllts.cleaners.discrete import Design, learn_design
-from celllts.cleaners.signs import bounded
+from celllts.cleaners.discrete import Design, SweptDesign
+from celllts.core.notices import warn_of_columns
+from celllts.method.steps import Settings
 from celllts.regression.many_rows import InMemory, Source
 from celllts.regression.sample import Sample, unsplit
-from celllts.tables.checks import (
-    MAX_TERMS,
-    EmptyResponse,
-    check_column_count,
-    check_design,
-    check_levels,
-    check_rows,
-    check_terms,
-)
+from celllts.tables.checks import Admission, EmptyResponse, LeftOut, check_levels, unused_columns
 from celllts.tables.columns import Column, code, learn_columns
 from celllts.tables.dask import DaskFrame
 from celllts.tables.formulas import with_sorted_levels
 from celllts.tables.inputs import (
-    MAX_WIDE_REGRESSORS,
     Table,
     as_response,
     as_table,
@@ -86,6 +78,19 @@ def frame_of(X: Any) -> LocalFrame | DaskFrame:
     return DaskFrame(X) if library_of(X) in ("dask", "dask_expr") else LocalFrame(X)
 
 # %% ../../nbs/tables/intake.ipynb #b9147ce3
+class Options(NamedTuple):
+    "What the user has said about the table and the model, and what the estimator requires."
+
+    categorical: Any = "auto"
+    trusted: Any = None
+    missing_values: Any = None
+    formula: str | None = None
+    intercept: bool = True
+    settings: Settings = Settings()
+    design: type[Design] = SweptDesign
+    admission: Admission = Admission()
+
+
 class Intake(NamedTuple):
     columns: list[Column]
     feature_names: list[str] | None
@@ -95,15 +100,24 @@ class Intake(NamedTuple):
     codes: Codes
     mean_weight: float  # in `source`; in `sample` it is 1
 
-    def design(self, trusted: Any, support_fraction: float, sweeps: bool = True, **fields: Any) -> Design:
-        vouched = select(trusted, [column.name for column in self.columns], "trusted_features")
+    def design(self, options: Options, **fields: Any) -> Design:
+        vouched = select(options.trusted, [column.name for column in self.columns], "trusted_features")
         dates = [j for j, column in enumerate(self.columns) if column.kind == "date"]
         levels = {j: len(column.levels) for j, column in enumerate(self.columns) if column.kind == "category"}
-        spikes = suspected_codes(self.sample, self.columns) if sweeps else []  # the other cleaner finds its own
-        design = learn_design(self.sample.X, levels, vouched + dates, support_fraction, sweeps, spikes=spikes, **fields)
-        check_design(self.columns, design)
+        spikes = [] if options.design.finds_codes else suspected_codes(self.sample, self.columns)
+        fields |= {"spikes": spikes, "intercept": options.intercept}
+        design = options.design.learn(
+            self.sample.X, levels, vouched + dates, options.settings.support_fraction, **fields
+        )
+        warn_of_columns(
+            [LeftOut(column=name, reason=why) for name, why in unused_columns(self.columns, design).items()]
+        )
         check_codes(self.columns, design, self.sample.X)
-        return bounded(design, self.sample.X)
+        return design
+
+
+def named_as_categorical(wanted: Any, names: list[str]) -> list[int]:
+    return [] if isinstance(wanted, str) and wanted == "auto" else select(wanted, names, "categorical_features")
 
 
 def response_without(codes: Codes, y: Any, name: str | None = None) -> Any:
@@ -117,37 +131,28 @@ def response_without(codes: Codes, y: Any, name: str | None = None) -> Any:
     return blanked(pd.Series(np.ravel(y)), own).to_numpy().reshape(np.shape(y))
 
 
-def take_in(
-    X: Any,
-    y: Any,
-    categorical: Any,
-    rng: np.random.Generator,
-    n_jobs: int | None,
-    missing_values: Any = None,
-    weights: Any = None,
-    wide: bool = False,
-    sort_levels: bool = False,
-) -> Intake:
-    frame = frame_of(X)
-    names, automatic = names_of(frame.header), isinstance(categorical, str) and categorical == "auto"
-    check_column_count(len(names), wide, y is not None)
-    if codes := codes_by_column(missing_values, names, None if y is None else response_name(y)):
+def take_in(X: Any, y: Any, options: Options, rng: np.random.Generator, weights: Any = None) -> Intake:
+    frame, admission = frame_of(X), options.admission
+    admission.check_count(len(names := names_of(frame.header)), y is not None)
+    if codes := codes_by_column(options.missing_values, names, None if y is None else response_name(y)):
         frame, y = frame.changed(partial(without_codes_of, codes)), response_without(codes, y)
     if weights is not None:
         frame, y, weights = frame.weighted(y, weights)
-    columns = frame.columns([] if automatic else select(categorical, names, "categorical_features"))
-    if sort_levels:
+    columns = admission.admitted(frame.columns(named_as_categorical(options.categorical, names)))
+    if options.formula is not None:
         declared = [isinstance(dtype, pd.CategoricalDtype) for dtype in pd.DataFrame(frame.header[:0]).dtypes]
         columns = [column if own else with_sorted_levels(column) for column, own in zip(columns, declared, strict=True)]
-    check_terms(columns, limit=MAX_WIDE_REGRESSORS if wide else MAX_TERMS)
-    source = frame.source(y, columns, n_jobs, weights)
+    source = frame.source(y, columns, options.settings.n_jobs, weights)
     sample, n = source.sample([j for j, column in enumerate(columns) if column.kind == "category"], rng)
     if n == 0 and weights is not None:
         raise ZeroWeights()
-    answered, terms = sample.answered(), sum(column.n_terms for column in columns if column.kind != "identifier")
+    if labels := admission.labels(columns, sample.X, n):
+        columns = [replace(column, kind="label") if j in labels else column for j, column in enumerate(columns)]
+        sample = replace(sample, X=np.where([column.idle for column in columns], 0, sample.X))
+    answered = sample.answered()
     if len(sample) and not len(answered):
         raise EmptyResponse(name=response_name(y))
-    check_rows(len(answered), terms, y is not None, wide)
+    admission.check_rows(len(answered), sum(column.n_terms for column in columns if not column.idle), y is not None)
     check_levels(columns, answered.X)
     sample = replace(sample, X=np.ascontiguousarray(sample.X))  # so that a fit has the same bits in any memory order
     named = names if has_names(frame.header) else None

@@ -6,6 +6,7 @@
 __all__ = []
 
 # %% ../../nbs/tables/missing_codes.ipynb #407ee18d
+import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -14,18 +15,13 @@ import pandas as pd
 from pandas.api.types import is_list_like
 
 from celllts.cleaners.discrete import Design
-from celllts.cleaners.errors.codes import (
-    NINES,
-    SPIKE_SHARE,
-    Spike,
-    doubtful_spikes,
-    find_codes,
-    find_spikes,
-    gap_and_width,
-)
+from celllts.cleaners.errors.codes import SPIKE_SHARE, Spike, doubtful_spikes, find_codes, find_spikes, gap_and_width
+from celllts.cleaners.errors.margins import NINES
+from celllts.cleaners.profile import Profile
 from celllts.core.arrays import Floats
 from celllts.core.notices import DataWarning, Notice, warn_of_columns
 from celllts.regression.sample import Sample
+from celllts.tables.checks import MostlyACode
 from celllts.tables.columns import Column, label, plain_kind
 from celllts.tables.inputs import MAX_REGRESSORS, Table, names_of, select
 
@@ -89,31 +85,32 @@ def could_be_a_code(value: float, x: Floats) -> bool:
 
 
 def suspected_codes(rows: Sample, columns: list[Column]) -> list[list[float]]:
-    "For each column, the common values that look like codes. The response is one more witness."
+    "For each column, the common values that look like codes. The response counts as one more column."
     rows, numeric = rows.spaced(SPIKE_ROWS), [j for j, column in enumerate(columns) if column.kind == "number"]
     X = np.column_stack([rows.X[:, numeric], rows.y] if len(np.unique(rows.y)) > 1 else [rows.X[:, numeric]])
     doubtful: list[list[Spike]] = [[] for _ in X.T]
-    for k, x in enumerate(X.T[: len(numeric)]):
-        x = x[np.isfinite(x)]
-        if np.unique(x, return_counts=True)[1].max(initial=0) >= max(SPIKE_SHARE * len(x), FEWEST_CODES):
-            common = [spike for spike in find_spikes(x) if could_be_a_code(spike.value, x)]
-            doubtful[k] = doubtful_spikes(x, common) if common else []
-    convicted = (
+    for k, column in enumerate(map(Profile, X.T[: len(numeric)])):
+        if column.counts.max(initial=0) >= max(SPIKE_SHARE * len(column.x), FEWEST_CODES):
+            common = [spike for spike in find_spikes(column) if could_be_a_code(spike.value, column.x)]
+            doubtful[k] = doubtful_spikes(column.x, common) if common else []
+    confirmed = (
         find_codes(X, np.ones((len(X), 1)), doubtful)
         if any(not spike.odd for own in doubtful for spike in own) and X.shape[1] <= min(len(X), MAX_REGRESSORS + 1)
         else [[]] * len(doubtful)
     )
     found = {
         j: [spike.value for spike in own if spike.odd or spike.value in codes]
-        for j, own, codes in zip(numeric, doubtful, convicted, strict=False)
+        for j, own, codes in zip(numeric, doubtful, confirmed, strict=False)
     }
     return [found.get(j, []) for j in range(len(columns))]
 
 
 def check_codes(columns: list[Column], design: Design, table: Floats) -> None:
-    found = [
-        LooksLikeACode(column=column.name, value=value, share=np.sum(x == value) / np.isfinite(x).sum())
-        for column, x, spikes in zip(columns, table.T, design.spikes, strict=False)
-        for value in spikes
-    ]
+    "Point out the suspected codes, and a tied column that is mostly nines."
+    found: list[DataWarning] = []
+    for guard in design.varying:
+        if guard.role == "tied" and not design.spikes[guard.column] and re.fullmatch("[-9]99+", f"{guard.median:.0f}"):
+            found.append(MostlyACode(column=columns[guard.column].name, value=guard.median))
+    for column, x, spikes in zip(columns, table.T, design.spikes, strict=False):
+        found += [LooksLikeACode(column=column.name, value=v, share=np.mean(x[np.isfinite(x)] == v)) for v in spikes]
     warn_of_columns(found)

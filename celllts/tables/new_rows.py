@@ -8,13 +8,14 @@ __all__ = []
 # %% ../../nbs/tables/new_rows.ipynb #3815834f
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy.special import bdtrc
 
+from celllts.cleaners.profile import CONVERSIONS
 from celllts.core.arrays import Floats, Ints
 from celllts.core.notices import DataWarning, Notice, warn, warn_of_columns
-from celllts.method.imputation import Imputation
 from celllts.method.univariate_mcd import lower_median
 from celllts.tables.columns import Column
 
@@ -42,23 +43,6 @@ def learn_usual(columns: list[Column], filled: Floats) -> Usual:
 CHANCE = 1e-4  # that a batch like the training rows has so many values beyond one point
 LEAST_RESCALING, PLAIN_FACTOR = 1.5, 3  # from the second on, a factor is no mere choice of rows
 DISAGREEING = 2.0  # the median cell residual of a column that the rest of its rows contradict
-UNIT_FACTORS = (
-    1.609,
-    2.205,
-    2.54,
-    3.281,
-    3.785,
-    7,
-    10.76,
-    12,
-    24,
-    25.4,
-    28.35,
-    52,
-    60,
-    365,
-    3600,
-)  # mile to km, kg to lb, ...
 
 
 class ColumnMoved(Notice, DataWarning):
@@ -78,13 +62,13 @@ def explaining_factors(x: Floats, quartiles: Floats) -> list[float]:
     tolerance = width / 4 + 3 * width / np.sqrt(len(x))
     if not (size > np.log(LEAST_RESCALING) and np.ptp(logs) <= tolerance):
         return []
-    familiar = [10.0 ** max(round(size / np.log(10)), 1), *UNIT_FACTORS]
+    familiar = [10.0 ** max(round(size / np.log(10)), 1), *(float(f"{factor:.4g}") for factor in CONVERSIONS)]
     close = [factor for factor in familiar if abs(np.log(factor) - size) <= tolerance / 2]
     return sorted(close) or [float(f"{np.exp(size):.2g}")]
 
 
-def check_moves(columns: list[Column], usual: Usual, batch: Floats, judged: Callable[[], Imputation]) -> None:
-    "`judged` gives the verdicts on the cells of `batch`, and is called only at need."
+def check_moves(columns: list[Column], usual: Usual, batch: Floats, judged: Callable[[], Any]) -> None:
+    "`judged` gives the verdict on `batch`, and is called only at need."
     counted = np.isfinite(batch) & (batch != 0) & usual.quantiles.any(axis=0)
     n, (low, high) = counted.sum(axis=0), usual.quantiles[[1, -2]]
     beyond = np.maximum((counted & (batch < low)).sum(axis=0), (counted & (batch > high)).sum(axis=0))

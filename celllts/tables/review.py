@@ -6,36 +6,71 @@
 __all__ = []
 
 # %% ../../nbs/tables/review.ipynb #94b27b81
-from dataclasses import replace
-from functools import cache
+from dataclasses import dataclass, replace
+from functools import cache, cached_property
 
 import numpy as np
 
+from celllts.cleaners.cleaner import CleanRows
 from celllts.cleaners.cutoffs import RESOLUTION, cutoff_losses
+from celllts.cleaners.discrete import Design
 from celllts.core.arrays import Bools, Floats, Ints
 from celllts.core.matrices import SPARSE_TERMS
 from celllts.core.notices import DataWarning, Notice, warn
 from celllts.method.ridge_lts import RIDGE
 from celllts.method.univariate_mcd import standardize
 from celllts.regression.coefficients import origin_of, unscaling
-from celllts.regression.harm import Accused, Harm, find_harm, is_the_usual_price
+from celllts.regression.harm import CleanedFit, Harm, find_harm, is_the_usual_price
 from celllts.regression.intervals import calibrated, check_coverage
-from celllts.regression.losses import Squares, mostly_one_value
-from celllts.regression.recipe import Recipe
+from celllts.regression.losses import Squares
+from celllts.regression.recipe import Fit, Recipe, Regression
 from celllts.regression.sample import Sample
 from celllts.regression.solver import Solver
 from celllts.regression.unseen import unseen_misses
 from celllts.tables.new_rows import check_moves, check_records, learn_usual
 from celllts.tables.relations import CollinearTerms, redundant_coefficients
-from celllts.tables.state import State, judge_cells
+from celllts.tables.state import State, TableVerdict
 
 REVIEWED_ROWS = 10_000
 
+
+@dataclass(frozen=True)
+class Training:
+    "A fit together with its unsplit training rows. Every check reads the fit's own verdict on them."
+
+    state: State
+    sample: Sample
+    fit: Fit
+
+    def with_fit(self, design: Design, fit: Fit) -> "Training":
+        state = replace(self.state, design=design, cleaner=fit.cleaner, regression=fit.regression)
+        return Training(state, self.sample, fit)
+
+    @cached_property
+    def judged(self) -> TableVerdict:
+        verdict = self.fit.verdict
+        return TableVerdict(self.state, self.sample.X, verdict) if verdict else self.state.judge(self.sample.X)
+
+    @cached_property
+    def reviewed(self) -> Bools:
+        "Rows that have a response, evenly spaced if they are many."
+        answered = np.flatnonzero(np.isfinite(self.sample.y))
+        places = np.linspace(0, len(answered) - 1, min(len(answered), REVIEWED_ROWS)).astype(int)
+        return np.isin(np.arange(len(self.sample)), answered[places])
+
+    def parts(self, rows: Bools) -> tuple[Sample, CleanRows, Floats]:
+        "These `rows` with a standardized response, their terms, and their table after cleaning."
+        sample = self.sample.take(rows).in_units(self.fit.regression.response)
+        return sample, self.judged.rows.take(rows), self.judged.values[rows]
+
+    def final(self, regression: Regression) -> State:
+        usual = learn_usual(self.state.columns, self.judged.values[self.reviewed])
+        return replace(self.state, regression=regression, usual=usual)
+
 # %% ../../nbs/tables/review.ipynb #52aaf38b
-def examine_harm(state: State, rows: Sample, filled: Floats) -> Harm:
-    "`rows` are not split and all have a response. `filled` is their table after cleaning."
-    model, cleaned = state.fit.regression, state.rows(rows.X)
-    rows, theta = rows.in_units(model.response), model.theta
+def examine_harm(training: Training) -> Harm:
+    state, model, theta = training.state, training.fit.regression, training.fit.regression.theta
+    rows, cleaned, filled = training.parts(training.reviewed)
     levels = np.r_[False, ((cleaned.T == 0) | (cleaned.T == 1)).all(axis=0)[1:]]
     levels &= levels.sum() > SPARSE_TERMS
 
@@ -46,8 +81,8 @@ def examine_harm(state: State, rows: Sample, filled: Floats) -> Harm:
     if not state.design.intercept:
         terms, response = origin_of(state.design, state.cleaner, model.response)
         solver = replace(solver, through=(folded(terms[None])[0], response))
-    start, r = np.r_[theta[~levels], 1] if levels.any() else theta, rows.y - cleaned.fitted(theta)
-    fit = Accused(filled, lambda table: folded(state.rows(table, clean=False).T), start, r, cleaned.variance(theta))
+    start, r = np.r_[theta[~levels], 1] if levels.any() else theta, rows.residuals(cleaned.fitted(theta))
+    fit = CleanedFit(filled, lambda table: folded(state.rows(table, clean=False).T), start, r, cleaned.variance(theta))
     return find_harm(rows, fit, solver)
 
 
@@ -73,33 +108,27 @@ class TrimmingHurt(Notice, DataWarning):
 def check_harm(state: State, harm: Harm, notice: type[CleaningHurt]) -> None:
     if not harm.serious or is_the_usual_price(harm, state.design):
         return
-    names = [state.columns[j].name for j in harm.blamed]
+    names = [state.columns[j].name for j in harm.columns]
     warn(notice(columns=names, cost=harm.cost) if names else TrimmingHurt(cost=harm.cost))
 
 
 CLEAR_GAIN = 0.9  # of the loss, before cutoffs are raised: a cluster of wrong rows can offer a small gain
 
 
-def _mean_loss(state: State, other: State, rows: Sample) -> Floats:
-    "Of the two fits, on one scale."
-    sizes = np.array([abs(rows.y - each.fit.regression.predict(each.rows(rows.X))) for each in (state, other)])
-    return cutoff_losses(standardize(sizes, 0, state.fit.regression.response.unit)).mean(axis=1)
-
-
-def after_relenting(recipe: Recipe, state: State, table: Sample, rows: Sample, harm: Harm) -> State:
-    "The state that the recipe prefers once it has seen the `harm` in some `rows` of the `table`; maybe the same."
-    if second := recipe.relent(state.design, state.fit, table, harm):
-        design, (cleaner, regression) = second
-        other = replace(state, design=design, cleaner=cleaner, regression=regression)
-        before, after = _mean_loss(state, other, rows)
-        return other if after < before * (1 if cleaner is state.cleaner else CLEAR_GAIN) else state
-    return state
+def relaxed(recipe: Recipe, training: Training, harm: Harm) -> Training:
+    "The fit that the recipe prefers once it has seen the `harm`; maybe the same."
+    if not (second := recipe.relaxed(training.state.design, training.fit, training.sample, harm)):
+        return training
+    both, y = (training, training.with_fit(*second)), training.sample.y
+    sizes = np.array([abs(y - each.fit.regression.predict(each.judged.rows))[training.reviewed] for each in both])
+    before, after = cutoff_losses(standardize(sizes, 0, training.fit.regression.response.unit)).mean(axis=1)
+    return both[1] if after < before * (1 if both[1].fit.cleaner is training.fit.cleaner else CLEAR_GAIN) else training
 
 # %% ../../nbs/tables/review.ipynb #08e215e9
-def open_coefficients(state: State, table: Floats) -> Bools:
-    "Which of the intercept and the slopes have no unique value in the coded `table`."
+def open_coefficients(state: State, table: Floats, kept: Bools) -> Bools:
+    "Which of the intercept and the slopes have no unique value in the coded `table`, whose cells `kept` count."
     T = state.rows(table, clean=False).T  # RepairLTS shifts even a kept cell a little, which would hide a relation
-    kept = state.kept(table, state.rows(table)) | (np.array(state.roles()) == "constant")
+    kept = kept | (np.array(state.roles()) == "constant")
     uses = np.vstack([np.zeros(len(state.columns), bool), state.term_uses()])
     matrix = unscaling(state.design, state.cleaner)
     if not state.design.intercept:  # the origin is one more row, which the fit must match
@@ -114,35 +143,35 @@ def check_batch(state: State, batch: Floats) -> None:
     unit = model.response.unit * max(model.scale, RESOLUTION)
 
     def moves(j: int, rows: Ints) -> Floats:
-        believed = state.values(table[rows])
-        believed[:, j] = table[rows, j]
-        change = model.predict(state.rows(believed, clean=False)) - model.predict(state.rows(table[rows]))
+        values = (judged := state.judge(table[rows])).values
+        values[:, j] = table[rows, j]
+        change = model.predict(state.rows(values, clean=False)) - model.predict(judged.rows)
         return np.where(abs(change) > unit / 100, change, 0)  # the rest is rounding, in cells that were kept
 
     check_records(state.columns, state.usual, table, moves, unit)
-    check_moves(state.columns, state.usual, table, cache(lambda: judge_cells(state, table)))
+    check_moves(state.columns, state.usual, table, cache(lambda: state.judge(table)))
 
 # %% ../../nbs/tables/review.ipynb #d2d803a7
 def reviewed(
-    recipe: Recipe, state: State, table: Sample, rng: np.random.Generator, notice: type[CleaningHurt]
-) -> State:
-    "The final state of a fit to the unsplit `table`."
-    rows = table.answered().spaced(REVIEWED_ROWS)
-    harm = examine_harm(state, rows, filled := state.values(rows.X))
-    if (second := after_relenting(recipe, state, table, rows, harm)) is not state:
-        state = second
-        harm = examine_harm(state, rows, filled := state.values(rows.X))
-    told = mostly_one_value(table.y) and not isinstance(recipe.loss, Squares)  # of a flat fit and its intervals
-    if harm.blamed or not (told or recipe.solver.ridge > RIDGE):  # a penalty costs what the user chose to pay
+    recipe: Recipe, training: Training, rng: np.random.Generator, notice: type[CleaningHurt]
+) -> tuple[State, TableVerdict]:
+    "The final state, and its verdict on the training rows."
+    harm = examine_harm(training)
+    if (second := relaxed(recipe, training, harm)) is not training:
+        training, harm = second, examine_harm(second)
+    state, table, judged, rows = training.state, training.sample, training.judged, training.reviewed
+    told = recipe.may_be_flat(table.y)  # the user knows by now that the fit and its intervals are flat
+    if harm.columns or not (told or recipe.solver.ridge > RIDGE):  # a penalty costs what the user chose to pay
         check_harm(state, harm, notice)
+    found, every = open_coefficients(state, table.X[rows], judged.kept[rows]), np.isfinite(table.y)
     # A rare level can look collinear in a part of the rows, so a relation is confirmed in all of them.
-    if open_coefficients(state, rows.X).any() and (found := open_coefficients(state, table.answered().X)).any():
-        names = ["intercept", *state.term_names()]
-        warn(CollinearTerms(terms=[name for name, is_open in zip(names, found, strict=True) if is_open]))
-    wrong = recipe.wrong_responses(state.fit, rows.split(state.design))
-    sound = table if wrong is None or wrong.all() else rows.take(~wrong)
-    misses = unseen_misses(recipe, state.design, state.fit, sound, rng)
-    regression = replace(state.fit.regression, band=calibrated(state.fit.regression.band, misses, sound is not table))
+    if found.any() and (found := open_coefficients(state, table.X[every], judged.kept[every])).any():
+        warn(CollinearTerms(terms=np.array(["intercept", *state.term_names()], object)[found].tolist()))
+    wrong = training.fit.wrong_responses
+    sound = wrong is not None and not wrong[rows].all()
+    used = rows & ~np.asarray(wrong) if sound else np.ones(len(table), bool)
+    misses = unseen_misses(recipe, state.design, state.fit, table.take(used), judged.unbounded_rows.take(used), rng)
+    band = calibrated(state.fit.regression.band, misses, sound)
     if not told:
-        check_coverage(regression.band, misses)
-    return replace(state, regression=regression, usual=learn_usual(state.columns, filled))
+        check_coverage(band, misses)
+    return training.final(replace(state.fit.regression, band=band)), judged

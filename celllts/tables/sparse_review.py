@@ -11,16 +11,13 @@ from dataclasses import replace
 import numpy as np
 
 from celllts.cleaners.cleaner import CleanRows
-from celllts.core.arrays import Floats
 from celllts.core.notices import DataWarning, Notice, warn
 from celllts.regression.coefficients import sparse_unscaling
-from celllts.regression.harm import HARMFUL_COST, Accused, find_harm, is_the_usual_price
+from celllts.regression.harm import HARMFUL_COST, CleanedFit, find_harm
 from celllts.regression.losses import Squares
-from celllts.regression.sample import Sample
 from celllts.regression.solver import Solver
 from celllts.tables.checks import ROWS_PER_TERM
-from celllts.tables.new_rows import learn_usual
-from celllts.tables.review import REVIEWED_ROWS, CleaningHurt
+from celllts.tables.review import CleaningHurt, Training, check_harm
 from celllts.tables.state import State
 
 # %% ../../nbs/tables/sparse_review.ipynb #5af5961d
@@ -31,27 +28,26 @@ class TailsHurt(CleaningHurt):
     remedy = "If so, take logarithms of skewed columns, or name these in trusted_features."
 
 
-def check_selected(state: State, rows: Sample, filled: Floats, notice: type[CleaningHurt]) -> None:
-    "`rows` are not split and all have a response. `filled` is their table after cleaning."
-    mostly_kept = np.mean(np.isfinite(rows.X) & (filled != rows.X), axis=1) <= WRONG_AS_A_WHOLE
-    rows, filled = (rows.take(mostly_kept), filled[mostly_kept]) if mostly_kept.any() else (rows, filled)
-    model, cleaned = state.fit.regression, state.rows(rows.X)
+def check_selected(training: Training) -> None:
+    state, model, table = training.state, training.fit.regression, training.sample.X
+    changed = np.mean(np.isfinite(table) & (training.judged.values != table), axis=1)
+    mostly_kept = training.reviewed & (changed <= WRONG_AS_A_WHOLE)
+    rows, cleaned, filled = training.parts(mostly_kept if mostly_kept.any() else training.reviewed)
     sizes = abs(model.theta[1:]) * cleaned.T[:, 1:].std(axis=0)
     count = min(np.count_nonzero(sizes), len(rows) // ROWS_PER_TERM)
     chosen = np.r_[0, 1 + np.argsort(-sizes, kind="stable")[:count]]
     terms = sparse_unscaling(state.design, state.cleaner)[1:, chosen].sum(axis=1) != 0
     recorded = np.where(state.term_uses()[terms].any(axis=0), rows.X, filled)
-    rows = replace(rows.in_units(model.response), X=recorded)
+    rows = replace(rows, X=recorded)
     V, solver = cleaned.variance(model.theta), Solver(Squares())
     selected = CleanRows(cleaned.T[:, chosen], cleaned.W[:, :0], lambda _: V)
     theta = solver.reweight(selected, rows, model.theta[chosen])
-    r = rows.y - selected.fitted(theta)
-    fit = Accused(filled, lambda table: state.rows(table, clean=False).T[:, chosen], theta, r, V)
+    r = rows.residuals(selected.fitted(theta))
+    fit = CleanedFit(filled, lambda table: state.rows(table, clean=False).T[:, chosen], theta, r, V)
     harm = find_harm(rows, fit, solver)
-    blamed = replace(state.design, continuous=[j for j in state.design.continuous if j in harm.blamed], guards=[])
-    by_cells = harm.gains[harm.blamed].sum() > (HARMFUL_COST - 1) * harm.explained.sum()
-    if harm.serious and by_cells and not is_the_usual_price(harm, blamed):
-        warn(notice(columns=[state.columns[j].name for j in harm.blamed], cost=harm.cost))
+    design = replace(state.design, continuous=[j for j in state.design.continuous if j in harm.columns], guards=[])
+    if harm.gains[harm.columns].sum() > (HARMFUL_COST - 1) * harm.explained.sum():
+        check_harm(replace(state, design=design), harm, TailsHurt)
 
 # %% ../../nbs/tables/sparse_review.ipynb #c5e3a48a
 class SampleOnly(Notice, DataWarning):
@@ -59,10 +55,8 @@ class SampleOnly(Notice, DataWarning):
     remedy = "To use all rows, fit CellLTS or RepairLTS to the columns that are selected."
 
 
-def reviewed_sparse(state: State, table: Sample, notice: type[CleaningHurt]) -> State:
-    "The final state of a sparse fit to the unsplit `table`."
-    if state.n_rows > len(table):
-        warn(SampleOnly(used=len(table), n=state.n_rows))
-    rows = table.answered().spaced(REVIEWED_ROWS)
-    check_selected(state, rows, filled := state.values(rows.X), notice)
-    return replace(state, usual=learn_usual(state.columns, filled))
+def reviewed_sparse(training: Training) -> State:
+    if training.state.n_rows > len(training.sample):
+        warn(SampleOnly(used=len(training.sample), n=training.state.n_rows))
+    check_selected(training)
+    return training.final(training.fit.regression)

@@ -7,29 +7,29 @@ __all__ = []
 
 # %% ../../nbs/tables/state.ipynb #cccfaaec
 from dataclasses import dataclass, field
-from typing import Any
+from functools import cached_property
+from typing import Any, Generic
 
 import numpy as np
+import pandas as pd
 
-from celllts.cleaners.cleaner import Cleaner, CleanRows
+from celllts.cleaners.cleaner import CleanRows, believed
 from celllts.cleaners.discrete import Design
-from celllts.cleaners.signs import within_bounds
 from celllts.core.arrays import Bools, Floats
 from celllts.method.cellmcd import CUTOFF
-from celllts.method.imputation import Imputation
-from celllts.regression.recipe import Fit, Regression
-from celllts.regression.sample import unsplit
-from celllts.regression.terms import used_values
-from celllts.tables.columns import MISSING_LEVEL, Column
+from celllts.method.univariate_mcd import standardize
+from celllts.regression.recipe import Cleaning, Fit, Regression
+from celllts.regression.terms import built_rows, used_values
+from celllts.tables.columns import Column
 from celllts.tables.missing_codes import Codes
 from celllts.tables.new_rows import Usual
 
 # %% ../../nbs/tables/state.ipynb #2fcbd7e1
 @dataclass(frozen=True)
-class State:
+class State(Generic[Cleaning]):
     columns: list[Column]
     design: Design
-    cleaner: Cleaner
+    cleaner: Cleaning
     regression: Regression | None  # None in a model without a response
     n_rows: int
     fingerprint: str
@@ -39,41 +39,23 @@ class State:
     usual: Usual | None = None  # to compare new rows with
 
     @property
-    def fit(self) -> Fit:
+    def fit(self) -> Fit[Cleaning]:
         "The cleaner and the regression, where there must be one."
         assert self.regression is not None
         return Fit(self.cleaner, self.regression)
 
+    def judge(self, table: Floats, clean: bool = True) -> "TableVerdict":
+        "Without `clean`, every finite cell is believed."
+        X, D = self.design.split(table, fence=clean)
+        return TableVerdict(self, table, self.cleaner.judge(X, D) if clean else believed(self.cleaner, X, D), clean)
+
     def rows(self, table: Floats, clean: bool = True) -> CleanRows:
-        rows = unsplit(table, np.zeros(len(table))).split(self.design, fence=clean).cleaned(self.cleaner, flag=clean)
-        return within_bounds(self.design, self.cleaner, rows)
-
-    def values(self, table: Floats) -> Floats:
-        "`table` as the regression gets it. That is the imputed table, but for cells on which RepairLTS hedges."
-        X, D = self.design.split(table)
-        return used_values(self.design, self.design.guarded(table), X, self.cleaner.clean(X, D), self.cleaner)
-
-    def kept(self, table: Floats, rows: CleanRows) -> Bools:
-        "The cells that `rows` uses as they were given."
-        kept = np.ones(table.shape, bool)
-        kept[:, self.design.continuous] = rows.W
-        for guard in self.design.guards:
-            kept[:, guard.column] = guard.apply(table[:, guard.column])[1]
-        return kept
-
-    def flag_counts(self, table: Floats, rows: CleanRows) -> Floats:
-        "For each column, the number of flagged cells and of observed ones."
-        observed = len(table) - np.einsum("ij->j", np.isnan(table), dtype=float)
-        kept = observed.copy()
-        kept[self.design.continuous] = np.einsum("ij->j", rows.W, dtype=float)
-        for guard in self.design.guards:
-            kept[guard.column] = guard.apply(table[:, guard.column])[1].sum()
-        return np.array([observed - kept, observed])
+        return self.judge(table, clean).rows
 
     def term_names(self) -> list[str]:
         "Without the intercept."
         formula = self.design.formula
-        return formula.names if formula else [name for own in term_names(self.columns) for name in own]
+        return formula.names if formula else [name for column in self.columns for name in column.term_names]
 
     def term_uses(self, columns: Any = slice(None)) -> Bools:
         "For each term, which of these `columns` it is made of."
@@ -85,41 +67,90 @@ class State:
     def roles(self) -> list[str]:
         roles = ["categorical" if column.kind == "category" else "continuous" for column in self.columns]
         for guard in self.design.guards:
-            roles[guard.column] = "identifier" if self.columns[guard.column].kind == "identifier" else guard.role
+            roles[guard.column] = "identifier" if self.columns[guard.column].idle else guard.role
         return roles
 
 # %% ../../nbs/tables/state.ipynb #9ffc611a
-def judge_cells(state: State, table: Floats) -> Imputation:
-    "The verdict on every cell of a coded table."
-    filled, expected = table.copy(), table.copy()
-    kept, residuals = np.ones(table.shape, bool), np.where(np.isnan(table), np.nan, 0.0)
-    design, own = state.design, state.design.continuous
-    X, D = design.split(table)
-    swept = state.cleaner.judge(X, D)
-    kept[:, own], residuals[:, own] = swept.kept, swept.residuals
-    with np.errstate(over="ignore"):
-        expected[:, own] = design.as_recorded(swept.expected, D)
-        filled[:, own] = np.where(swept.kept, table[:, own], expected[:, own])
+@dataclass(frozen=True)
+class TableVerdict:
+    "The cleaner's verdict on the continuous columns of a coded table, extended to all its columns."
+
+    state: State
+    table: Floats
+    verdict: Any  # a `Verdict` of the kind that the cleaner gives
+    clean: bool = True
+
+    @cached_property
+    def guarded(self) -> Floats:
+        return self.state.design.guarded(self.table, self.clean)
+
+    def extended(self, continuous: np.ndarray, others: np.ndarray) -> np.ndarray:
+        "`others`, with the entries of the `continuous` columns written into it."
+        if continuous.shape == others.shape:
+            return continuous
+        others[:, self.state.design.continuous] = continuous
+        return others
+
+    @cached_property
+    def unbounded_rows(self) -> CleanRows:
+        "As the slopes were estimated from them."
+        return built_rows(self.state.design, self.guarded if self.state.design.formula else None, self.verdict)
+
+    @cached_property
+    def rows(self) -> CleanRows:
+        "For predictions, with every imputed value within the bounds of its column."
+        design, rows, cleaner, D = self.state.design, self.unbounded_rows, self.state.cleaner, self.verdict.D
+        if design.bounds is None or design.formula:  # a formula's terms are built from bounded values
+            return rows
+        T, (i, j) = rows.T.copy(), np.nonzero(~rows.W)
+        centres = cleaner.location[j] + np.broadcast_to(design.offsets(D), rows.W.shape)[i, j]
+        T[i, D.shape[1] + j] = T[i, D.shape[1] + j].clip(*standardize(design.bounds[:, j], centres, cleaner.scale[j]))
+        return rows._replace(T=T)
+
+    @cached_property
+    def values(self) -> Floats:
+        "The table as the regression gets it. That is `filled`, but for cells on which RepairLTS hedges."
+        return used_values(self.state.design, self.guarded, self.verdict)
+
+    @cached_property
+    def kept(self) -> Bools:
+        kept = np.ones(self.table.shape, bool)
+        for guard in self.state.design.guards:
+            kept[:, guard.column] = guard.apply(self.table[:, guard.column])[1]
+        return self.extended(self.verdict.kept, kept)
+
+    @cached_property
+    def flagged(self) -> Bools:
+        "The cells that were observed, yet not kept."
+        return ~(self.kept | np.isnan(self.table))
+
+    @property
+    def flag_counts(self) -> Floats:
+        "For each column, the number of flagged cells and of observed ones."
+        return np.einsum("kij->kj", np.array([self.flagged, ~np.isnan(self.table)]), dtype=float)
+
+    @cached_property
+    def expected(self) -> Floats:
+        return self.extended(self.state.design.as_recorded(self.verdict.expected, self.verdict.D), self.guarded.copy())
+
+    @cached_property
+    def filled(self) -> Floats:
+        return np.where(self.kept, self.table, self.expected)
+
+    @cached_property
+    @np.errstate(over="ignore")
+    def residuals(self) -> Floats:
+        table, design, residuals = self.table, self.state.design, np.where(np.isnan(self.table), np.nan, 0.0)
         for guard in design.guards:
-            j, x = guard.column, table[:, guard.column]
-            filled[:, j], kept[:, j] = guard.apply(x)
-            distance = (x - guard.median) / guard.unit * CUTOFF / guard.fence
-            expected[:, j] = filled[:, j]
-            residuals[:, j] = distance if guard.role == "tied" else np.where(kept[:, j], 0, distance)
-    for factor in design.factors:
-        if state.columns[factor.column].levels[-1] is None:
-            residuals[table[:, factor.column] == len(factor.shares) - 1, factor.column] = np.nan
-    return Imputation(filled, kept, expected, residuals)
+            distance = (table[:, guard.column] - guard.median) / guard.unit * CUTOFF / guard.fence
+            residuals[:, guard.column] = np.where(self.kept[:, guard.column] & (guard.role != "tied"), 0, distance)
+        for factor in design.factors:
+            if self.state.columns[factor.column].levels[-1] is None:
+                residuals[table[:, factor.column] == len(factor.shares) - 1, factor.column] = np.nan
+        return self.extended(self.verdict.residuals, residuals)
 
-
-def flagged(cells: Imputation, table: Floats) -> Bools:
-    "The cells that were observed, yet not kept."
-    return ~(cells.kept | np.isnan(table))
-
-# %% ../../nbs/tables/state.ipynb #72ea6d7e
-def term_names(columns: list[Column]) -> list[list[str]]:
-    "The terms of each column."
-    return [
-        [f"{c.name}[{MISSING_LEVEL if level is None else level}]" for level in c.levels[1:]] or [c.name]
-        for c in columns
-    ]
+    def listed(self, marks: Bools) -> pd.DataFrame:
+        "The marked cells, with their rows by position."
+        (i, j), names = np.nonzero(marks), np.array([column.name for column in self.state.columns], object)
+        numbers = {"value": self.table[i, j], "expected": self.expected[i, j], "residual": self.residuals[i, j]}
+        return pd.DataFrame({"row": i, "column": names[j], **numbers})

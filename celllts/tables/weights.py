@@ -14,17 +14,13 @@ import pandas as pd
 from celllts.core.arrays import Bools, Floats, Ints
 from celllts.core.notices import DataWarning, Notice, warn
 from celllts.regression.bootstrap import FEW_CLUSTERS
+from celllts.tables.inputs import check_index, count_rows
 
 # %% ../../nbs/tables/weights.ipynb #606cae72
 def _one_per_row(values: Any, X: Any, name: str) -> np.ndarray:
-    array, rows = np.asarray(values), X.shape[0] if hasattr(X, "shape") else len(np.asarray(X, dtype=object))
-    if array.shape != (rows,):
+    if (array := np.asarray(values)).shape != (rows := count_rows(X),):
         raise ValueError(f"{name} has the shape {array.shape}, and X has {rows:,} rows. Give one value for each row.")
-    if isinstance(X, pd.DataFrame) and isinstance(values, pd.Series) and not X.index.equals(values.index):
-        raise ValueError(
-            f"The index of {name} differs from the index of X. "
-            "Use .loc[X.index] to match rows by label, or .to_numpy() to match them by position."
-        )
+    check_index(values, X, name)
     return array
 
 

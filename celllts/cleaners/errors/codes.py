@@ -11,23 +11,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from celllts.cleaners.errors.margins import (
-    Margin,
-    grid_step,
-    mapped_table,
-    on_grid,
-    plain_margin,
-    plausible,
-    straightened,
-    untied_scale,
-)
-from celllts.cleaners.errors.true_values import TIED_FENCE, robust_start
+from celllts.cleaners.errors.margins import NINES, Margins, among_values, margins_of
+from celllts.cleaners.errors.moments import TIED_FENCE, robust_start
+from celllts.cleaners.errors.transformation import forward, plausible, straightenings
+from celllts.cleaners.profile import Profile, on_grid
 from celllts.core.arrays import Bools, Floats, Ints
 from celllts.method.conditional import invert
 from celllts.method.univariate_mcd import lower_median
 from celllts.method.w_initialization import judge
 
-NINES = -9999.0, -999.0, -99.0, 999.0, 9999.0, 99999.0  # the codes that people choose most
 MOST_CODES, MOST_ATOMS = 3, 16  # in one column, not counting the codes in NINES
 
 # %% ../../../nbs/cleaners/errors/codes.ipynb #b1e2bd07
@@ -63,7 +55,7 @@ def looks_filled_in(value: float, others: Floats) -> bool:
     beyond = max(others.min() / 4 - value / 4, value / 4 - others.max() / 4)
     at_limit = 0 <= beyond <= gap_and_width(value, others)[1] / 4
     untied = len(np.unique(others)) > UNTIED * len(others)
-    return bool((untied and not at_limit) or not on_grid(np.array(value), plain_margin(others).step))
+    return bool((untied and not at_limit) or not on_grid(np.array(value), Profile(others).step))
 
 
 NEARLY_ALL = 0.8
@@ -78,10 +70,9 @@ def lone_negative(values: Floats, counts: Ints, step: float) -> list[Spike]:
     return [Spike(value, True)] if value < -step else []
 
 
-def find_spikes(x: Floats) -> list[Spike]:
-    "The spikes among the finite values `x`: a lone negative one, then the commonest first."
-    values, counts = np.unique(x, return_counts=True)
-    step = grid_step(x, untied_scale(x))
+def find_spikes(column: Profile) -> list[Spike]:
+    "A lone negative value, then the other spikes from the commonest on."
+    x, values, counts, step = column.x, column.values, column.counts, column.step
     spikes = lone_negative(values, counts, step)
     for k in np.argsort(-counts, kind="stable")[:MOST_ATOMS].tolist():
         value, count = float(values[k]), counts[k]
@@ -109,7 +100,7 @@ def doubtful_spikes(x: Floats, spikes: list[Spike]) -> list[Spike]:
     doubtful = [spike for spike in spikes if spike.odd]
     if len(others) >= max(FEWEST_OTHERS, (1 - FEW_VALUED) * len(x)):
         low, high = np.quantile(others, BULK, method="nearest")
-        runs_down = low < NEAR_ZERO * lower_median(others) or abs(others).min() <= plain_margin(others).step
+        runs_down = low < NEAR_ZERO * lower_median(others) or abs(others).min() <= Profile(others).step
         at_edge = [spike for spike in spikes if not (spike.odd or low <= spike.value <= high)]
         doubtful += [spike for spike in at_edge if spike.value != 0 or not runs_down]
     return doubtful[:MOST_CODES]
@@ -142,46 +133,36 @@ def is_subgroup(Z: Floats, rows: Bools) -> bool:
     return False
 
 
-def among_values(X: Floats, values: list[list[float]]) -> Bools:
-    "Which cells hold one of their column's `values`."
-    found = np.zeros(X.shape, bool)
-    for j, own in enumerate(values):
-        found[:, j] = np.isin(X[:, j], own)
-    return found
-
-
 def find_codes(X: Floats, D: Floats, doubtful: list[list[Spike]]) -> list[list[float]]:
     "For each column, the `doubtful` spikes with which the other columns do not agree."
     if not any(doubtful):
         return [[] for _ in doubtful]
     shown = np.isfinite(X) & ~among_values(X, [[spike.value for spike in spikes] for spikes in doubtful])
-    columns = [x[rows] for x, rows in zip(X.T, shown.T, strict=True)]
-    Z = mapped_table([straightened(plain_margin(x), x) for x in columns], X)
+    margins = margins_of([Profile(x) for x in np.where(shown, X, np.nan).T])
+    Z = forward(X, straightenings(X, shown & plausible(X, margins), margins))
     (effects, S), known = robust_start(np.where(shown, Z, np.nan), D)
     deviations = Z - D @ effects
-    witnesses = np.where(known, deviations, np.nan)
-    _, pulls, variances = judge(witnesses, invert(S), np.inf)
+    others = np.where(known, deviations, np.nan)
+    _, pulls, variances = judge(others, invert(S), np.inf)
 
-    def convicted(j: int, spike: Spike) -> bool:
+    def disagrees(j: int, spike: Spike) -> bool:
         rows = X[:, j] == spike.value
         if X.shape[1] > 2 and (X[rows] == X[rows][0]).all() and abs(deviations[rows, j]).max() < TIED_FENCE:
             return False  # copies of one ordinary row
         expected = (1 - variances[rows, j].mean() / S[j, j]) * deviations[rows, j].mean()
-        return is_code(spike, expected, pulls[rows, j]) and (spike.odd or not is_subgroup(witnesses, rows))
+        return is_code(spike, expected, pulls[rows, j]) and (spike.odd or not is_subgroup(others, rows))
 
-    return [[spike.value for spike in spikes if convicted(j, spike)] for j, spikes in enumerate(doubtful)]
+    return [[spike.value for spike in spikes if disagrees(j, spike)] for j, spikes in enumerate(doubtful)]
 
 # %% ../../../nbs/cleaners/errors/codes.ipynb #3736cd7a
 ATOM_SHARE = 0.006  # an atom must be more frequent than one particular typing error is likely to be
 LEAST_REST = 0.02  # a new row may hold a value that no training row did
-
-
 SLIP_RATIO, SLIP_MARGIN = 3, 2  # a true value is 3 times as common as its mistyped form, which is 2 times too extreme
 
 
-def repeated_errors(x: Floats) -> Floats:
+def repeated_errors(column: Profile) -> Floats:
     "The values that repeat only because one slip, or one rare and far value, was typed several times."
-    values, counts = np.unique(x, return_counts=True)
+    x, values, counts = column.x, column.values, column.counts
     repeated = np.flatnonzero(counts >= FEWEST_REPEATS)
     repeated = repeated[np.argsort(-counts[repeated], kind="stable")[: 2 * MOST_ATOMS]]
     values, counts = values[repeated], counts[repeated]
@@ -199,9 +180,10 @@ def repeated_errors(x: Floats) -> Floats:
     return values[(slipped & outside) | (far_and_rare & (values > 0) & ~np.isin(values, NINES))]
 
 
-def find_atoms(x: Floats, spikes: list[Spike]) -> list[float]:
-    "The atoms of `x`, which holds no codes."
-    values, counts = np.unique(x[~np.isin(x, NINES) & plausible(plain_margin(x), x)], return_counts=True)
+def find_atoms(column: Profile, spikes: list[Spike]) -> list[float]:
+    "The atoms of a `column` that holds no codes."
+    usable = plausible(column.values[:, None], margins_of([column]))[:, 0] & ~np.isin(column.values, NINES)
+    x, values, counts = column.x, column.values[usable], column.counts[usable]
     order = np.argsort(-counts, kind="stable")[:MOST_ATOMS]
     common = order[counts[order] >= max(FEWEST_REPEATS, ATOM_SHARE * len(x))]
     if len(values) > 2 and counts[common].sum() < FEW_VALUED * len(x):
@@ -210,18 +192,14 @@ def find_atoms(x: Floats, spikes: list[Spike]) -> list[float]:
     return values[np.union1d(common, order[: 2 if rare_dummy else 1])].tolist()
 
 
-def learn_margins(X: Floats, D: Floats) -> list[Margin]:
-    "The margin of each column, with its codes and atoms, and as yet without a map."
-    columns = [x[np.isfinite(x)] for x in X.T]
+def learn_margins(X: Floats, D: Floats) -> Margins:
+    columns = list(map(Profile, X.T))
     slips = list(map(repeated_errors, columns))
     spikes = [
         [spike for spike in find_spikes(x) if spike.value not in own] for x, own in zip(columns, slips, strict=True)
     ]
-    codes = find_codes(X, D, list(map(doubtful_spikes, columns, spikes)))
-    margins = []
-    for x, own_slips, own_spikes, own_codes in zip(columns, slips, spikes, codes, strict=True):
-        x = x[~np.isin(x, own_codes)]
-        atoms = find_atoms(x[~np.isin(x, own_slips)], own_spikes)
-        rest = max(int(np.count_nonzero(~np.isin(x, atoms))) / max(len(x), 1), LEAST_REST)
-        margins.append(replace(plain_margin(x), atoms=atoms, rest=rest, codes=own_codes))
-    return margins
+    codes = find_codes(X, D, list(map(doubtful_spikes, (column.x for column in columns), spikes)))
+    columns = list(map(Profile.without, columns, codes))
+    atoms = list(map(find_atoms, map(Profile.without, columns, slips), spikes))
+    rest = [1 - np.isin(column.x, own).mean() if own else 1 for column, own in zip(columns, atoms, strict=True)]
+    return replace(margins_of(columns), rest=np.maximum(rest, LEAST_REST), atoms=atoms, codes=codes)

@@ -9,268 +9,126 @@ __all__ = []
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.sparse import csr_array
 
-from celllts.cleaners.errors.kinds import (
-    CODED,
-    N_KINDS,
-    OTHER,
-    OWN_FACTOR,
-    RIGHT,
-    SIGN,
-    SWAP,
-    ErrorModel,
-    code_density,
-    from_normal,
-    is_atom,
-    is_on_grid,
-    other_density,
-    repair_weight,
-    tail_density,
-    to_normal,
-    true_weight,
-)
-from celllts.cleaners.errors.margins import HUGE, LARGEST
-from celllts.core.arrays import Bools, Floats, Ints
-from celllts.core.kernels import kernel
-from celllts.method.conditional import condition_row
+from celllts.cleaners.errors.kinds import Kind
+from celllts.cleaners.errors.margins import Margins, first_look
+from celllts.cleaners.errors.true_values import TrueValues
+from celllts.cleaners.profile import LARGEST, on_grid
+from celllts.core.arrays import Bools, Floats, Ints, joined, selected
 
-LEAST_WIDENING, MOST_WIDENING = 0.5, 9.0  # bounds on the factor by which a row inflates the variance of its cells
-WRONG_SIDE = 0.003  # the weight of a true value below 0, in a column that has shown none
-SURE = 0.95  # a cell this likely to be right is used as it is, so that an ordinary row gets the plain linear prediction
-
-# %% ../../../nbs/cleaners/errors/explanations.ipynb #68be711e
 UNREMARKABLE = 2.5  # a cell within so many standard deviations of its column's mean starts as right
-RARE_REST = 0.1  # where atoms leave less than this share, any other value is in doubt
-CELL_RECORD = np.dtype(
-    [
-        *[(name, float) for name in ("x", "centre", "mean", "spread")],  # `mean` is a deviation from `centre`
-        *[(name, float, N_KINDS) for name in ("z", "weight", "likelihood")],  # and so is `z`
-        *[(name, np.intp) for name in ("kind", "partner")],  # the explanation in force, and the other cell of a swap
-        *[(name, bool) for name in ("settled", "listed", "doubted")],  # final; has weights; has likelihoods
-    ],
-    align=True,
-)
-
-
-@kernel
-def _list_explanations(column: Any, cell: Any) -> None:
-    z, weight = true_weight(column, cell.x, 1.0, False)
-    cell.weight[RIGHT] = column.rates[RIGHT] * weight * (WRONG_SIDE if cell.x < column.least else 1.0)
-    for k in range(SIGN, SWAP):
-        z, weight = 0.0, 0.0
-        if cell.x != 0 and column.rates[k] > 0:
-            z, weight = repair_weight(column, cell.x, column.divisors[k], k == OWN_FACTOR)
-        cell.z[k] = z - cell.centre
-        cell.weight[k] = column.rates[k] * weight
-    cell.weight[SWAP] = 0.0
-    cell.likelihood[OTHER] = other_density(column, cell.x)
-    cell.likelihood[CODED] = code_density(column, cell.x)
-    cell.listed = True
-
-
-@kernel
-def _weigh(column: Any, cell: Any) -> int:
-    "Fill in the cell's likelihoods, and return the likeliest kind."
-    if not cell.listed:
-        _list_explanations(column, cell)
-    best = CODED if cell.likelihood[CODED] > cell.likelihood[OTHER] else OTHER
-    for k in range(OTHER):
-        weight = cell.weight[k]
-        cell.likelihood[k] = weight * tail_density(column, cell.z[k] - cell.mean, cell.spread) if weight else 0.0
-        if cell.likelihood[k] > cell.likelihood[best]:
-            best = k
-    return best
-
-
-@kernel
-def _start_cell(column: Any, cell: Any, x: float, centre: float, flag: bool) -> None:
-    cell.x, cell.centre, cell.listed = x, centre, False
-    cell.kind = OTHER if np.isnan(x) else RIGHT
-    cell.z[RIGHT] = to_normal(column, x)[0] - centre
-    cell.settled = np.isnan(x) or not flag or is_atom(column, x)
-    if cell.settled:
-        return
-    odd = x < column.least or column.rest < RARE_REST or code_density(column, x) > 0 or not is_on_grid(column, x)
-    if odd or cell.z[RIGHT] ** 2 > UNREMARKABLE**2 * column.variance:
-        cell.mean, cell.spread = 0.0, np.sqrt(column.variance)
-        cell.kind = _weigh(column, cell)
-
-
-@kernel
-def _place_cells(cells: Any, z: Floats, known: Bools, mean: Floats, variance: Floats, freedom: float) -> None:
-    "Give each cell its conditional mean, and its standard deviation as widened by the other known cells."
-    distance, count = 0.0, 0
-    for j in range(len(z)):
-        distance += z[j] * (z[j] - mean[j]) / variance[j] if known[j] else 0.0
-        count += known[j]
-    for j in range(len(z)):
-        own = (z[j] - mean[j]) ** 2 / variance[j] if known[j] else 0.0
-        widening = (freedom + distance - own) / (freedom + count - known[j])
-        cells[j].mean = mean[j]
-        cells[j].spread = np.sqrt(variance[j] * min(max(widening, LEAST_WIDENING), MOST_WIDENING))
-
-
-@kernel
-def _change_best(columns: Any, cells: Any, allowed: bool) -> bool:
-    "Evaluate the cells in doubt and, if `allowed`, change the one that gains most. Return whether one changed."
-    most, chosen, new = 1.0, -1, RIGHT
-    for j in range(len(cells)):
-        column, cell = columns[j], cells[j]
-        fits = abs(cell.z[RIGHT] - cell.mean) < column.cutoff * cell.spread * min(column.below, column.above)
-        cell.doubted = not cell.settled and (cell.listed or not fits)
-        if cell.doubted:
-            best = _weigh(column, cell)
-            if best != cell.kind and cell.likelihood[best] > most * cell.likelihood[cell.kind]:
-                most, chosen, new = cell.likelihood[best] / cell.likelihood[cell.kind], j, best
-    if allowed and chosen >= 0:
-        cells[chosen].kind = new
-    return allowed and chosen >= 0
-
-# %% ../../../nbs/cleaners/errors/explanations.ipynb #111f151e
-LEAST_SWAP_ODDS, MOST_SWAP_ODDS = 0.01, 1e12  # smaller odds are ignored, and larger odds are capped
-
-
-@kernel
-def _total_likelihood(cell: Any) -> float:
-    total = 0.0
-    for k in range(N_KINDS):
-        total += cell.likelihood[k]
-    return total
-
-
-@kernel
-def _swap_odds(column: Any, cell: Any, x: float) -> float:
-    "The likelihood of `x` as this cell's true value, over that of its other explanations."
-    z, weight = repair_weight(column, x, 1.0, False)
-    return weight * tail_density(column, z - cell.centre - cell.mean, cell.spread) / _total_likelihood(cell)
-
-
-@kernel
-def _offer_swap(columns: Any, cells: Any) -> bool:
-    "List a swap for the two wrong cells that it explains best. Return whether it wins."
-    best, first, second = LEAST_SWAP_ODDS, -1, -1
-    for j in range(len(cells)):
-        for l in range(j if cells[j].doubted and RIGHT < cells[j].kind < CODED else 0):
-            if cells[l].doubted and RIGHT < cells[l].kind < CODED:
-                odds = (columns[j].rates[SWAP] + columns[l].rates[SWAP]) / (2 * (len(cells) - 1))
-                odds *= _swap_odds(columns[j], cells[j], cells[l].x) * _swap_odds(columns[l], cells[l], cells[j].x)
-                if odds > best:
-                    best, first, second = odds, j, l
-    for side in range(2 if first >= 0 else 0):
-        j, l = (first, second) if side else (second, first)
-        cell = cells[j]
-        cell.partner = l
-        cell.z[SWAP] = to_normal(columns[j], cells[l].x)[0] - cell.centre
-        cell.likelihood[SWAP] = min(best, MOST_SWAP_ODDS) * _total_likelihood(cell)
-        cell.weight[SWAP] = cell.likelihood[SWAP] / tail_density(columns[j], cell.z[SWAP] - cell.mean, cell.spread)
-        cell.kind = SWAP if best > 1 else cell.kind
-    return best > 1
-
-# %% ../../../nbs/cleaners/errors/explanations.ipynb #4d2e0349
-class CellValues(NamedTuple):
-    "What a regression needs of each cell. Values are standardized."
-
-    values: Floats  # the posterior mean of the true value
-    variances: Floats  # and its variance
-    kept: Bools  # whether the cell is more likely right than wrong
-    known: Bools  # whether it counted as observed, as recorded or repaired, when the other cells were judged
-
-
-class CellDetails(NamedTuple):
-    "The further results that estimation and diagnosis need."
-
-    means: Floats  # on the mapped scale, given the rest of the row
-    spreads: Floats
-    doubted: Bools
-    partners: Ints
-    likelihoods: Floats  # a row for each doubted cell, in reading order
-
-
-@kernel
-def unknown_moments(column: Any, z: float, spread: float) -> tuple[float, float]:
-    "The standardized mean and variance of a value whose mapped value is normal."
-    middle = (from_normal(column, z) - column.location) / column.scale
-    if column.power == 1:
-        return middle, spread * spread
-    low = (from_normal(column, z - np.sqrt(3) * spread) - column.location) / column.scale - middle
-    high = (from_normal(column, z + np.sqrt(3) * spread) - column.location) / column.scale - middle
-    shift = (low + high) / 6
-    return middle + shift, (low * low + high * high) / 6 - shift * shift
-
-
-@kernel
-def _standardized(column: Any, x: float) -> float:
-    return min(max((x - column.location) / column.scale, -HUGE), HUGE)
-
-
-@kernel
-def _posterior_moments(column: Any, cell: Any, swapped: float) -> tuple[float, float, bool]:
-    "The mean and variance of the standardized true value, and whether the cell is kept."
-    total = _total_likelihood(cell) if cell.doubted else 1.0
-    right = cell.likelihood[RIGHT] / total if cell.doubted else 1.0 * (cell.kind == RIGHT)
-    if right >= SURE:
-        return _standardized(column, cell.x), 0.0, True
-    mean, variance = unknown_moments(column, cell.centre + cell.mean, cell.spread)
-    if not cell.doubted:
-        return mean, variance, False
-    share = (cell.likelihood[OTHER] + cell.likelihood[CODED]) / total
-    first, second = share * mean, share * (variance + mean * mean)
-    for k in range(OTHER):
-        if cell.likelihood[k] > 0:
-            true = _standardized(column, swapped if k == SWAP else cell.x / column.divisors[k])
-            first += cell.likelihood[k] / total * true
-            second += cell.likelihood[k] / total * true * true
-    return first, max(second - first * first, 0.0), right >= 0.5
-
-
+FREQUENT_SLIPS = 0.03  # above this rate of signs and factors, even a cell that fits well may be one of them
+CLOSE_FIT, FAIR_FIT = 0.5, 2.0  # smaller residuals are accepted at once; the first applies if slips are frequent
 SPARE_CHANGES = 4  # at most p + 4 changes: the conditionals have no joint distribution, so a search could cycle
 
 
-@kernel
-def explain_rows(
-    X: Floats, centres: Floats, columns: Any, P: Floats, freedom: float, flag: bool, out: CellValues, more: CellDetails
-) -> int:
-    "Fill `out`, and `more` unless it is empty. Return the number of rows of `more.likelihoods` that were filled."
-    p, count = len(P), 0
-    cells, known = np.zeros(p, CELL_RECORD), np.empty(p, np.bool_)
-    z, mean, variance, U, M = np.empty(p), np.empty(p), np.empty(p), np.empty((p, p)), np.empty(p, np.uintp)
-    for i in range(len(X)):
-        for j in range(p):
-            _start_cell(columns[j], cells[j], X[i, j], centres[i, j], flag)
-        swapped = False
-        for changes_left in range(p + SPARE_CHANGES, -1, -1):
-            for j in range(p):
-                z[j], known[j] = cells[j].z[cells[j].kind], cells[j].kind < OTHER
-            condition_row(z, known, P, mean, variance, U, M)
-            _place_cells(cells, z, known, mean, variance, freedom)
-            if not _change_best(columns, cells, changes_left > 0):
-                if swapped or changes_left == 0 or not _offer_swap(columns, cells):
-                    break
-                swapped = True
-        for j in range(p):
-            moments = _posterior_moments(columns[j], cells[j], cells[cells[j].partner].x)
-            out.values[i, j], out.variances[i, j], out.kept[i, j] = moments
-            out.known[i, j] = known[j]
-        for j in range(p if len(more.means) else 0):
-            cell = cells[j]
-            more.means[i, j], more.spreads[i, j] = cell.centre + cell.mean, cell.spread
-            more.doubted[i, j], more.partners[i, j] = cell.doubted, cell.partner
-            for k in range(N_KINDS if cell.doubted else 0):
-                more.likelihoods[count, k] = cell.likelihood[k]
-            count += cell.doubted
-    return count
+class Suspects(NamedTuple):
+    "An entry for each cell in doubt. The matrices have a column for each kind, of which the first is `Right`."
+
+    row: Ints
+    column: Ints
+    x: Floats
+    true: Floats  # NaN where the true value is lost, or impossible
+    weights: Floats  # the factors of the likelihoods that do not depend on the rest of the row
+    likelihoods: Floats  # times the rates
+    chosen: Ints  # the explanation in force
+    partner: Ints  # the other column, for a kind that involves one
 
 
-def explain(
-    model: ErrorModel, X: Floats, D: Floats, flag: bool = True, detailed: bool = False
-) -> tuple[CellValues, CellDetails]:
-    "Judge each row on its own. Without `flag`, only gaps are filled. The details are empty unless asked for."
-    X = np.ascontiguousarray(X if flag else np.where(np.isinf(X), np.nan, X), float).clip(-LARGEST, LARGEST)
-    centres = csr_array(D) @ model.effects if D.shape[1] > 1 else D * model.effects  # each row is summed on its own
-    out = CellValues(np.empty(X.shape), np.empty(X.shape), np.empty(X.shape, bool), np.empty(X.shape, bool))
-    shape = len(X) * detailed, X.shape[1]
-    likelihoods = np.empty((X.size * detailed, N_KINDS))
-    more = CellDetails(np.empty(shape), np.empty(shape), np.empty(shape, bool), np.empty(shape, np.intp), likelihoods)
-    count = explain_rows(X, centres, model.columns, model.precision, float(model.row_freedom), flag, out, more)
-    return out, more._replace(likelihoods=likelihoods[:count].copy())
+class Search:
+    "The explanations of the cells of `X`. Without `flag`, no cell is suspected."
+
+    @np.errstate(all="ignore")  # a wild value may overflow under a kind, which then cannot explain it
+    def __init__(
+        self, X: Floats, D: Floats, margins: Margins, true_values: TrueValues, kinds: list[Kind], flag: bool = True
+    ) -> None:
+        self.X = np.ascontiguousarray(X, float).clip(-LARGEST, LARGEST)
+        self.true = self.X.copy()  # under the explanations in force
+        self.margins, self.kinds, self.conditionals = margins, kinds, true_values.conditionals(self.X, D, margins)
+        self.steps_left = np.full(len(X), X.shape[1] + SPARE_CHANGES + 1)
+        settled, odd = first_look(margins, self.X)
+        self.passed = ~settled & flag  # the cells that are right unless they become suspects
+        remarkable = odd | (abs(self.conditionals.residuals()) > UNREMARKABLE)
+        self.cells = self.suspects(*np.nonzero(self.passed & remarkable))
+        self.adopt(slice(None), self.weigh(slice(None)).argmax(axis=1))
+        self.settle(np.arange(len(X)))
+        for kind in kinds:
+            self.settle(kind.reconsider(self))
+
+    def repair_weights(self, j: Ints, x: Floats, true: Floats, stretch: Any, exact: Any) -> Floats:
+        "What the margins say of the candidates `true`, of which each cell has a row."
+        j, x = j[:, None], x[:, None]
+        rounded = np.logical_not(exact) & on_grid(x, self.margins.step[j])
+        return self.margins.weights(true, j, stretch, rounded) * ~self.margins.excludes(true, j)
+
+    def likelihoods(self, cells: Suspects, true: Floats, stretch: Any = 1.0, exact: Any = True) -> Floats:
+        "Of further repairs of these `cells`, without a rate."
+        weights = self.repair_weights(cells.column, cells.x, true, stretch, exact)
+        return weights * self.conditionals.densities(cells.row, cells.column, np.where(weights > 0, true, np.nan))
+
+    def suspects(self, i: Ints, j: Ints) -> Suspects:
+        "Ask each kind for its explanation of these cells."
+        x, self.passed[i, j] = self.X[i, j], False
+        true, stretch, weights = np.empty((3, len(x), len(self.kinds)))
+        for k, kind in enumerate(self.kinds):
+            true[:, k], stretch[:, k] = kind.true_values(x, j), kind.stretch(x, j)
+            weights[:, k] = kind.weights(x, j, self.margins)
+        allowed = self.repair_weights(j, x, true, stretch, [kind.exact for kind in self.kinds]) * (true != x[:, None])
+        allowed[:, 0] = self.margins.weights(x, j)
+        weights *= np.where(np.isnan(true), 1, allowed)
+        true[weights == 0] = np.nan
+        return Suspects(i, j, x, true, weights, weights.copy(), np.zeros_like(i), np.zeros_like(i))
+
+    def weigh(self, which: Any) -> Floats:
+        cells = self.cells
+        densities = self.conditionals.densities(cells.row[which], cells.column[which], cells.true[which])
+        cells.likelihoods[which] = likelihoods = cells.weights[which] * densities
+        return likelihoods
+
+    def adopt(self, which: Any, chosen: Any) -> Ints:
+        "Put the `chosen` explanations in force, and return the rows of their cells."
+        cells, which = self.cells, np.arange(len(self.cells.x))[which]
+        cells.chosen[which] = chosen
+        self.true[cells.row[which], cells.column[which]] = cells.true[which, chosen]
+        return np.unique(cells.row[which])
+
+    def best_of_each_row(self, which: Ints, scores: Floats) -> Ints:
+        "The places in `which` of the suspects with the highest score in their rows."
+        order = np.lexsort((self.cells.column[which], -scores))
+        return order[np.unique(self.cells.row[which[order]], return_index=True)[1]]
+
+    def settle(self, rows: Ints) -> None:
+        "Steps 2 and 3."
+        if len(rows) == 0:
+            return
+        slips = sum(kind.rates for kind in self.kinds if kind.slip)
+        cutoffs = np.where(slips > FREQUENT_SLIPS, CLOSE_FIT, FAIR_FIT)
+        while len(rows):
+            self.steps_left[rows] -= 1
+            i, j = np.nonzero(self.conditionals.condition(rows, self.true, cutoffs) & self.passed[rows])
+            self.cells = cells = joined([self.cells, self.suspects(rows[i], j)]) if len(i) else self.cells
+            likelihoods = self.weigh(which := np.flatnonzero(np.isin(cells.row, rows, kind="table")))
+            gains = likelihoods.max(axis=1) / cells.likelihoods[which, cells.chosen[which]]
+            gaining = (gains > 1) & (self.steps_left[cells.row[which]] > 0)
+            changed = which[gaining][self.best_of_each_row(which[gaining], gains[gaining])]
+            rows = self.adopt(changed, cells.likelihoods[changed].argmax(axis=1))
+        self.cells = selected(self.cells, np.lexsort((self.cells.column, self.cells.row)))
+
+    def true_moments(self, which: Any = slice(None)) -> tuple[Floats, Floats]:
+        "The mean and the variance of some suspects' standardized true values, under each kind."
+        i, j, true = self.cells.row[which], self.cells.column[which], self.cells.true[which]
+        means, variances = (part[:, None] for part in self.conditionals.moments(i, j))
+        return np.where(np.isnan(true), means, self.margins.standardize(true, j[:, None])), variances * np.isnan(true)
+
+    def mistaken(self) -> Ints:
+        "The suspects that are explained by a mistake, in rows that may still change, in reading order."
+        mistakes = np.array([kind.mistake for kind in self.kinds])
+        return np.flatnonzero(mistakes[self.cells.chosen] & (self.steps_left[self.cells.row] > 0))
+
+    def offer(self, kind: Kind, which: Ints, true: Floats, likelihoods: Floats, taken: Bools) -> Ints:
+        "Step 4: add an explanation to some suspects, and put it in force where it is `taken`."
+        cells, k = self.cells, self.kinds.index(kind)
+        densities = self.conditionals.densities(cells.row[which], cells.column[which], true[:, None])[:, 0]
+        cells.true[which, k], cells.likelihoods[which, k] = true, likelihoods
+        cells.weights[which, k] = likelihoods / densities
+        return self.adopt(which[taken], k)

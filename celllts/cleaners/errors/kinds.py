@@ -6,249 +6,245 @@
 __all__ = []
 
 # %% ../../../nbs/cleaners/errors/kinds.ipynb #40585b54
-from dataclasses import dataclass
-from functools import cached_property
-from typing import Any
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, ClassVar, Self
 
 import numpy as np
-from scipy.special import gammaln
 
-from celllts.cleaners.errors.codes import MOST_ATOMS, MOST_CODES, NINES
-from celllts.cleaners.errors.margins import GRID_TOLERANCE, HUGE, LARGEST, Margin, bent_value, unbent_value
-from celllts.core.arrays import Floats
-from celllts.core.kernels import kernel
-from celllts.method.conditional import invert
+from celllts.cleaners.errors.margins import Margins, among_values
+from celllts.cleaners.profile import CONVERSIONS, on_grid
+from celllts.core.arrays import Bools, Floats, Ints, selected
+from celllts.method.univariate_mcd import lower_median
 
-RIGHT, SIGN, OWN_FACTOR, SWAP, OTHER, CODED = 0, 1, 8, 9, 10, 11  # indices of the explanations
-DIVISORS = 1.0, -1.0, 10.0, 100.0, 1000.0, 0.1, 0.01, 0.001  # true value = recorded value / divisor
-KIND_NAMES = "right", "sign", *["factor"] * 7, "swap", "other", "code"
-N_KINDS = len(KIND_NAMES)
-LEAST_RATES = np.array(
-    [0, 1e-3, 5e-4, 5e-4, 1e-4, 5e-4, 5e-4, 1e-4, 0, 5e-4, 1.5e-3, 0]
-)  # lower bounds on the rates, because new rows can have errors even if the training rows have none
+if TYPE_CHECKING:
+    from celllts.cleaners.errors.explanations import Search
+    from celllts.cleaners.errors.repairs import Posterior
 
 # %% ../../../nbs/cleaners/errors/kinds.ipynb #0aabec65
-NINES_RATE = 1e-4  # the rate of each code such as -999 that does not occur in the training rows
+@dataclass(frozen=True, eq=False)
+class Kind:
+    least_rate: float = 5e-4  # new rows can have errors even if the training rows have none
+    rates: Floats = field(default_factory=lambda: np.empty(0), kw_only=True)  # one for each column
+
+    name: ClassVar[str]
+    mistake: ClassVar[bool] = True  # whether it strikes cells by accident, which a code does not
+    slip: ClassVar[bool] = True  # whether the true value follows from the cell's own recorded value
+    exact: ClassVar[bool] = True  # whether that gives its last digit too
+
+    def true_values(self, x: Floats, j: Ints) -> Floats | float:
+        "NaN where this kind leaves no trace of the true value."
+        return np.nan
+
+    def stretch(self, x: Floats, j: Ints) -> Floats | float:
+        "The size of the derivative of the recorded value with respect to the true one."
+        return 1.0
+
+    def weights(self, x: Floats, j: Ints, margins: Margins) -> Floats:
+        "The rate. Where the true value is lost, the rate times the density of the standardized `x`."
+        return self.rates[j]
+
+    def parameters(self, x: Floats, j: Ints, partners: Ints) -> Floats | float:
+        "What the user is told beside the name."
+        return np.nan
+
+    def reconsider(self, search: "Search") -> Ints:
+        "A kind that involves several cells makes its offers once the search has ended. Return the rows that change."
+        return np.empty(0, np.intp)
+
+    def started(self, rates: Floats, X: Floats, margins: Margins) -> Self:
+        return replace(self, rates=rates)
+
+    def learned(self, rates: Floats, verdict: "Posterior") -> Self:
+        "`rates` have been estimated from the `verdict` on the training rows."
+        return replace(self, rates=rates)
+
+# %% ../../../nbs/cleaners/errors/kinds.ipynb #345335fb
+WRONG_SIDE = 0.003  # the weight of a true value below 0, in a column that has shown none
 
 
-def all_codes(margin: Margin) -> list[float]:
-    "The codes that were detected in this column, followed by the common codes such as -999."
-    return margin.codes + [code for code in NINES if code not in margin.codes + margin.atoms]
+class Right(Kind):
+    name, mistake, slip = "right", False, False
+
+    def true_values(self, x: Floats, j: Ints) -> Floats:
+        return x
+
+    def weights(self, x: Floats, j: Ints, margins: Margins) -> Floats:
+        return self.rates[j] * np.where(x < margins.least[j], WRONG_SIDE, 1)
 
 
-@dataclass(frozen=True)
-class ErrorModel:
-    "The distribution of a table's true values, and the rates of its errors."
+class Sign(Kind):
+    name = "sign"
 
-    margins: list[Margin]
-    effects: Floats  # the coefficients of the transformed columns on the categorical and trusted terms D
-    S: Floats  # the covariance of the transformed columns, given D
-    tails: Floats  # for each column: the scale below the mean, that above it, and the degrees of freedom
-    row_freedom: float  # degrees of freedom: the fewer, the more an extreme row inflates the variance of its cells
-    rates: Floats  # for each column and kind
-    factors: Floats  # the factor that was estimated for each column, or 1 if there is none
-    code_rates: list[list[float]]  # for each column, in the order of `all_codes`
-    width: float  # the Cauchy scale of the errors of no known kind, in robust standard deviations
-
-    @property
-    def location(self) -> Floats:
-        return self.columns["location"]
-
-    @property
-    def scale(self) -> Floats:
-        return self.columns["scale"]
-
-    @cached_property
-    def precision(self) -> Floats:
-        return invert(self.S)
-
-    @cached_property
-    def columns(self) -> np.ndarray:
-        "The parameters as one record per column, in the form that the compiled functions read."
-        return column_records(self)
-
-# %% ../../../nbs/cleaners/errors/kinds.ipynb #3a6ce88b
-CODE_WIDTH = 1e-3  # a code's probability is spread over at least this many robust standard deviations
-NEAR_CEILING = 0.8  # a column that comes this close to 1 or 100, without exceeding it, is taken for a proportion
-FREQUENT_SLIPS = 0.03  # above this rate of signs and factors, even a cell that fits well may be one of them
-CLOSE_FIT, FAIR_FIT = 0.5, 2.0  # smaller residuals are accepted at once; the first applies if slips are frequent
-FROM_MARGIN = (
-    "location",
-    "scale",
-    "step",
-    "off_grid",
-    "low",
-    "high",
-    "origin",
-    "knee",
-    "power",
-    "centre",
-    "unit",
-    "rest",
-)
-DERIVED = (
-    "least",
-    "most",
-    "span",
-    "z_low",
-    "z_high",
-    "below",
-    "above",
-    "freedom",
-    "height",
-    "variance",
-    "cutoff",
-    "width",
-)
-COLUMN_RECORD = np.dtype(
-    [
-        *[(name, float) for name in FROM_MARGIN + DERIVED],
-        *[(name, np.intp) for name in ("n_atoms", "n_codes")],
-        *[(name, float, MOST_CODES + len(NINES)) for name in ("codes", "code_densities")],
-        ("atoms", float, MOST_ATOMS),
-        ("divisors", float, SWAP),
-        ("rates", float, N_KINDS),
-    ]
-)
+    def true_values(self, x: Floats, j: Ints) -> Floats:
+        return -x
 
 
-def t_height(freedom: Floats | float) -> Any:
-    "The density of Student's t at 0."
-    return np.exp(gammaln((freedom + 1) / 2) - gammaln(freedom / 2)) / np.sqrt(np.pi * freedom)
+@dataclass(frozen=True, eq=False)
+class DecimalPoint(Kind):
+    factor: float = 10.0
+    name = "factor"
 
+    def true_values(self, x: Floats, j: Ints) -> Floats:
+        return x / self.factor
 
-def _describe_margin(record: Any, margin: Margin, code_rates: list[float]) -> None:
-    for name in FROM_MARGIN:
-        record[name] = getattr(margin, name)
-    record["z_low"], record["z_high"] = margin.forward(np.array([margin.low, margin.high]))
-    ceilings = [top for top in (1, 100) if margin.unsigned and NEAR_CEILING * top < margin.high <= top]
-    record["least"] = 0 if margin.unsigned else -LARGEST
-    record["most"] = min(ceilings, default=LARGEST)
-    record["span"] = min(max(margin.high - margin.low, margin.scale), LARGEST)
-    record["n_atoms"] = len(margin.atoms)
-    record["atoms"][: len(margin.atoms)] = margin.atoms
-    record["n_codes"] = len(code_rates)
-    record["codes"][: len(code_rates)] = all_codes(margin)
-    record["code_densities"][: len(code_rates)] = np.divide(code_rates, max(margin.step / margin.scale, CODE_WIDTH))
+    def stretch(self, x: Floats, j: Ints) -> float:
+        return self.factor
 
+    def parameters(self, x: Floats, j: Ints, partners: Ints) -> float:
+        return self.factor
 
-def column_records(model: ErrorModel) -> np.ndarray:
-    records = np.zeros(len(model.margins), COLUMN_RECORD)
-    for j, margin in enumerate(model.margins):
-        _describe_margin(records[j], margin, model.code_rates[j])
-    records["below"], records["above"], records["freedom"] = model.tails.T
-    records["height"] = t_height(records["freedom"])
-    records["variance"] = model.S.diagonal()
-    records["rates"] = model.rates
-    records["width"] = model.width
-    records["divisors"][:, :OWN_FACTOR] = DIVISORS
-    records["divisors"][:, OWN_FACTOR] = model.factors
-    records["cutoff"] = np.where(model.rates[:, SIGN:SWAP].sum(axis=1) > FREQUENT_SLIPS, CLOSE_FIT, FAIR_FIT)
-    return records
-
-# %% ../../../nbs/cleaners/errors/kinds.ipynb #69836439
-RANGE_DECAY = 2.0  # beyond the observed range, the log density falls by this much per width of the range
-REPAIR_MARGIN = 0.25  # a repair may lie beyond the observed range by at most this fraction of its width
-RAW_RANGES = 10.0  # a logarithm hides extreme values, so this many untransformed widths also count as one width
+# %% ../../../nbs/cleaners/errors/kinds.ipynb #894535d4
 OTHER_WIDTH = 4.0  # the default scale of the Cauchy density of other errors, in robust standard deviations
 OTHER_OFF_GRID = 0.05  # the weight of an other error with more digits than its column has
-LEAST_DENSITY = 1e-100  # smaller densities are set to 0, because arithmetic on subnormal numbers is slow
+CODE_WIDTH = 1e-3  # a code's probability is spread over at least this many robust standard deviations
 
 
-@kernel
-def to_normal(column: Any, x: float) -> tuple[float, float]:
-    "The transformed value of `x`, and the derivative of the transformation with respect to the standardized `x`."
-    t, slope = bent_value(min(max((x - column.origin) / column.knee, -HUGE), HUGE), column.power)
-    return (t - column.centre) / column.unit, slope * (column.scale / column.knee) / column.unit
+@dataclass(frozen=True, eq=False)
+class Other(Kind):
+    width: float = OTHER_WIDTH
+    name, slip, exact = "other", False, False
+
+    def weights(self, x: Floats, j: Ints, margins: Margins) -> Floats:
+        squares, usual = margins.standardize(x, j) ** 2, np.minimum(self.rates[j], self.least_rate)
+        density = usual * OTHER_WIDTH / (OTHER_WIDTH**2 + squares)
+        density += (self.rates[j] - usual) * self.width / (self.width**2 + squares)
+        digits = np.where(on_grid(x, margins.step[j]), 1, np.maximum(OTHER_OFF_GRID, margins.off_grid[j]))
+        return density / np.pi * digits
+
+    def learned(self, rates: Floats, verdict: "Posterior") -> Self:
+        cells = selected(verdict.cells, verdict.chance(self.name) > 0.5)
+        sizes = abs(verdict.cleaner.margins.standardize(cells.x, cells.column))
+        return replace(self, rates=rates, width=max(lower_median(sizes), OTHER_WIDTH))
 
 
-@kernel
-def from_normal(column: Any, z: float) -> float:
-    "Invert the transformation. The result lies in the support and, for a nonlinear map, in the observed range."
-    if column.power != 1:
-        z = min(max(z, column.z_low), column.z_high)
-    x = column.origin + column.knee * unbent_value(column.centre + column.unit * z, column.power)
-    return min(max(x, column.least), column.most)
+@dataclass(frozen=True, eq=False)
+class Code(Kind):
+    code_rates: Floats = field(default_factory=lambda: np.empty((0, 0)))  # in the order of the margins' `all_codes`
+    name, mistake, slip, exact = "code", False, False, False
+
+    def weights(self, x: Floats, j: Ints, margins: Margins) -> Floats:
+        rates = (self.code_rates[j] * (margins.all_codes[j] == x[:, None])).sum(axis=1)
+        return rates / np.maximum(margins.step / margins.scale, CODE_WIDTH)[j]
+
+    def parameters(self, x: Floats, j: Ints, partners: Ints) -> Floats:
+        return x
+
+    def counted(self, x: Floats, j: Ints, shares: Floats, margins: Margins) -> Self:
+        "With the rates that result if each of these cells adds its share to the code that it holds."
+        rates = np.zeros(margins.all_codes.shape)
+        cells, places = np.nonzero(margins.all_codes[j] == x[:, None])
+        np.add.at(rates, (j[cells], places), shares[cells])
+        return replace(self, rates=rates.sum(axis=1), code_rates=np.maximum(rates, self.least_rate))
+
+    def started(self, rates: Floats, X: Floats, margins: Margins) -> Self:
+        i, j = np.nonzero(among_values(X, margins.codes))
+        return self.counted(X[i, j], j, np.full(len(i), 1 / len(X)), margins)
+
+    def learned(self, rates: Floats, verdict: "Posterior") -> Self:
+        shares = verdict.chance(self.name) / len(verdict.X)
+        return self.counted(verdict.cells.x, verdict.cells.column, shares, verdict.cleaner.margins)
+
+# %% ../../../nbs/cleaners/errors/kinds.ipynb #3a6ce88b
+DECIMAL_FACTORS = 10.0, 100.0, 1000.0, 0.1, 0.01, 0.001
+FACTOR_GAIN = 12.0  # in log likelihood, and far more than the best of about fifty candidates gains by chance
+FREE_FACTOR_COST = 4.0  # a factor that was fitted to the cells must beat a known one by this much
+FEWEST_FACTOR_CELLS = 3
+LEAST_FACTOR, MOST_FACTOR = 1.5, 1e9  # or their inverses
+RATE_STEPS = 3
 
 
-@kernel
-def is_on_grid(column: Any, x: float) -> bool:
-    steps = x / column.step if column.step else 0.0
-    return abs(steps - np.rint(steps)) <= GRID_TOLERANCE * abs(steps)
+def candidate_factors(x: Floats, expected: Floats) -> list[tuple[float, float]]:
+    "Factors to try for the wrong values `x`, each with its cost."
+    with np.errstate(all="ignore"):
+        ratios = x / expected
+        ratios = ratios[abs(np.log(ratios)) < np.log(MOST_FACTOR)]
+    if len(ratios) <= FEWEST_FACTOR_CELLS:
+        return []
+    fitted = [float(f"{ratio:.3g}") for ratio in np.quantile(ratios, [0.25, 0.5, 0.75])]
+    large = np.r_[CONVERSIONS, 1e4, 1e6]
+    known = [(float(factor), 0.0) for factor in np.r_[DECIMAL_FACTORS, large, 1 / large]]
+    return known + [(factor, FREE_FACTOR_COST) for factor in fitted if max(factor, 1 / factor) >= LEAST_FACTOR]
 
 
-@kernel
-def is_atom(column: Any, x: float) -> bool:
-    found = False
-    for k in range(column.n_atoms):
-        found |= abs(x - column.atoms[k]) <= GRID_TOLERANCE * min(abs(x), column.scale)
-    return found
+@dataclass(frozen=True, eq=False)
+class OwnFactor(Kind):
+    factors: Floats = field(default_factory=lambda: np.empty(0))  # 1 for a column that has none
+    name, exact = "factor", False
+
+    def true_values(self, x: Floats, j: Ints) -> Floats:
+        return x / self.factors[j]
+
+    def stretch(self, x: Floats, j: Ints) -> Floats:
+        return self.factors[j]
+
+    def parameters(self, x: Floats, j: Ints, partners: Ints) -> Floats:
+        return self.factors[j]
+
+    def started(self, rates: Floats, X: Floats, margins: Margins) -> Self:
+        return replace(self, rates=rates, factors=np.ones(len(rates)))
+
+    def learned(self, rates: Floats, verdict: "Posterior") -> Self:
+        wrong = (verdict.chance_of_mistake > 0.5) & (verdict.cleaner.margins.least[verdict.cells.column] == 0)
+        rates, factors = np.zeros(len(rates)), np.ones(len(rates))
+        for j in np.flatnonzero(np.bincount(verdict.cells.column[wrong]) > FEWEST_FACTOR_CELLS):
+            rates[j], factors[j] = self.best_factor(verdict, wrong & (verdict.cells.column == j))
+        return replace(self, rates=rates, factors=factors)
+
+    @np.errstate(over="ignore")
+    def best_factor(self, verdict: "Posterior", wrong: Bools) -> tuple[float, float]:
+        "The rate and the factor that best explain the `wrong` cells of one column; 0 and 1 if none does."
+        cells, n = selected(verdict.cells, wrong), len(verdict.X)
+        if not (candidates := candidate_factors(cells.x, verdict.guesses(cells.row, cells.column))):
+            return 0.0, 1.0
+        factors, costs = np.transpose(candidates)
+        decimal = np.isin(factors, DECIMAL_FACTORS)
+        odds = verdict.search.likelihoods(cells, cells.x[:, None] / factors, factors, exact=decimal).T
+        odds /= cells.likelihoods[:, [kind is not self for kind in verdict.cleaner.kinds]].sum(axis=1)
+        rates = np.full((len(factors), 1), len(cells.x) / n)
+        for _ in range(RATE_STEPS):
+            rates = (rates * odds / (1 + rates * odds)).sum(axis=1, keepdims=True) / n
+        gains = np.log1p(rates * odds).sum(axis=1) - n * rates[:, 0] - costs
+        best = gains.argmax()
+        found = gains[best] > FACTOR_GAIN and not decimal[best] and n * rates[best, 0] > FEWEST_FACTOR_CELLS
+        return (rates[best, 0], factors[best]) if found else (0.0, 1.0)
+
+# %% ../../../nbs/cleaners/errors/kinds.ipynb #cda53039
+LEAST_SWAP_ODDS, MOST_SWAP_ODDS = 0.01, 1e12  # smaller odds are ignored, and larger odds are capped
 
 
-@kernel
-def code_density(column: Any, x: float) -> float:
-    density = 0.0
-    for k in range(column.n_codes):
-        density += column.code_densities[k] if x == column.codes[k] else 0.0
-    return density
+class Swap(Kind):
+    name, slip = "swap", False
 
+    def weights(self, x: Floats, j: Ints, margins: Margins) -> Floats:
+        return np.zeros(len(x))  # until `reconsider` has found a partner
 
-@kernel
-def other_density(column: Any, x: float) -> float:
-    "Rate times density for other errors. The minimum rate has the default width, and the rest the estimated one."
-    u = min(abs(x - column.location) / column.scale, HUGE)
-    usual = min(column.rates[OTHER], LEAST_RATES[OTHER])
-    density = usual * OTHER_WIDTH / (OTHER_WIDTH**2 + u * u)
-    density += (column.rates[OTHER] - usual) * column.width / (column.width**2 + u * u)
-    return density / np.pi * (1.0 if is_on_grid(column, x) else max(OTHER_OFF_GRID, column.off_grid))
+    def parameters(self, x: Floats, j: Ints, partners: Ints) -> Floats:
+        return partners.astype(float)
 
+    def reconsider(self, search: "Search") -> Ints:
+        cells, wrong = search.cells, search.mistaken()
+        row, total = cells.row[wrong], cells.likelihoods.sum(axis=1)
+        found = []
+        for distance in range(1, np.bincount(row).max(initial=0)):  # between two wrong cells of one row, in `wrong`
+            pairs = np.column_stack([wrong[:-distance], wrong[distance:]])[row[:-distance] == row[distance:]]
+            both, exchanged = selected(cells, pairs.ravel()), cells.x[pairs[:, ::-1].ravel()]
+            odds = (search.likelihoods(both, exchanged[:, None]).reshape(-1, 2) / total[pairs]).prod(axis=1)
+            odds *= self.rates[cells.column[pairs]].mean(axis=1) / (len(self.rates) - 1)
+            found.append((pairs[odds > LEAST_SWAP_ODDS], odds[odds > LEAST_SWAP_ODDS]))
+        if not found:
+            return np.empty(0, np.intp)
+        pairs, odds = map(np.concatenate, zip(*found, strict=True))
+        best = search.best_of_each_row(pairs[:, 0], odds)
+        own, others, odds = pairs[best].ravel(), pairs[best, ::-1].ravel(), odds[best].repeat(2)
+        cells.partner[own] = cells.column[others]
+        return search.offer(self, own, cells.x[others], np.minimum(odds, MOST_SWAP_ODDS) * total[own], odds > 1)
 
-@kernel
-def true_weight(column: Any, x: float, divisor: float, rounded: bool) -> tuple[float, float]:
-    "The transformed value of `x / divisor` and its weight. `rounded` allows for rounding after a change of units."
-    true = x / divisor
-    z, weight = to_normal(column, true)
-    beyond = max(z - column.z_high, column.z_low - z) / max(column.z_high - column.z_low, 1.0)
-    if beyond > 0:
-        beyond = max(beyond, max(true - column.high, column.low - true) / column.span / RAW_RANGES)
-        weight *= np.exp(-RANGE_DECAY * beyond) if RANGE_DECAY * beyond < -np.log(LEAST_DENSITY) else 0.0
-    if not is_atom(column, true):
-        weight *= column.rest
-    if column.step == 0:
-        weight /= abs(divisor)
-    elif not is_on_grid(column, true):
-        weight *= 1 / divisor if rounded and is_on_grid(column, x) else column.off_grid / max(abs(divisor), 1.0)
-    return z, weight
-
-
-@kernel
-def repair_weight(column: Any, x: float, divisor: float, rounded: bool) -> tuple[float, float]:
-    "Like `true_weight`, but the weight is 0 if the repaired value lies outside the support."
-    margin = REPAIR_MARGIN * column.span
-    if not max(column.least, column.low - margin) <= x / divisor <= min(column.most, column.high + margin):
-        return 0.0, 0.0
-    return true_weight(column, x, divisor, rounded)
-
-
-@kernel
-def tail_density(column: Any, deviation: float, spread: float) -> float:
-    "Student's t with a scale for each side."
-    inverse = 1 / (spread * (column.above if deviation > 0 else column.below))
-    base = column.freedom / (column.freedom + (deviation * inverse) ** 2)
-    exponent = 1.0
-    while 2 * exponent < column.freedom and base > LEAST_DENSITY:
-        base *= base
-        exponent *= 2
-    return column.height * inverse * base if base > LEAST_DENSITY else 0.0
-
-
-@kernel
-def factor_densities(column: Any, x: Floats, means: Floats, spreads: Floats, divisor: float, rounded: bool) -> Floats:
-    "The likelihood of one divisor, for several cells of a column."
-    densities = np.empty(len(x))
-    for i in range(len(x)):
-        z, weight = (
-            true_weight(column, x[i], 1.0, False) if divisor == 1 else repair_weight(column, x[i], divisor, rounded)
-        )
-        densities[i] = weight * tail_density(column, z - means[i], spreads[i])
-    return densities
+# %% ../../../nbs/cleaners/errors/kinds.ipynb #73ddbb68
+KINDS: list[Kind] = [
+    Sign(1e-3),
+    *(DecimalPoint(1e-4 if factor in (1000, 0.001) else 5e-4, factor) for factor in DECIMAL_FACTORS),
+    OwnFactor(0.0),
+    Swap(5e-4),
+    Other(1.5e-3),
+    Code(1e-4),
+]
