@@ -229,11 +229,9 @@ def fit_command(table: str, **flags: Any) -> None:
       celllts fit wages.csv --formula "np.log(wage) ~ education + experience + I(experience**2)" --repair --summary
     """
     if (flags["target"] is None) == (flags["formula"] is None):
-        raise click.UsageError("Give either --target or --formula.", click.get_current_context())
+        raise click.UsageError("Give either --target or --formula.")
     if len(chosen := [f"--{name}" for name in ("repair", "adaptive", "sparse") if flags[name]]) > 1:
-        raise click.UsageError(
-            f"{chosen[0]} and {chosen[1]} are two estimators; choose one.", click.get_current_context()
-        )
+        raise click.UsageError(f"{chosen[0]} and {chosen[1]} are two estimators; choose one.")
     with loading_libraries():
         from celllts.cli.fit import Choice, run_fit
 

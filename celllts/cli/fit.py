@@ -17,7 +17,6 @@ from celllts.cli.console import Console, at_terminal, open_console
 from celllts.cli.results import Results, account_as_json, account_as_text
 from celllts.cli.sources import (
     check_spellings,
-    declared_codes,
     find_column,
     find_columns,
     gather,
@@ -127,9 +126,7 @@ def read_for_fit(table: str, reader: dict[str, Any], choice: Choice, sparse: boo
     for name in [] if choice.named() else data[names].select_dtypes("number"):
         if data[name].iloc[0] in (0, 1) and (np.diff(data[name]) == 1).all():
             out.warn(f"Column {name!r} counts the rows. If it is no regressor, name it in --id or --exclude.")
-    codes = {
-        name: own for name, own in declared_codes(reader.get("missing", ()), first.columns).items() if name in used
-    }
+    codes = {name: list(column.codes) for name, column in first.columns.items() if column.codes and name in used}
     return Given(data[used], names, {flag: data[name] for flag, name in aside.items()}, codes)
 
 
@@ -152,23 +149,6 @@ def resamples_for_report(n_rows: int, n_columns: int) -> int:
     return int(np.clip(10 * (2_000_000 // work), 20, 200))
 
 # %% ../../nbs/cli/fit.ipynb #a62b40be
-def render_report(results: Results, table: str) -> str:
-    from celllts.cli.report import report_page  # only a report needs matplotlib
-
-    return report_page(results, source_name(table))
-
-
-def write_files(results: Results, page: str, model_file: str | None, report: str | None, suspects: str | None) -> None:
-    if model_file:
-        results.model.id_column_ = None if results.ids is None else results.ids.name
-        results.model.set_params(n_jobs=None, verbose=False).save(model_file)
-    if report:
-        with atomic_write(report) as file:
-            file.write(page)
-    if suspects:
-        write_csv([results.named(results.cells)], suspects, separator_for(suspects))
-
-# %% ../../nbs/cli/fit.ipynb #3f492126
 def run_fit(
     table: str,
     reader: dict[str, Any],
@@ -206,8 +186,18 @@ def run_fit(
             of_rows = {"sample_weight": results.weights, "clusters": given.aside.get("--clusters")}
             results.summary = results.model.summary(results.X, results.y, n_resamples=resamples, **of_rows)
         results.warnings = list(out.said.values())
-        page = render_report(results, table) if report else ""
+        if report:
+            from celllts.cli.report import report_page  # only a report needs matplotlib
+
+            page = report_page(results, source_name(table))
         results.summary = results.summary if summary else None
         text = (account_as_json if json else account_as_text)(results, top)
-        write_files(results, page, model_file, report, suspects)
+        if model_file:
+            results.model.id_column_ = None if results.ids is None else results.ids.name
+            results.model.set_params(n_jobs=None, verbose=False).save(model_file)
+        if report:
+            with atomic_write(report) as file:
+                file.write(page)
+        if suspects:
+            write_csv([results.named(results.cells)], suspects, separator_for(suspects))
     return text

@@ -53,10 +53,9 @@ def as_fitted(chunk: FileTable, column: Column) -> pd.Series:
     return pd.to_timedelta(values) if column.kind == "duration" else values
 
 # %% ../../nbs/cli/predict.ipynb #92d3f4e6
-def check_columns(needed: list[str], present: list[str]) -> None:
-    if missing := [name for name in needed if name not in present]:
-        hint = nearest(missing[0], present, likely=[name for name in present if name not in needed])
-        raise ValueError(f"The model needs {listed(missing)}, which the table lacks. {hint}")
+def needed_columns(model: Any) -> dict[str, str]:
+    "The kind of each column that `model` needs, by its name in a file."
+    return {plain_name(c.name): c.kind for c in model.fitted_state.columns if c.name not in model.left_out_}
 
 
 def model_table(chunk: FileTable, model: Any) -> pd.DataFrame:
@@ -72,8 +71,8 @@ def model_table(chunk: FileTable, model: Any) -> pd.DataFrame:
 def fitted_as_fractions(chunk: FileTable, model: Any) -> list[str]:
     "The columns in percent that `model` knows as fractions."
     names, found = list(map(plain_name, model.roles_)), []
-    for name in reading_for(model)[1]["numeric"]:
-        if "%" in "".join(chunk.columns[name].unit or ()):
+    for name, kind in needed_columns(model).items():
+        if kind == "number" and "%" in "".join(chunk.columns[name].unit or ()):
             X, j = model_table(chunk, model), names.index(name)
             as_it_is = model.flag(X).iloc[:, j].sum()
             X.isetitem(j, X.iloc[:, j] / 100)
@@ -92,7 +91,7 @@ def marked_names(marks: Bools, names: np.ndarray) -> np.ndarray:
 
 def identifiers(chunk: FileTable, id_column: str, model: Any) -> np.ndarray:
     "The cells of `id_column` as they were typed, which is how the reader leaves a column that the model does not need."
-    typed = chunk.typed if id_column in reading_for(model)[0] else chunk.data
+    typed = chunk.typed if id_column in needed_columns(model) else chunk.data
     return np.array(list(map(str.strip, typed[id_column].tolist())), dtype=object)
 
 
@@ -117,14 +116,6 @@ PREDICT_WORDING: Wording = {
     ManyRepairs: {"remedy": "If these values are right, fit again with the column in --trust."},
 }
 
-
-def reading_for(model: Any) -> tuple[list[str], dict[str, Any]]:
-    "The columns that `model` needs, and the options that read them as it expects."
-    kinds = {plain_name(c.name): c.kind for c in model.fitted_state.columns if c.name not in model.left_out_}
-    text = [name for name, kind in kinds.items() if kind in ("category", "duration")]
-    numeric = [name for name, kind in kinds.items() if kind == "number"]
-    return list(kinds), {"text": text, "numeric": numeric, "needed": kinds.__contains__}
-
 # %% ../../nbs/cli/predict.ipynb #0d8a8d05
 def run_predict(
     model_file: str,
@@ -146,15 +137,19 @@ def run_predict(
             raise ValueError(
                 f"'{model_file}' holds a {type(model).__name__}, which makes no predictions. Use 'celllts fit'."
             )
-        needed, options = reading_for(model)
-        options["named"] = mentioned(id_column or model.id_column_) | set(needed)
-        codes = [(plain_name(name), own) for name, own in model.fitted_state.codes.items()]
-        own_codes = [f"{name}={code}" for name, own in codes for code in own if name in needed]
-        options["missing"] = (*reader.get("missing", ()), *own_codes)
-        first, chunks = open_chunks(
-            table, out, "predicting", keep_empty=True, first_cells=BATCH_CELLS, **reader | options
-        )
-        check_columns(needed, list(first.columns))
+        needed, codes = needed_columns(model), model.fitted_state.codes
+        own_codes = [f"{plain_name(at)}={code}" for at in codes for code in codes[at] if plain_name(at) in needed]
+        options: dict[str, Any] = reader | {
+            "text": [name for name, kind in needed.items() if kind in ("category", "duration")],
+            "numeric": [name for name, kind in needed.items() if kind == "number"],
+            "needed": needed.__contains__,
+            "named": mentioned(id_column or model.id_column_) | set(needed),
+            "missing": (*reader.get("missing", ()), *own_codes),
+        }
+        first, chunks = open_chunks(table, out, "predicting", keep_empty=True, first_cells=BATCH_CELLS, **options)
+        if absent := [name for name in needed if name not in first.columns]:
+            hint = nearest(absent[0], first.columns, likely=[name for name in first.columns if name not in needed])
+            raise ValueError(f"The model needs {listed(absent)}, which the table lacks. {hint}")
         key = find_column(id_column, first.columns, "--id") if id_column else plain_name(model.id_column_ or "")
         if key and key not in first.columns:
             out.warn(f"The table lacks the identifier {key!r}, so its rows are numbered. --id names another.")

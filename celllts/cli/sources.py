@@ -51,13 +51,6 @@ def find_columns(values: Sequence[str], columns: Collection[str], flag: str) -> 
     names = chain.from_iterable([value] if plain_name(value) in columns else value.split(",") for value in values)
     return list(dict.fromkeys(find_column(name, columns, flag) for name in names if name.strip()))
 
-# %% ../../nbs/cli/sources.ipynb #d6f874b6
-def declared_codes(missing: Iterable[str], columns: Collection[str]) -> dict[str, list[str]]:
-    "For each of `columns` that has any, the codes that mean a gap, as they were typed."
-    pairs = [(at and find_column(at, columns, "--missing"), code) for at, code in split_codes(missing, columns)]
-    codes = {name: [code for at, code in pairs if at in ("", name)] for name in columns}
-    return {name: found for name, found in codes.items() if found}
-
 # %% ../../nbs/cli/sources.ipynb #a73c99e1
 def check_spellings(data: pd.DataFrame, out: Console) -> None:
     "Warn of levels that differ only in case, spacing, the width of their letters or a last full stop."
@@ -91,7 +84,9 @@ def open_chunks(
 
     stream = chunks()
     first = next(stream)
-    declared_codes(options.get("missing", ()), first.columns)  # refuses a column that the table lacks
+    for name, _ in split_codes(options.get("missing", ()), first.columns):
+        if name:
+            find_column(name, first.columns, "--missing")  # refuses a column that the table lacks
     return first, chain([first], stream)
 
 

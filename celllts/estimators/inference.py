@@ -74,16 +74,13 @@ def uncertainty_of(recipe: Recipe, state: State, rows: Sample, n_resamples: int)
     design, fit = state.design, state.fit
     replicates = bootstrap(recipe, design, fit, rows, state.seed, n_resamples)
     errors = np.where(open_coefficients(state, rows.answered().X), np.nan, standard_errors(design, fit, replicates))
-    coef, own = (
-        pd.Series(coefficients(design, fit), ["intercept", *state.term_names()]),
-        slice(0 if design.intercept else 1, None),
-    )
+    coef = pd.Series(coefficients(design, fit), ["intercept", *state.term_names()])
+    if not design.intercept:
+        coef, errors, replicates = coef.iloc[1:], errors[1:], replicates[:, 1:]
     n_clusters = answered_clusters(rows)
     freedom = fit.regression.band.freedom if n_clusters is None else max(n_clusters - 1, 1)
-    spread = errors[own], replicate_correlations(replicates[:, own]), replicates[:, own]
-    return Uncertainty(
-        coef.iloc[own], *spread, freedom, coefficient_groups(state), n_clusters, rows.weights is not None
-    )
+    correlation, groups = replicate_correlations(replicates), coefficient_groups(state)
+    return Uncertainty(coef, errors, correlation, replicates, freedom, groups, n_clusters, rows.weights is not None)
 
 # %% ../../nbs/estimators/inference.ipynb #a8d30e0f
 @dataclass(frozen=True)
@@ -146,10 +143,8 @@ def constraints_in(text: str, uncertainty: Uncertainty) -> tuple[Floats, Floats]
 def wald(uncertainty: Uncertainty, hypotheses: list[str]) -> WaldTest:
     A, c = map(np.concatenate, zip(*(constraints_in(text, uncertainty) for text in hypotheses), strict=True))
     covariance, distance = uncertainty.of_combinations(A), A @ uncertainty.coef.to_numpy() - c
-    errors, (resamples, clusters) = (
-        np.sqrt(covariance.diagonal()),
-        (len(uncertainty.replicates), uncertainty.n_clusters),
-    )
+    errors = np.sqrt(covariance.diagonal())
+    resamples, clusters = len(uncertainty.replicates), uncertainty.n_clusters
     if not (errors > 0).all():
         raise ValueError(
             f"The hypothesis {listed(hypotheses)} holds a constraint on no term, or on one that was left out."

@@ -179,7 +179,10 @@ class RobustPowerTransformer(OneToOneFeatureMixin, TransformerMixin, BaseEstimat
         with warnings.catch_warnings():  # `transform` itself returns an array without names
             warnings.filterwarnings("ignore", "X does not have valid feature names")
             values = checked_numbers(self, X, reset=False, positive=False)
-        warn_beyond_bounds(self, values)
+        for j, (fit, column) in enumerate(zip(self.fits_, values.T, strict=True)):
+            low, high = fit.bounds
+            if count := np.sum(np.isfinite(column) & ((column <= low) | (column >= high))):
+                warn(BeyondBounds(column=column_name(self, j), low=low, high=high, count=count))
         return np.column_stack([fit.inverse(column) for fit, column in zip(self.fits_, values.T, strict=True)])
 
     def __sklearn_tags__(self) -> Tags:
@@ -194,11 +197,3 @@ class BeyondBounds(Notice, DataWarning):
         "outside. They come back as the limit: infinite, or 0 for Box-Cox."
     )
     remedy = "Clip them first if you need ordinary values."
-
-
-def warn_beyond_bounds(model: Any, values: Floats) -> None:
-    "Warn for each column with finite values that no input is transformed to."
-    for j, (fit, column) in enumerate(zip(model.fits_, values.T, strict=True)):
-        low, high = fit.bounds
-        if count := np.sum(np.isfinite(column) & ((column <= low) | (column >= high))):
-            warn(BeyondBounds(column=column_name(model, j), low=low, high=high, count=count))

@@ -195,15 +195,8 @@ class Summary:
             The table, with a line of facts about the fit below it.
         """
         head, *body = (" & ".join(row) + r" \\" for row in self._rows(_for_latex))
-        table = [
-            rf"\begin{{tabular}}{{l{'r' * len(self._head())}}}",
-            r"\hline",
-            head,
-            r"\hline",
-            *body,
-            r"\hline",
-            r"\end{tabular}",
-        ]
+        columns = "l" + "r" * len(self._head())
+        table = [rf"\begin{{tabular}}{{{columns}}}", r"\hline", head, r"\hline", *body, r"\hline", r"\end{tabular}"]
         return "\n".join([*table, "", rf"{{\footnotesize {_for_latex(self._note())}}}", ""])
 
     def _facts(self) -> dict[str, str]:

@@ -93,8 +93,15 @@ def outside_seconds(name: str, X: Floats, y: Floats) -> float:
     return np.nan if done.returncode else float(done.stdout.split()[-1])
 
 # %% ../../nbs/studies/benchmarks.ipynb #b80cbcbd
-def _versus(work: str, ours: Callable[[], Any], peer: str, theirs: float) -> Task:
-    return {"work": work, "seconds": seconds(ours), "peer": peer, "peer_seconds": theirs}
+def _versus(work: str, ours: float, peer: str, theirs: float) -> Task:
+    return {"work": work, "seconds": ours, "peer": peer, "peer_seconds": theirs}
+
+
+def _papers_tables() -> Iterator[tuple[str, Floats, Floats]]:
+    "Three tables of the paper's simulation for each covariance, with their names."
+    for covariance in ("A09", "ALYZ"):
+        for replication in range(3):
+            yield f"400 by 20, {covariance}", *Scenario(covariance=covariance).draw(replication)[:2]
 
 
 def _fits(name: str, X: Any, y: Any) -> Iterator[Task]:
@@ -102,69 +109,61 @@ def _fits(name: str, X: Any, y: Any) -> Iterator[Task]:
     peer = partial(MinCovDet(random_state=0).fit, filled)
     works = [peer, one_blas_thread()(peer), *(partial(M(n_jobs=-1).fit, X, y) for M in (CellLTS, AdaptiveCellLTS))]
     *theirs, paper, adaptive = np.median([[once(work) for work in works] for _ in range(7)], axis=0).tolist()
-    yield {"work": f"CellLTS.fit, {name}", "seconds": paper, "peer": "MinCovDet", "peer_seconds": min(theirs)}
-    yield {"work": f"Adaptive fit, {name}", "seconds": adaptive, "peer": "CellLTS", "peer_seconds": paper}
+    yield _versus(f"CellLTS.fit, {name}", paper, "MinCovDet", min(theirs))
+    yield _versus(f"Adaptive fit, {name}", adaptive, "CellLTS", paper)
 
 
 def small() -> Iterator[Task]:
-    for covariance in ("A09", "ALYZ"):
-        for replication in range(3):
-            yield from _fits(f"400 by 20, {covariance}", *Scenario(covariance=covariance).draw(replication)[:2])
-    yield from _fits("US Cancer, 27 regressors", *all_regressors())
+    for name, X, y in [*_papers_tables(), ("US Cancer, 27 regressors", *all_regressors())]:
+        yield from _fits(name, X, y)
     A, y = Scenario(2000, 10, epsilon=0.1).draw(0)[:2]
     theirs = outside_seconds("robpy CellMCD", A, y)
-    yield _versus("CellMCD.fit, 2,000 by 10", lambda: CellMCD(n_jobs=-1).fit(A), "robpy CellMCD", theirs)
+    yield _versus("CellMCD.fit, 2,000 by 10", seconds(lambda: CellMCD(n_jobs=-1).fit(A)), "robpy CellMCD", theirs)
 
 
 def million() -> Iterator[Task]:
     trial = Scenario(1_000_000, 20, epsilon=0.05, gamma=8).draw(0)
     X, y, model = trial.X, trial.y, CellLTS(n_jobs=-1)
     lstsq = peer_seconds(lambda: np.linalg.lstsq(X, y))
-    row = _versus("CellLTS.fit, a million by 20", lambda: model.fit(X, y), "lstsq", lstsq)
+    row = _versus("CellLTS.fit, a million by 20", seconds(lambda: model.fit(X, y)), "lstsq", lstsq)
     yield {**row, "md": trial.md(model.coef_), "memory": peak_bytes(lambda: model.fit(X, y)) / X.nbytes}
-    yield _versus("predict, a million by 20", lambda: model.predict(X), "lstsq", lstsq)
+    yield _versus("predict, a million by 20", seconds(lambda: model.predict(X)), "lstsq", lstsq)
     ols = LinearRegression().fit(X[:100], y[:100])
     theirs = seconds(lambda: [ols.predict(row[None]) for row in X[:1000]])
-    yield _versus("predict, one row 1,000 times", lambda: [model.predict(row[None]) for row in X[:1000]], "OLS", theirs)
+    ours = seconds(lambda: [model.predict(row[None]) for row in X[:1000]])
+    yield _versus("predict, one row 1,000 times", ours, "OLS", theirs)
 
 
 def repair() -> Iterator[Task]:
-    for covariance in ("A09", "ALYZ"):
-        for replication in range(3):
-            X, y = Scenario(covariance=covariance).draw(replication)[:2]
-            works = [partial(M(n_jobs=-1).fit, X, y) for M in (RepairLTS, CellLTS)]
-            ours, paper = np.median([[once(work) for work in works] for _ in range(5)], axis=0).tolist()
-            yield {
-                "work": f"RepairLTS.fit, 400 by 20, {covariance}",
-                "seconds": ours,
-                "peer": "CellLTS",
-                "peer_seconds": paper,
-            }
+    for name, X, y in _papers_tables():
+        works = [partial(M(n_jobs=-1).fit, X, y) for M in (RepairLTS, CellLTS)]
+        ours, paper = np.median([[once(work) for work in works] for _ in range(5)], axis=0).tolist()
+        yield _versus(f"RepairLTS.fit, {name}", ours, "CellLTS", paper)
     X, y = Scenario(1_000_000, 20, epsilon=0.05, gamma=8).draw(0)[:2]
     model, lstsq = RepairLTS(n_jobs=-1), peer_seconds(lambda: np.linalg.lstsq(X, y))
-    yield _versus("RepairLTS.fit, a million by 20", lambda: model.fit(X, y), "lstsq", lstsq)
-    yield _versus("RepairLTS.predict, a million by 20", lambda: model.predict(X), "lstsq", lstsq)
+    yield _versus("RepairLTS.fit, a million by 20", seconds(lambda: model.fit(X, y)), "lstsq", lstsq)
+    yield _versus("RepairLTS.predict, a million by 20", seconds(lambda: model.predict(X)), "lstsq", lstsq)
 
 # %% ../../nbs/studies/benchmarks.ipynb #1b541230
 def table_with_levels(count: int) -> tuple[pd.DataFrame, Floats]:
     trial, rng = Scenario(20_000, 10, epsilon=0.05, gamma=6).draw(0), np.random.default_rng(0)
     level = rng.integers(count, size=20_000)
-    return pd.DataFrame(trial.X).add_prefix("x").assign(g=pd.Categorical(level)), trial.y + rng.normal(size=count)[
-        level
-    ]
+    X = pd.DataFrame(trial.X).add_prefix("x").assign(g=pd.Categorical(level))
+    return X, trial.y + rng.normal(size=count)[level]
 
 
 def width() -> Iterator[Task]:
     dense_fit, sparse_fit = CellLTS(n_jobs=-1).fit, SparseCellLTS(n_jobs=-1).fit
     X, y = Scenario(2500, 200, epsilon=0.05, gamma=6).draw(0)[:2]
     theirs = once(partial(MinCovDet(random_state=0).fit, X))
-    yield _versus("CellLTS.fit, 2,500 by 200", partial(dense_fit, X, y), "MinCovDet", theirs)
+    yield _versus("CellLTS.fit, 2,500 by 200", seconds(partial(dense_fit, X, y)), "MinCovDet", theirs)
     few, many = (partial(dense_fit, *table_with_levels(count)) for count in (100, 1000))
-    yield _versus("CellLTS.fit, 20,000 rows, 1,000 levels", many, "100 levels", seconds(few))
+    yield _versus("CellLTS.fit, 20,000 rows, 1,000 levels", seconds(many), "100 levels", seconds(few))
     tables = {p: wide_table(0.5, "5% of cells", 0, p)[:2] for p in (300, 500, 5000)}
     usual, narrower, wider = (partial(sparse_fit, *table) for table in tables.values())
-    yield _versus("SparseCellLTS.fit, 200 by 300", usual, "LassoCV", peer_seconds(partial(LassoCV().fit, *tables[300])))
-    row = _versus("SparseCellLTS.fit, 200 by 5,000", wider, "200 by 500", seconds(narrower))
+    theirs = peer_seconds(partial(LassoCV().fit, *tables[300]))
+    yield _versus("SparseCellLTS.fit, 200 by 300", seconds(usual), "LassoCV", theirs)
+    row = _versus("SparseCellLTS.fit, 200 by 5,000", seconds(wider), "200 by 500", seconds(narrower))
     yield {**row, "megabytes": peak_bytes(wider) / 1e6}
 
 

@@ -26,10 +26,8 @@ FUNCTIONS: dict[str, Callable[..., Any]] = {
 }
 LOGARITHMS = "log", "log2", "log10"
 LEARNING = "bs", "cr", "cc", "poly", "center", "scale", "standardize"  # formulaic's, which learn knots, means or norms
-CONTRASTS = {
-    **{f"contr.{name.lower()}": name for name in ("Treatment", "Sum", "Helmert", "Poly", "Diff")},
-    **{name: name for name in ("Treatment", "Sum", "Helmert", "Poly", "Diff")},
-}
+CONTRASTS = {name: name for name in ("Treatment", "Sum", "Helmert", "Poly", "Diff")}
+CONTRASTS |= {f"contr.{name.lower()}": name for name in CONTRASTS}  # as R spells them
 OPERATORS: dict[str, Callable[..., Any]] = {  # by their names in Python's syntax tree
     **{"Add": np.add, "Sub": np.subtract, "Mult": np.multiply, "Div": np.divide, "Pow": np.power},
     **{"FloorDiv": np.floor_divide, "Mod": np.mod, "USub": np.negative, "UAdd": np.positive},
@@ -87,19 +85,20 @@ def parse_expression(text: str) -> Any:
         except (ValueError, TypeError):
             refuse(node)
 
+    def keywords(node: ast.Call, read: Callable[[ast.expr], Any]) -> dict[str, Any]:
+        return {key.arg or "": read(key.value) for key in node.keywords}
+
     def call(node: ast.Call) -> Any:
         name = (_dotted(node.func) or "").removeprefix("np.").removeprefix("numpy.")
         if name not in (*FUNCTIONS, *LEARNING, *CONTRASTS, "C", "Q"):
             refuse(node.func)
         if name in FUNCTIONS:
             most = getattr(FUNCTIONS[name], "nin", 1 if name == "I" else 3)  # one more would be an array to write to
-            return (
-                refuse(node) if node.keywords or len(node.args) != most else Apply(name, list(map(walk, node.args)), {})
-            )
+            if node.keywords or len(node.args) != most:
+                refuse(node)
+            return Apply(name, list(map(walk, node.args)), {})
         if name in CONTRASTS:
-            return Apply(
-                name, list(map(constant, node.args)), {key.arg or "": constant(key.value) for key in node.keywords}
-            )
+            return Apply(name, list(map(constant, node.args)), keywords(node, constant))
         if not node.args or any((key.arg or "_").startswith("_") for key in node.keywords):
             refuse(node)
         if name == "Q":
@@ -107,9 +106,7 @@ def parse_expression(text: str) -> Any:
         first, setting = walk(node.args[0]), contrast if name == "C" else constant
         if name == "C" and not isinstance(first, Variable):
             refuse(node)
-        return Apply(
-            name, [first, *map(setting, node.args[1:])], {str(key.arg): setting(key.value) for key in node.keywords}
-        )
+        return Apply(name, [first, *map(setting, node.args[1:])], keywords(node, setting))
 
     def contrast(node: ast.expr) -> Any:
         if _dotted(node) in CONTRASTS:
