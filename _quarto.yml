@@ -134,8 +134,6 @@ website:
           - studies/real_data.ipynb
           - studies/coverage.ipynb
           - studies/real_intervals.ipynb
-          - studies/tests_and_clusters.ipynb
-          - studies/clean_tables.ipynb
           - studies/warned.ipynb
           - studies/wide.ipynb
           - guide/speed.ipynb
@@ -209,7 +207,6 @@ website:
               - plot/index.ipynb
               - plot/verdicts.ipynb
               - plot/diagnostics.ipynb
-              - plot/penalties.ipynb
               - plot/labels.ipynb
           - section: Files
             contents:
@@ -232,7 +229,6 @@ website:
               - cli/results.ipynb
               - cli/patterns.ipynb
               - cli/page.ipynb
-              - cli/report.ipynb
               - cli/predict.ipynb
               - cli/clean.ipynb
               - cli/identifiers.ipynb

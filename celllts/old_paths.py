@@ -15,7 +15,7 @@ from typing import Any
 
 # %% ../nbs/old_paths.ipynb #30117c5a
 MOVED = {
-    **{name: f"cli.{name}" for name in ("clean", "console", "demo", "fit", "predict", "report", "results", "sources")},
+    **{name: f"cli.{name}" for name in ("clean", "console", "demo", "fit", "predict", "results", "sources")},
     **{name: f"files.{name}" for name in ("grids", "model_files", "parsing", "reading", "writing")},
     **{name: f"estimators.{name}" for name in ("base", "loading", "regressor")},
     "advice": "estimators.parameters tables.checks",
@@ -30,14 +30,19 @@ MOVED = {
     "beyond.summary": "regression.bootstrap estimators.summary",
     "cellgrid": "plot.verdicts",
     "cleaning": "cli.examiner",
+    "cli.report": "cli.page",
     "columns": "tables.columns",
     "covariance": "estimators.cell_mcd",
     "inputs": "tables.inputs core.notices",
     "kernels": "core.arrays core.kernels core.threads",
     "method.algorithm": "method.steps",
     "method.estimator": "estimators.cell_lts",
+    "plot.penalties": "plot.diagnostics",
+    "report": "cli.page",
     "scales": "",
     "state": "tables.state",
+    "studies.clean_tables": "studies.warned",
+    "studies.tests_and_clusters": "studies.coverage",
     "transformer": "estimators.power_transformer",
 }
 RENAMED = {

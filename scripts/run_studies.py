@@ -3,14 +3,13 @@
 import sys
 from pathlib import Path
 
-from celllts.studies.coverage import prediction_coverage, slope_coverage
+from celllts.studies.coverage import prediction_coverage, slope_coverage, tests_and_clusters
 from celllts.studies.other_errors import missing, other_errors
 from celllts.studies.pairings import pairings
 from celllts.studies.real_data import real_data
 from celllts.studies.real_intervals import real_intervals
 from celllts.studies.repair_simulation import repair_simulation
 from celllts.studies.simulation import simulation
-from celllts.studies.tests_and_clusters import tests_and_clusters
 from celllts.studies.warned import warned
 from celllts.studies.wide import spectra, wide
 

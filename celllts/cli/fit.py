@@ -187,7 +187,7 @@ def run_fit(
             results.summary = results.model.summary(results.X, results.y, n_resamples=resamples, **of_rows)
         results.warnings = list(out.said.values())
         if report:
-            from celllts.cli.report import report_page  # only a report needs matplotlib
+            from celllts.cli.page import report_page  # only a report needs matplotlib
 
             page = report_page(results, source_name(table))
         results.summary = results.summary if summary else None

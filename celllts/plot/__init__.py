@@ -22,9 +22,9 @@ from matplotlib.textpath import text_to_path
 
 from celllts.core.arrays import Floats
 from celllts.plot.diagnostics import distributions as distributions  # offered here too
+from celllts.plot.diagnostics import penalty_path as penalty_path  # likewise
 from celllts.plot.diagnostics import residual_plot as residual_plot  # likewise
 from celllts.plot.labels import PLAIN, cell_text, centre_and_spread, short, visible_range
-from celllts.plot.penalties import penalty_path as penalty_path  # offered here too
 from celllts.plot.verdicts import (
     CLIP,
     Verdicts,

@@ -32,6 +32,7 @@ METHODS: dict[str, Callable[[], Any]] = {
     "Mean + OLS": lambda: make_pipeline(SimpleImputer(), LinearRegression()),
     "Iterative + OLS": lambda: make_pipeline(IterativeImputer(random_state=0), LinearRegression()),
 }
+REGRESSOR_NAMES = ["CellLTS", "Adaptive", "Repair"]
 COVARIANCES, DISTRIBUTIONS = ["A09", "ALYZ"], ["normal", "exponential", "lognormal"]
 
 
