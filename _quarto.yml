@@ -138,8 +138,6 @@ website:
           - studies/real_data.ipynb
           - studies/coverage.ipynb
           - studies/real_intervals.ipynb
-          - studies/tests_and_clusters.ipynb
-          - studies/clean_tables.ipynb
           - studies/warned.ipynb
           - studies/wide.ipynb
           - guide/speed.ipynb
@@ -213,7 +211,6 @@ website:
               - plot/index.ipynb
               - plot/verdicts.ipynb
               - plot/diagnostics.ipynb
-              - plot/penalties.ipynb
               - plot/labels.ipynb
           - section: Files
             contents:
@@ -236,7 +233,6 @@ website:
               - cli/results.ipynb
               - cli/patterns.ipynb
               - cli/page.ipynb
-              - cli/report.ipynb
               - cli/predict.ipynb
               - cli/clean.ipynb
               - cli/examiner.ipynb
