@@ -13,6 +13,7 @@ SLOPES = np.array([1.0, 2.0, 3.0])
 REGRESSORS = [CellLTS, AdaptiveCellLTS, RepairLTS]
 TRANSFORMERS = [CellMCD, CellRepair]
 ESTIMATORS = [*REGRESSORS, *TRANSFORMERS]
+REPAIRERS = [RepairLTS, CellRepair]
 each_regressor = pytest.mark.parametrize("Model", REGRESSORS)
 each_normal_regressor = pytest.mark.parametrize("Model", [CellLTS, AdaptiveCellLTS])  # see test_repair.py for the other
 each_estimator = pytest.mark.parametrize("Model", ESTIMATORS)
@@ -31,6 +32,11 @@ def cycle(levels, n=120):
 
 def close(actual, expected, within):
     np.testing.assert_allclose(actual, expected, rtol=0, atol=within)
+
+
+def known_fault(request, holds, reason):
+    "Expect this case of a test to fail an assertion. Once the fault is mended, the test says so by failing."
+    request.applymarker(pytest.mark.xfail(holds, reason=reason, raises=AssertionError, strict=True))
 
 
 def assert_same(a, b):
@@ -63,21 +69,21 @@ def use(model, X, y):
     return model
 
 
-def tried(model, X, y, *advice, maybe=()):
-    "`use` the model. It must give each piece of `advice`, may give those in `maybe`, and gives no other warning."
+def tried(model, X, y, *advice):
+    "`use` the model. It must give each piece of `advice`, and no other warning."
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         use(model, X, y)
     messages = {str(warning.message) for warning in caught}
     assert all(issubclass(warning.category, DataWarning) for warning in caught), messages
     assert all(any(piece in message for message in messages) for piece in advice), messages
-    assert all(any(piece in message for piece in (*advice, *maybe)) for message in messages), messages
+    assert all(any(piece in message for piece in advice) for message in messages), messages
     return model
 
 
 def pointed_out(Model, *advice):
     "The `advice` about codes, which the estimators that repair do not need, since they find the codes themselves."
-    return () if Model in (RepairLTS, CellRepair) else advice
+    return () if Model in REPAIRERS else advice
 
 
 def said(action, *arguments, **options):

@@ -15,12 +15,14 @@ from tables import (
     each_estimator,
     each_normal_regressor,
     each_regressor,
+    known_fault,
     pointed_out,
+    said,
     table,
     tried,
 )
 
-from celllts import CellLTS, DataWarning, SparseCellLTS
+from celllts import CellLTS, DataWarning, RepairLTS, SparseCellLTS
 
 ROW = np.arange(120)
 
@@ -36,6 +38,7 @@ def test_exact_fit(Model, off, grouped):
     model = tried(Model(), X, y)
     close([model.intercept_, model.scale_, *model.coef_], [1, 0, *SLOPES] + [5] * grouped, 1e-3)
     kept = ~model.flag(X).any(axis=1)
+    assert kept.mean() > 0.9 and kept[:off].sum() >= 0.8 * off
     assert (abs(model.response_residuals(X, y)) > model.cutoff_)[kept].tolist() == list(ROW[kept] < off)
 
 
@@ -82,18 +85,34 @@ def test_exactly_collinear_columns(Model, relation, seed):
         assert abs(model.predict(X) - y)[~flags.any(axis=1)].mean() < 0.3 and abs(model.coef_).max() < 4
 
 
-@each_regressor
-@pytest.mark.parametrize("seed", range(3))
-def test_dirty_shares_beside_small_groups(Model, seed):
+def dirty_shares(seed):
+    "Three shares of which 5% are tripled, and a factor without an effect; the response; and the wrong cells."
     rng = np.random.default_rng(seed)
     X = pd.DataFrame(100 * rng.dirichlet([9, 9, 9], 200), columns=list("uvw"))
     y, wrong = X @ SLOPES + 3 * rng.normal(size=200), rng.random(X.shape) < 0.05
-    X = X.mask(wrong, 3 * X).assign(g=rng.choice(list("abcd"), 200, p=[0.6, 0.2, 0.1, 0.1]))
-    model = tried(
-        Model(), X, y, "'u', 'v', 'w' are exactly collinear", maybe=["were true"]
-    )  # some true shares are flagged
-    assert model.flag(X).to_numpy()[:, :3][~wrong].mean() < 0.03
-    close(model.coef_[:3], SLOPES - 2, 0.4)  # any constant may be added to all three; these are the smallest
+    return X.mask(wrong, 3 * X).assign(g=rng.choice(list("abcd"), 200, p=[0.6, 0.2, 0.1, 0.1])), y, wrong
+
+
+@each_regressor
+@pytest.mark.parametrize("seed", range(3))
+def test_dirty_shares_beside_small_groups(Model, seed):
+    X, y, wrong = dirty_shares(seed)
+    hurt = (Model, seed) in [(CellLTS, 0), (CellLTS, 1), (RepairLTS, 0)]  # these replace true shares, at a cost
+    model = tried(Model(), X, y, "'u', 'v', 'w' are exactly collinear", *["were true"] * hurt)
+    flags = model.flag(X).to_numpy()[:, :3]
+    assert flags[~wrong].mean() < 0.03 and flags[wrong].mean() > 0.9
+    close(np.diff(model.coef_[:3]), np.diff(SLOPES), 0.1)
+    close(model.coef_[:3], SLOPES - 2, 0.25)  # any constant may be added to all three; these are the smallest
+
+
+@each_regressor
+@pytest.mark.parametrize("seed", range(3))
+def test_rows_whose_shares_add_up_lose_nothing_by_the_cleaning(Model, seed, request):
+    known_fault(request, Model is RepairLTS and seed != 1, "It takes a large true share for a tripled one.")
+    X, y, wrong = dirty_shares(seed)
+    model, sound = said(Model().fit, X, y)[0], ~wrong.any(axis=1)
+    cleaned, as_given = (np.mean((model.predict(X, clean=clean) - y)[sound] ** 2) for clean in (True, False))
+    assert cleaned < 1.1 * as_given
 
 
 @each_estimator
@@ -128,22 +147,23 @@ def test_a_column_that_is_mostly_missing(Model):
 @each_regressor
 @pytest.mark.parametrize("value", [np.inf, -np.inf, 1e300, -1.7e308, -999])
 def test_wild_values_are_flagged_cells(Model, value):
-    X, y, rng = table()
-    wrong, wrong_y = rng.random(X.shape) < 0.06, ROW % 15 == 0
-    X, y = X.mask(wrong, value), y.mask(wrong_y, value)
+    true, y, rng = table()
+    wrong, wrong_y = rng.random(true.shape) < 0.06, ROW % 15 == 0
+    X, y = true.mask(wrong, value), y.mask(wrong_y, value)
     model = tried(Model(), X, y, *pointed_out(Model, "looks like a code") * bool(np.isfinite(value)))
     close(model.coef_, SLOPES, 0.15)
     assert model.flag(X).to_numpy()[wrong].all() and (abs(model.response_residuals(X, y)[wrong_y]) > 10).all()
-    close(model.predict(X), 141, 15)
+    assert model.flag(X).to_numpy()[~wrong].mean() < 0.02
+    best = np.where(model.flag(X), [10, 20, 30], true)  # the columns are independent, so the best guess is the mean
+    close(model.predict(X), 1 + best @ SLOPES, 0.6)
 
 
 @pytest.mark.parametrize("Model", [*REGRESSORS, SparseCellLTS])
 def test_infinite_responses_take_no_part_in_the_fit_however_many_they_are(Model):
     X, y, _ = table()
     infinite = ROW % 5 < 3
-    model, with_gaps = (
-        tried(Model(), X, y.mask(infinite, value), maybe=["cells replaced in"]) for value in (-np.inf, np.nan)
-    )
+    hurt = ["were true"] * (Model is CellLTS)  # it flags 1% of normal cells, which so close a fit feels
+    model, with_gaps = (tried(Model(), X, y.mask(infinite, value), *hurt) for value in (-np.inf, np.nan))
     close(model.coef_, SLOPES, 0.15)
     close(model.coef_, with_gaps.coef_, 1e-9)
     assert np.isinf(model.response_residuals(X, y.mask(infinite, -np.inf))[infinite]).all()

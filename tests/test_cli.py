@@ -272,10 +272,10 @@ def test_a_long_file_gives_each_warning_once_and_the_same_predictions(model, mon
 def test_predict_holds_no_more_of_a_longer_file(model, monkeypatch):
     monkeypatch.setitem(read_chunks.__kwdefaults__, "chunk_cells", 5000)
     peaks = []
-    for n in (4000, 16_000):
+    for n in (100, 4000, 16_000):  # the first run loads what is needed
         houses(n).to_csv("long.csv", index=False)
         peaks.append(peak_bytes(lambda: run("predict", "m.json", "long.csv", "-o", "out.csv")))
-    assert peaks[1] < 1.3 * peaks[0]
+    assert peaks[2] < 1.3 * peaks[1]
 
 
 def test_a_late_fault_leaves_the_old_output(model):
@@ -308,7 +308,8 @@ def test_control_characters_do_not_reach_the_terminal(table):
     table.assign(house="\x1b[2J" + table.house).rename(columns={"plot": "p\x1b]0;x\x07"}).to_csv(
         "houses.csv", index=False
     )
-    assert not {"\x1b", "\x07"} & set(run(*FIT).output)
+    output = run(*FIT).output
+    assert "[2Jh3" in output and "]0;x" in output and not {"\x1b", "\x07"} & set(output)
 
 
 def test_warnings_about_different_columns_or_faults_stay_apart():

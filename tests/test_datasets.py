@@ -80,7 +80,8 @@ def test_a_damaged_cache_is_fetched_again(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("fault", "value", "cause"), [("content", b"other", "wrong SHA-256"), ("status", 404, "failed"), ("cut", 99, "")]
+    ("fault", "value", "cause"),
+    [("content", b"other", "wrong SHA-256"), ("status", 404, "failed"), ("cut", 99, "failed")],
 )
 def test_a_bad_download_leaves_nothing_behind(tmp_path, server, fault, value, cause):
     setattr(server, fault, value)

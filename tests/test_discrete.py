@@ -113,7 +113,6 @@ def test_a_level_without_a_response_is_reported():
 
 
 @each_regressor
-@pytest.mark.filterwarnings("ignore:Over 15%")
 def test_a_tenfold_error_in_a_mostly_zero_column(Model):
     X, y, rng = table()
     X["spent"] = np.where(ROW < 80, 0, rng.normal(50, 8, 120))

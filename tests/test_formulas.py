@@ -63,7 +63,7 @@ def test_a_typing_error_is_mended_in_every_term_and_listed_under_its_raw_column(
     assert abs(model.predict(typed) - np.log(TABLE.wage))[wrong].max() < 0.7
     flags = model.flag(typed)
     assert list(flags) == ["school", "years", "hours", "age", "region"] and flags.years[wrong].all()
-    assert set(model.suspect_cells(typed).column) <= {*flags, "np.log(wage)"}
+    assert {"years"} <= set(model.suspect_cells(typed).column) <= {*flags, "np.log(wage)"}
     imputed = model.impute(typed)
     assert imputed.drop(columns=list(flags)).equals(typed.drop(columns=list(flags))) and imputed.years.max() < 50
     widths = np.ptp(model.predict_interval(typed), axis=1)
@@ -176,12 +176,13 @@ def test_neither_a_formula_nor_a_model_file_runs_code(tmp_path):
     document = json.loads((tmp_path / "model.json").read_text())
     del document["sha256"]
     for term in (code.format(path=tmp_path / "ran") for code in CODE):
-        with pytest.raises(ValueError, match="may not hold|not a column|cannot be read"):
+        reason = "cannot be read" if term.startswith("Q(") else "may not hold"
+        with pytest.raises(ValueError, match=reason):
             CellLTS(formula=f"wage ~ {term}").fit(TABLE)
         document["state"]["design"]["formula"]["text"] = f"wage ~ {term}"
         write_document(tmp_path / "model.json", document)
-        with pytest.raises(ValueError, match="may not hold|whole model|cannot be read"):
-            load(tmp_path / "model.json").predict(TABLE)
+        with pytest.raises(ValueError, match=f"whole model.*{reason}"):
+            load(tmp_path / "model.json")
     assert [path.name for path in tmp_path.iterdir()] == ["model.json"]
 
 
@@ -205,7 +206,8 @@ def test_a_wage_equation_survives_experience_times_ten():
 
 @each_regressor
 def test_area_by_central_air_in_ames_agrees_with_tukeys_biweight(Model):
+    within = 0.4 if Model is CellLTS else 0.1  # standard errors, of which least squares is off by 0.5 to 1.4
     ames, formula = data("modeldata", "ames"), "Sale_Price ~ Gr_Liv_Area * Central_Air"
     theirs = smf.rlm(formula, ames, M=sm.robust.norms.TukeyBiweight()).fit()
     model = said(Model(formula=formula).fit, ames)[0]
-    close((model.coef_ - theirs.params[model.term_names_]) / theirs.bse[model.term_names_], 0, 2)
+    close((model.coef_ - theirs.params[model.term_names_]) / theirs.bse[model.term_names_], 0, within)

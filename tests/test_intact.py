@@ -209,7 +209,9 @@ def test_the_commands_treat_declared_codes_as_gaps(model):
     cleaned = frame(run("clean", "-", *flags, stdin=table.to_csv(index=False)).stdout)
     filled = pd.read_csv("filled.csv")
     assert list(filled.value) == ["refused", "-999.0"] and list(filled.filled) == [cleaned.area[3], cleaned["plot"][4]]
-    assert list(filled.filled) == pytest.approx([houses(60).area[3], houses(60)["plot"][4]], rel=0.15)
+    blank = table.assign(area=table.area.mask(table.index == 3), plot=table["plot"].mask(table.index == 4))
+    assert cleaned.equals(frame(run("clean", "-", stdin=blank.to_csv(index=False)).stdout))
+    assert list(filled.filled) == pytest.approx([houses(60).area[3], houses(60)["plot"][4]], rel=0.05)
 
 
 def test_a_name_matches_the_one_column_that_differs_in_case(model):
@@ -288,7 +290,7 @@ def test_parquet_categories_and_indexes_are_no_amounts():
     table.assign(side=table.side.map({"north": 10, "south": 20}).astype("category")).to_parquet("in.parquet")
     result = json.loads(run("fit", "in.parquet", "--target", "price", "--json").stdout)
     assert result["coefficients"]["side[20]"] == pytest.approx(15, abs=2)
-    assert not result["coefficients"].get("customer")
+    assert list(result["coefficients"]) == ["area", "plot", "side[20]"]
     counted = read(pd.DataFrame({"x": [1.5, 2]}, pd.RangeIndex(10, 20, 5, name="key")).to_parquet())
     assert counted.data.to_dict("list") == {"x": [1.5, 2], "key": ["10", "15"]}
     strings = read(pd.DataFrame({"code": ["10", "20"], "amount": ["1.5", "2"]}).to_parquet()).data

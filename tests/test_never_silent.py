@@ -7,7 +7,19 @@ import numpy as np
 import pandas as pd
 import polars as pl
 import pytest
-from tables import REGRESSORS, SLOPES, close, cycle, each_estimator, each_normal_regressor, each_regressor, said, table
+from tables import (
+    REGRESSORS,
+    REPAIRERS,
+    SLOPES,
+    close,
+    cycle,
+    each_estimator,
+    each_normal_regressor,
+    each_regressor,
+    known_fault,
+    said,
+    table,
+)
 
 from celllts import AdaptiveCellLTS, CellLTS, CellMCD, RepairLTS, load
 
@@ -101,7 +113,12 @@ def test_a_code_that_fills_most_of_one_level_is_found_and_spreads_no_further(Mod
     X, y = fault("code_in_one_level")
     model, warned = said(Model().fit, X, y)
     assert model.flag(X).gas[X.gas == -200].all() and model.impute(X).gas.min() > 0
-    assert warned["LooksLikeACode"].value == -200 if "LooksLikeACode" in warned else len(model.error_patterns_)
+    assert model.flag(X).gas[X.gas != -200].mean() < 0.02
+    if Model in REPAIRERS:
+        assert model.error_patterns_.to_numpy().tolist() == [["gas", "code", -200, (X.gas == -200).sum()]]
+        assert not warned
+    else:
+        assert list(warned) == ["LooksLikeACode"] and warned["LooksLikeACode"].value == -200
 
 
 @each_regressor
@@ -111,7 +128,9 @@ def test_a_code_that_fills_most_of_one_level_is_found_and_spreads_no_further(Mod
 def test_a_code_is_found_or_pointed_out_and_can_be_declared(Model, name, column, code, slope):
     X, y = fault(name)
     model, warned = said(Model().fit, X, y)
-    if Model is not RepairLTS:
+    if Model is RepairLTS:
+        assert model.error_patterns_.to_numpy().tolist() == [[column, "code", code, (X[column] == code).sum()]]
+    else:
         assert f"missing_values={{{column!r}: {code}}}" in str(warned["LooksLikeACode"])
         model, warned = said(Model(missing_values={column: code}).fit, X, y)
     assert model.coef_[list(X).index(column)] == pytest.approx(slope, rel=0.15) and not warned
@@ -148,11 +167,11 @@ def test_codes_by_column_may_be_words_and_may_name_the_response(tmp_path):
 
 @each_estimator
 @pytest.mark.parametrize("sign", [1, -1])
-def test_imputed_values_keep_their_columns_sign(Model, sign):
+def test_imputed_values_keep_their_columns_sign(Model, sign, request):
+    known_fault(request, sign < 0 and Model in REPAIRERS, "The repair model imputes above 0 in a negative column.")
     X, y = fault("positive_with_gaps")
     model = said(Model().fit, X := X.assign(dose=sign * X.dose), y)[0]
-    if sign > 0 or Model in (CellLTS, AdaptiveCellLTS, CellMCD):
-        assert (sign * model.impute(X).dose).min() > 0
+    assert (sign * model.impute(X).dose).min() > 0
     if Model in (CellLTS, AdaptiveCellLTS):
         close(said(model.predict, X)[0], model.intercept_ + model.impute(X) @ model.coef_, 1e-9)
 
@@ -176,22 +195,40 @@ def test_gaps_in_nearly_collinear_columns_are_filled_as_by_a_regression(Model, n
 def test_intervals_widen_with_the_spread(Model):
     X, y = fault("growing_spread")
     inside = covered(Model().fit(X, y), X, y)
-    assert 0.93 < inside.mean() < 0.97 and inside[X.a > 8].mean() > 0.88
+    assert 0.93 < inside.mean() < 0.97 and 0.92 < inside[X.a > 8].mean() < 0.99
 
 
 @each_regressor
 def test_intervals_that_cannot_cover_are_announced(Model):
     X, y = fault("floor_response")
     assert "intervals may not cover" in str(said(Model().fit, X, y)[1]["TiedResponse"])
-    X, y, rng = table(600)
+
+
+def skewed_errors(Model, seed):
+    "The share of responses that the intervals cover, and the fit's warnings."
+    X, y, rng = table(600, seed=seed)
     model, warned = said(Model().fit, X, y := y + 3 * rng.lognormal(0, 1.2, 600))
-    assert covered(model, X, y).mean() > 0.88 or "IntervalsMiss" in warned
+    return covered(model, X, y).mean(), warned
+
+
+@each_normal_regressor
+@pytest.mark.parametrize("seed", range(2))
+def test_intervals_that_miss_skewed_errors_say_how_often(Model, seed):
+    coverage, warned = skewed_errors(Model, seed)
+    assert list(warned) == ["IntervalsMiss"]
+    close(warned["IntervalsMiss"].share, 1 - coverage, 0.02)  # it does not count the gross outliers
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_the_repairing_fit_covers_skewed_errors(seed):
+    coverage, warned = skewed_errors(RepairLTS, seed)
+    assert 0.92 < coverage < 0.98 and not warned
 
 
 @each_normal_regressor
 def test_intervals_cover_the_whole_rows_where_most_rows_have_a_gap(Model):
     models = [Model().fit(X.assign(a=X.a.mask(X.index >= 60)), y) for X, y, _ in (table(300, seed=k) for k in range(6))]
-    assert np.mean([covered(model, *table(1000, seed=9)[:2]) for model in models]) > 0.92
+    assert 0.92 < np.mean([covered(model, *table(1000, seed=9)[:2]) for model in models]) < 0.98
 
 
 @each_regressor

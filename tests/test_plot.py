@@ -140,7 +140,9 @@ def test_arrays_and_polars_give_the_same_map(case, kind):
     ax = cellmap(other, kind(X), kind(y), rows=[1, 2, 3, 4])
     assert_array_equal(colours(ax), colours(cellmap(model, X, y, rows=["r1", "r2", "r3", "r4"])))
     assert words(ax.get_xticklabels())[:2] == (["y", "x0"] if kind is np.array else ["target", "c0"])
-    assert len(render(predicted_vs_observed(other, kind(X), kind(y))).collections[0].get_offsets()) > 190
+    scatter = render(predicted_vs_observed(other, kind(X), kind(y)))
+    assert_allclose(scatter.collections[0].get_offsets(), predicted_vs_observed(*case).collections[0].get_offsets())
+    assert sum(len(points.get_offsets()) for points in scatter.collections) == 199
     assert len(render(boxplots(kind(X))).patches) == 3
 
 

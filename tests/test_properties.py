@@ -1,6 +1,5 @@
 """Whatever the table, an estimator gives numbers or says what is wrong."""
 
-import re
 import warnings
 
 import numpy as np
@@ -10,7 +9,7 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 from tables import ESTIMATORS, REGRESSORS, TRANSFORMERS, each_regressor, table, use
 
-from celllts import DataWarning, RepairLTS, SparseCellLTS
+from celllts import AdaptiveCellLTS, CellLTS, DataWarning, RepairLTS, SparseCellLTS
 from celllts.tables.checks import LEAST_WIDE_ROWS, EmptyResponse, TooFewRows
 
 quick = settings(max_examples=30, derandomize=True, deadline=None, database=None, suppress_health_check=[*HealthCheck])
@@ -48,27 +47,37 @@ def odd_table(seed):
     return X, pd.Series(numbers()), one_of(None, None, ["x0"])
 
 
-def works_or_is_refused_by_name(Model, X, y, trusted=None):
+def works_or_is_refused_by_name(Model, X, y, trusted=None, overflows=False):
+    "A table must be refused if it has too few rows, or if the caller says that it `overflows`. Any other must work."
     rows = len(X) if Model in TRANSFORMERS else np.isfinite(y).sum()
+    terms = sum(max(1, X[name].nunique(dropna=False) - 1) if name == "level" else 1 for name in X)
+    model = Model(trusted_features=trusted)
     with warnings.catch_warnings():
         warnings.simplefilter("error")
         warnings.simplefilter("ignore", DataWarning)
-        try:
-            use(Model(trusted_features=trusted), X, y)
-        except EmptyResponse:
-            assert rows == 0
-        except TooFewRows as error:
-            terms = sum(max(1, X[name].nunique(dropna=False) - 1) if name == "level" else 1 for name in X)
-            assert error.n == rows < (LEAST_WIDE_ROWS if Model is SparseCellLTS else terms + 2)
-        except ValueError as error:
-            if not re.match("The coefficient of .* overflows", str(error)):
-                raise
+        if rows < (LEAST_WIDE_ROWS if Model is SparseCellLTS else terms + 2):
+            with pytest.raises(TooFewRows) as refusal:
+                model.fit(X, y)
+            assert refusal.value.n == rows
+        elif overflows:
+            with pytest.raises(ValueError, match="^The coefficient of .* overflows"):
+                model.fit(X, y)
+        else:
+            use(model, X, y)
 
 
 @pytest.mark.parametrize("Model", [*ESTIMATORS, SparseCellLTS])
 @pytest.mark.parametrize("seed", range(40))
 def test_any_table_works_or_is_refused_by_name(Model, seed):
-    works_or_is_refused_by_name(Model, *odd_table(seed))
+    overflows = seed == 5 and Model in (CellLTS, AdaptiveCellLTS)  # so many responses are wild that they break down
+    works_or_is_refused_by_name(Model, *odd_table(seed), overflows)
+
+
+@pytest.mark.parametrize("Model", [*REGRESSORS, SparseCellLTS])
+@pytest.mark.parametrize("value", [np.nan, np.inf])
+def test_a_table_without_any_response_is_refused(Model, value):
+    with pytest.raises(EmptyResponse):
+        Model().fit(table()[0], np.full(120, value))
 
 
 @pytest.mark.parametrize("Model", [*REGRESSORS, SparseCellLTS])
@@ -77,7 +86,8 @@ def test_a_wild_trusted_cell_times_a_wild_coefficient_overflows_nothing(Model, w
     "Half of the responses are wild, so the fit breaks down."
     X, y, rng = table(60)
     X["a"], X["level"] = X.a.mask(rng.random(60) < 0.2, wild), rng.choice(list("uvw"), 60)
-    works_or_is_refused_by_name(Model, X, y.mask((X.level == "u") | (rng.random(60) < 0.25), wild), ["a"])
+    y = y.mask((X.level == "u") | (rng.random(60) < 0.25), wild)
+    works_or_is_refused_by_name(Model, X, y, ["a"], overflows=Model is SparseCellLTS and wild == -1.7e308)
 
 
 @each_regressor
@@ -92,7 +102,7 @@ def test_any_row_gets_a_prediction_near_the_data(Model):
         row = pd.DataFrame([cells], columns=X.columns)
         imputed, changed = model.impute(row), model.flag(row) | row.isna()
         assert (imputed != row).equals(changed)
-        assert abs(model.predict(row)[0] - 141) < 200
+        assert abs(model.predict(row)[0] - 141) < 50  # a tenfold b or c, taken at its word, would add 360 or more
         if Model is not RepairLTS:  # which predicts from posterior means, not from the likeliest repairs
             np.testing.assert_allclose(model.predict(row), model.intercept_ + imputed @ model.coef_, rtol=1e-9)
 

@@ -165,18 +165,19 @@ def test_repeated_rows_give_the_fit_of_the_distinct_ones():
     X, y, _ = wide(50)
     once, thrice = SparseCellLTS().fit(X, y), SparseCellLTS().fit(pd.concat([X] * 3), pd.concat([y] * 3))
     assert_found(thrice)
-    close(thrice.scale_ / once.scale_, 1, 0.25)
+    close([thrice.scale_, thrice.alpha_, *thrice.coef_], [once.scale_, once.alpha_, *once.coef_], 1e-6)
 
 
 def test_noise_has_no_r_squared_to_speak_of():
-    found = []
+    found, empty = [], []
     for seed in range(8):
         X, _, rng = wide(40, 300, seed)
         y = rng.normal(size=40)
         model = SparseCellLTS().fit(X, y)
         found.append(model.summary(X, y, n_resamples=10).r_squared)
-        assert model.coef_.any() or found[-1] == 0
-    assert np.median(found) < 0.1
+        empty.append(not model.coef_.any())
+    assert set(np.array(found)[empty]) == {0}
+    assert np.median(found) < 0.01 and np.mean(found) < 0.1
 
 
 def test_rows_that_are_wrong_as_a_whole_do_not_speak_for_a_column():
@@ -228,7 +229,7 @@ def test_the_command_line(spoiled, tmp_path):
     model, report = tmp_path / "model.json", tmp_path / "report.html"
     assert "--sparse" in refusal("fit", file, "--target", "y")
     assert "choose one" in refusal("fit", file, "--target", "y", "--sparse", "--repair", status=2)
-    flags = "--target", "y", "--sparse", "--summary", "--resamples", 10
+    flags = "--target", "y", "--sparse", "--summary", "--resamples", 10, "--jobs", 1
     text = run("fit", file, *flags, "--model", model, "--report", report).stdout
     assert "selected" in text and "p-value" not in text and "The others have slope 0" in text
     assert "the terms that the lasso keeps" in report.read_text()
