@@ -1,9 +1,12 @@
-"""What all tests share: the US Cancer table, closed figures, and the rule that nothing is skipped under CI."""
+"""What all tests share: the US Cancer table, closed figures, the order of a run, and no skips under CI."""
 
+import gc
 import os
 import sys
 
 import pytest
+
+FEW_KERNELS = ["test_conftest", "test_datasets", "test_kernel_cache", "test_power", "test_reading", "test_writing"]
 
 
 @pytest.fixture(scope="session")
@@ -18,6 +21,25 @@ def cancer():
             "or call celllts.datasets.load_us_cancer() once to download it."
         )
     return load_us_cancer(file)
+
+
+@pytest.hookimpl(trylast=True)  # after `-m` has dropped its tests
+def pytest_collection_modifyitems(config, items):
+    """Order the tests for two workers, of which each starts with one half and then takes from the other's end.
+
+    The first runs the notebooks, so the run ends with short tests. While it compiles the kernels, the second runs tests
+    that need few of them, and later finds the rest in numba's cache.
+    """
+    if hasattr(config, "workerinput"):
+        light = [item for item in items if item.path.stem in FEW_KERNELS]
+        others = [item for item in items if item.path.stem not in FEW_KERNELS]
+        others.sort(key=lambda item: item.get_closest_marker("notebook") is None)
+        items[:] = [*others[: len(items) // 2], *light, *others[len(items) // 2 :]]
+
+
+def pytest_collection_finish():
+    gc.collect()
+    gc.freeze()  # the modules stay to the end, so the collector need not visit them again
 
 
 @pytest.fixture(autouse=True)

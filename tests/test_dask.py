@@ -23,6 +23,7 @@ def client():
     # Without a dashboard, the scheduler still opens an HTTP port, by default on every interface.
     scheduler = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
     with (
+        dask.config.set({"distributed.worker.profile.enabled": False}),
         LocalCluster(n_workers=2, threads_per_worker=1, scheduler_kwargs=scheduler, **loopback) as cluster,
         Client(cluster) as client,
     ):
