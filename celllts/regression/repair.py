@@ -83,7 +83,7 @@ def start_losses(attempts: dict[str, Attempt]) -> dict[str, Floats]:
     "The loss of each row that has a response, for each start that fits the majority of the rows."
     r = np.array([attempt.predictions.residuals for attempt in attempts.values()])
     has = np.isfinite(r).all(axis=0)
-    r, strict = r[:, has], attempts["normal"].predictions.residuals[has]
+    r, strict = r[:, has], attempts.get("normal", next(iter(attempts.values()))).predictions.residuals[has]
     scales = np.maximum(MAD_FACTOR * np.median(abs(r), axis=1), RESOLUTION)
     r = np.where(abs(r).min(axis=0) > UNEXPLAINED * scales.min(), r - strict, r)
     losses = capped_huber(abs(r) / scales.min())

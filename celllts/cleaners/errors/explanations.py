@@ -13,7 +13,7 @@ import numpy as np
 from celllts.cleaners.errors.kinds import Kind
 from celllts.cleaners.errors.margins import Margins, first_look
 from celllts.cleaners.errors.true_values import TrueValues
-from celllts.cleaners.profile import LARGEST, on_grid
+from celllts.cleaners.profile import LARGEST
 from celllts.core.arrays import Bools, Floats, Ints, joined, selected
 
 UNREMARKABLE = 2.5  # a cell within so many standard deviations of its column's mean starts as right
@@ -55,15 +55,9 @@ class Search:
         for kind in kinds:
             self.settle(kind.reconsider(self))
 
-    def repair_weights(self, j: Ints, x: Floats, true: Floats, stretch: Any, exact: Any) -> Floats:
-        "What the margins say of the candidates `true`, of which each cell has a row."
-        j, x = j[:, None], x[:, None]
-        rounded = np.logical_not(exact) & on_grid(x, self.margins.step[j])
-        return self.margins.weights(true, j, stretch, rounded) * ~self.margins.excludes(true, j)
-
     def likelihoods(self, cells: Suspects, true: Floats, stretch: Any = 1.0, exact: Any = True) -> Floats:
         "Of further repairs of these `cells`, without a rate."
-        weights = self.repair_weights(cells.column, cells.x, true, stretch, exact)
+        weights = self.margins.weights(cells.column, cells.x, true, stretch, exact)
         return weights * self.conditionals.densities(cells.row, cells.column, np.where(weights > 0, true, np.nan))
 
     def suspects(self, i: Ints, j: Ints) -> Suspects:
@@ -73,9 +67,8 @@ class Search:
         for k, kind in enumerate(self.kinds):
             true[:, k], stretch[:, k] = kind.true_values(x, j), kind.stretch(x, j)
             weights[:, k] = kind.weights(x, j, self.margins)
-        allowed = self.repair_weights(j, x, true, stretch, [kind.exact for kind in self.kinds]) * (true != x[:, None])
-        allowed[:, 0] = self.margins.weights(x, j)
-        weights *= np.where(np.isnan(true), 1, allowed)
+        weights *= self.margins.weights(j, x, true, stretch, [kind.exact for kind in self.kinds])
+        weights[:, 1:][true[:, 1:] == x[:, None]] = 0  # an error that changes nothing is none
         true[weights == 0] = np.nan
         return Suspects(i, j, x, true, weights, weights.copy(), np.zeros_like(i), np.zeros_like(i))
 
@@ -90,7 +83,7 @@ class Search:
         cells, which = self.cells, np.arange(len(self.cells.x))[which]
         cells.chosen[which] = chosen
         self.true[cells.row[which], cells.column[which]] = cells.true[which, chosen]
-        return np.unique(cells.row[which])
+        return np.flatnonzero(np.bincount(cells.row[which]))
 
     def best_of_each_row(self, which: Ints, scores: Floats) -> Ints:
         "The places in `which` of the suspects with the highest score in their rows."
@@ -108,10 +101,11 @@ class Search:
             i, j = np.nonzero(self.conditionals.condition(rows, self.true, cutoffs) & self.passed[rows])
             self.cells = cells = joined([self.cells, self.suspects(rows[i], j)]) if len(i) else self.cells
             likelihoods = self.weigh(which := np.flatnonzero(np.isin(cells.row, rows, kind="table")))
-            gains = likelihoods.max(axis=1) / cells.likelihoods[which, cells.chosen[which]]
+            best = likelihoods.argmax(axis=1)
+            gains = cells.likelihoods[which, best] / cells.likelihoods[which, cells.chosen[which]]
             gaining = (gains > 1) & (self.steps_left[cells.row[which]] > 0)
-            changed = which[gaining][self.best_of_each_row(which[gaining], gains[gaining])]
-            rows = self.adopt(changed, cells.likelihoods[changed].argmax(axis=1))
+            changed = np.flatnonzero(gaining)[self.best_of_each_row(which[gaining], gains[gaining])]
+            rows = self.adopt(which[changed], best[changed])
         self.cells = selected(self.cells, np.lexsort((self.cells.column, self.cells.row)))
 
     def true_moments(self, which: Any = slice(None)) -> tuple[Floats, Floats]:

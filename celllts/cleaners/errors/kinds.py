@@ -148,7 +148,7 @@ class Code(Kind):
 DECIMAL_FACTORS = 10.0, 100.0, 1000.0, 0.1, 0.01, 0.001
 FACTOR_GAIN = 12.0  # in log likelihood, and far more than the best of about fifty candidates gains by chance
 FREE_FACTOR_COST = 4.0  # a factor that was fitted to the cells must beat a known one by this much
-FEWEST_FACTOR_CELLS = 3
+FEWEST_FACTOR_CELLS = 3  # fewer show no quartiles
 LEAST_FACTOR, MOST_FACTOR = 1.5, 1e9  # or their inverses
 RATE_STEPS = 3
 
@@ -205,7 +205,7 @@ class OwnFactor(Kind):
             rates = (rates * odds / (1 + rates * odds)).sum(axis=1, keepdims=True) / n
         gains = np.log1p(rates * odds).sum(axis=1) - n * rates[:, 0] - costs
         best = gains.argmax()
-        found = gains[best] > FACTOR_GAIN and not decimal[best] and n * rates[best, 0] > FEWEST_FACTOR_CELLS
+        found = gains[best] > FACTOR_GAIN and not decimal[best]
         return (rates[best, 0], factors[best]) if found else (0.0, 1.0)
 
 # %% ../../../nbs/cleaners/errors/kinds.ipynb #cda53039

@@ -19,7 +19,7 @@ from celllts.cleaners.errors.student import StudentStart, Tuning
 from celllts.cleaners.errors.true_values import Start
 from celllts.core.arrays import Bools, Floats, Ints
 
-ROUNDS = 5
+ROUNDS = 3
 
 # %% ../../../nbs/cleaners/errors/learning.ipynb #1c515bbe
 FREEDOMS = [3.0, 7.0, 15.0, 63.0]

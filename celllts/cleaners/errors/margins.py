@@ -13,12 +13,11 @@ from typing import Any
 import numpy as np
 
 from celllts.cleaners.profile import GRID_TOLERANCE, HUGE, LARGEST, Profile, on_grid
-from celllts.core.arrays import Bools, Floats
+from celllts.core.arrays import Bools, Floats, Ints
 from celllts.core.kernels import kernel
 from celllts.method.univariate_mcd import standardize
 
 NINES = -9999.0, -999.0, -99.0, 999.0, 9999.0, 99999.0  # the codes that people choose most
-STRAY_SHARE = 0.04  # up to this fraction of values off the grid is attributed to errors
 LEAST_OFF_GRID = 0.005  # a new row may be recorded more finely
 NEAR_CEILING = 0.8  # a column that comes this close to 1 or 100, without exceeding it, is taken for a proportion
 REPAIR_MARGIN = 0.25  # a repair may lie beyond the observed range by at most this fraction of its width
@@ -38,6 +37,28 @@ def padded(lists: list[list[float]]) -> Floats:
     for row, values in zip(array, lists, strict=True):
         row[: len(values)] = values
     return array
+
+
+@kernel
+def _on_grid(x: float, step: float) -> bool:
+    steps = x / step if step else 0.0
+    return abs(steps - np.rint(steps)) <= GRID_TOLERANCE * abs(steps)
+
+
+@kernel
+def _weights(
+    step: Floats, off_grid: Floats, support: Floats, x: Floats, true: Floats, stretch: Floats, exact: Bools, out: Floats
+) -> None:
+    for a in range(len(x)):
+        for k in range(true.shape[1]):
+            if true[a, k] != x[a] and (true[a, k] < support[0, a] or true[a, k] > support[1, a]):
+                out[a, k] = 0.0
+            elif np.isnan(true[a, k]) or (step[a] and _on_grid(true[a, k], step[a])):
+                out[a, k] = 1.0
+            elif step[a] == 0 or (not exact[k] and _on_grid(x[a], step[a])):
+                out[a, k] = 1 / stretch[a, k]
+            else:
+                out[a, k] = off_grid[a] / max(stretch[a, k], 1.0)
 
 
 @dataclass(frozen=True)
@@ -82,16 +103,22 @@ class Margins:
     def standardize(self, x: Floats, j: Any = slice(None)) -> Floats:
         return standardize(x, self.location[j], self.scale[j]).clip(-HUGE, HUGE)
 
+    @cached_property
     @np.errstate(over="ignore")
-    def excludes(self, true: Floats, j: Any) -> Bools:
-        "Whether a repair lies outside the support of its column `j`."
-        floor = np.maximum(self.least, self.low - REPAIR_MARGIN * self.span)
-        return (true < floor[j]) | (true > np.minimum(self.most, self.high + REPAIR_MARGIN * self.span)[j])
+    def support(self) -> Floats:
+        "The least and the greatest value that a repair may have."
+        room = REPAIR_MARGIN * self.span
+        return np.array([np.maximum(self.least, self.low - room), np.minimum(self.most, self.high + room)])
 
-    def weights(self, true: Floats, j: Any, stretch: Any = 1.0, rounded: Any = False) -> Floats:
-        "For the columns `j`. Where the record was `rounded` to the grid, the true value need not lie on it."
-        off_grid = np.where(rounded, 1 / stretch, self.off_grid[j] / np.maximum(stretch, 1))
-        return np.where(self.step[j] == 0, 1 / stretch, np.where(on_grid(true, self.step[j]), 1, off_grid))
+    def weights(self, j: Ints, x: Floats, true: Floats, stretch: Any = 1.0, exact: Any = True) -> Floats:
+        "For a row of candidates `true` for each recorded `x`. If a repair is not `exact`, it may lie off the grid."
+        weights, stretch, exact = (
+            np.empty(true.shape),
+            np.full(true.shape, stretch, float),
+            np.full(true.shape[1], exact),
+        )
+        _weights(self.step[j], self.off_grid[j], self.support[:, j], x.copy(), true.copy(), stretch, exact, weights)
+        return weights
 
 
 def margins_of(columns: list[Profile]) -> Margins:
@@ -101,7 +128,7 @@ def margins_of(columns: list[Profile]) -> Margins:
         location=np.array([column.median for column in columns]),
         scale=np.array([column.scale for column in columns]),
         step=np.array([column.step for column in columns]),
-        off_grid=np.maximum(strays - STRAY_SHARE, LEAST_OFF_GRID),
+        off_grid=np.maximum(strays, LEAST_OFF_GRID),
         least=np.array([0.0 if column.unsigned else -LARGEST for column in columns]),
         low=np.array([column.x.min(initial=column.median) for column in columns]),
         high=np.array([column.x.max(initial=column.median) for column in columns]),
@@ -127,8 +154,7 @@ def _look(X: Floats, scale: Floats, step: Floats, atoms: Floats, codes: Floats, 
     for i in range(len(X)):
         for j in range(X.shape[1]):
             settled[i, j] = np.isnan(X[i, j]) or is_atom(X[i, j], atoms, j, scale[j])
-            steps = X[i, j] / step[j] if step[j] else 0.0
-            found = not abs(steps - np.rint(steps)) <= GRID_TOLERANCE * abs(steps)
+            found = not _on_grid(X[i, j], step[j])
             for k in range(codes.shape[1]):
                 found |= X[i, j] == codes[j, k]
             odd[i, j] = found

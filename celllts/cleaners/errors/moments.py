@@ -56,7 +56,7 @@ def update_moments(Z: Floats, known: Bools, D: Floats, moments: Moments) -> Mome
 MCD_ROWS, START_TOLERANCE = 2000, 3e-3  # enough rows and precision for an initial estimate
 TIED_FENCE = 5.0  # the robust start uses the cells of a tied column up to this many robust standard deviations
 TRUSTING_FENCE = 30.0
-JOINING_STEPS, FILLING_STEPS = 2, 5  # EM steps for adding the tied columns, and for the trusting start
+JOINING_STEPS = 2  # of EM, to bring in the tied columns or the gaps
 
 
 def _is_smooth(z: Floats) -> bool:
@@ -94,6 +94,6 @@ def trusting_start(Z: Floats, D: Floats) -> tuple[Moments, Bools]:
     "Return the classical moments of all but the most extreme cells, and a mask of the cells that were used."
     known = abs(Z) <= TRUSTING_FENCE
     moments = Moments(np.zeros((D.shape[1], Z.shape[1])), np.eye(Z.shape[1]))
-    for _ in range(1 if known.all() else FILLING_STEPS):
+    for _ in range(1 if known.all() else JOINING_STEPS):
         moments = update_moments(Z, known, D, moments)
     return moments, known

@@ -244,9 +244,6 @@ class Student(TrueValues):
         return np.where(self.S == 0, 0, self.S * np.outer(units, units))
 
 
-START_RANGE = 4.0  # in a transformed column, the initial range of true values includes standardized values up to this
-
-
 @dataclass(frozen=True)
 class StudentStart(Start):
     transforms: bool
@@ -261,7 +258,6 @@ class StudentStart(Start):
         Z = np.where(usable, forward(X, chosen), np.nan)
         (effects, S), known = self.moments(Z, D)
         known |= among_values(X, margins.atoms)
-        known |= (abs(Z) <= START_RANGE) & np.array([each.power != 1 for each in chosen], bool)
         tied = margins.rest < 1 - TIED_SHARE
         scales = np.where(tied, np.maximum(1 / np.sqrt(S.diagonal()), 1), 1)  # atoms must not narrow the other values
         tails = np.column_stack([scales, scales, np.full(len(S), self.freedom)])

@@ -17,8 +17,7 @@ from celllts.core.kernels import kernel
 
 UNTRUSTED = 1e4  # initial estimates ignore values that lie more than this many robust standard deviations out
 MILD_SKEW = 0.15  # a skewness of the deciles up to this is left alone
-SKEW_VALUES, SKEW_DISTINCT = 30, 10  # with fewer values, or fewer distinct ones, a skew may be chance
-KNEE_RATIO = 4  # without zeros, the knee is the first decile divided by this, so the map is close to a pure power
+SKEW_DISTINCT = 10  # with fewer distinct values, the deciles say little about the skewness
 
 
 @kernel
@@ -75,11 +74,11 @@ def plausible(X: Floats, margins: Margins) -> Bools:
 def straightening(x: Floats, location: float, scale: float, least: float) -> Transformation:
     "The largest power that removes the right skewness of the plausible values `x`."
     linear, free = Transformation(location, scale), Profile(x[x != Profile(x).mode_above(TIED_SHARE)])
-    if len(free.x) < SKEW_VALUES or len(free.values) < SKEW_DISTINCT:
+    if len(free.values) < SKEW_DISTINCT:
         return linear
     deciles = np.quantile(free.x, [0.1, 0.5, 0.9], method="lower")
     if least == 0:
-        origin, knee = 0.0, np.quantile(x[x > 0], 0.1, method="lower") / (KNEE_RATIO if x.all() else 1)
+        origin, knee = 0.0, np.quantile(x[x > 0], 0.1, method="lower")
     else:
         origin, knee = deciles[0], deciles[1] / 2 - deciles[0] / 2
     if knee <= scale / HUGE:
