@@ -7,6 +7,7 @@ __all__ = []
 
 # %% ../../nbs/estimators/diagnosis.ipynb #e37f4697
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -17,10 +18,14 @@ from celllts.cleaners.discrete import RepairDesign
 from celllts.cleaners.errors.repairs import ErrorModel, Pattern
 from celllts.core.arrays import Floats
 from celllts.estimators.base import CellEstimator, stacked
+from celllts.estimators.docstrings import documented
 from celllts.estimators.parameters import check_parameters
 from celllts.method.symmetrization import SUPPORT
 from celllts.regression.many_rows import SAMPLE_SIZE
 from celllts.tables.checks import MANY_FLAGS, ManyFlags, check_flags
+from celllts.tables.intake import Intake
+from celllts.tables.questions import find_questions
+from celllts.tables.rules import find_rules, rule_frame
 from celllts.tables.state import State, TableVerdict
 
 
@@ -58,10 +63,32 @@ class RepairEstimator(CellEstimator):
     def _names(self, response: str) -> list[str]:
         return [*(self._state.columns[j].name for j in self._state.design.continuous), response]
 
+    def _finish(self, state: State, intake: Intake, judged: TableVerdict) -> None:
+        super()._finish(replace(state, rules=[rule for rule, _ in find_rules(judged)]), intake, judged)
+
     def _adopt(self, state: State[ErrorModel], feature_names: list[str] | None) -> None:
         super()._adopt(state, feature_names)
         self.error_patterns_ = pattern_frame(state.cleaner.patterns, self._names(state.response_name))
-        self.start_ = state.cleaner.start
+        self.start_, self.rules_ = state.cleaner.start, rule_frame(state.rules)
+
+    @documented
+    def questions(self, X: Any) -> pd.DataFrame:
+        """Ask about the patterns that could be either errors or facts, the largest first.
+
+        Parameters
+        ----------
+        X
+
+        Returns
+        -------
+        DataFrame
+            A row for each question, with an `id` that stays the same from run to run, its `kind`, the `columns`
+            and the labels of the `rows` that it concerns, and its `text`, which says what is done meanwhile.
+            The kind is "code", "unit", "rule", "skip", "total" or "doubt". A clean table has no questions.
+        """
+        table = self._coded(X)
+        labels = X.index.to_flat_index() if isinstance(X, pd.DataFrame) else pd.RangeIndex(len(table))
+        return find_questions(self._state.judge(table), labels)
 
     def check_flag_counts(self, counts: Floats, observed: Floats) -> None:
         "A pattern of a known kind is no surprise, however common. Warn only of what goes well beyond those."

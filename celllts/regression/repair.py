@@ -17,16 +17,20 @@ from celllts.cleaners.cutoffs import RESOLUTION, capped_huber
 from celllts.cleaners.discrete import l1_fit
 from celllts.cleaners.errors.codes import learn_margins
 from celllts.cleaners.errors.evidence import Predictions, given_response, predictions_of
+from celllts.cleaners.errors.kinds import MOST_ODDS
 from celllts.cleaners.errors.learning import (
     ROUNDS,
+    SECOND_ROUNDS,
     SKEWED,
     STARTS,
+    distinct_rows,
     first_model,
     has_settled,
     improve,
     learn_alone,
     penalized_likelihood,
     search_rows,
+    with_second_look,
 )
 from celllts.cleaners.errors.margins import Margins
 from celllts.cleaners.errors.repairs import ErrorModel, Posterior, find_patterns
@@ -37,6 +41,7 @@ from celllts.regression.losses import corrected, median_scale
 from celllts.regression.recipe import Fit, Recipe, Regression
 from celllts.regression.sample import Sample
 from celllts.regression.solver import Solver
+from celllts.regression.two_fits import better_fit
 
 ROUND_TOLERANCE = 1e-2  # for the slopes, in error scales; more precision would be lost in the next round
 
@@ -145,6 +150,28 @@ def with_patterns(fit: Fit, verdict: Posterior, sample: Sample, margins: Margins
     return Fit(cleaner, fit.regression, verdict, wrong)
 
 # %% ../../nbs/regression/repair.ipynb #df0a09e3
+CAUTION = 50.0  # a factor in the odds, by which a prediction doubts the second look
+CLEAR_EXCESS = 2.0  # in standard errors
+
+
+def predicts_worse(second: Attempt, first: Attempt, factor: float) -> bool:
+    "Whether the loss of the `second` is clearly more than `factor` times that of the `first`."
+    r, scale = np.array([each.predictions.residuals for each in (second, first)]), first.predictions.scale
+    losses = capped_huber(abs(r[:, np.isfinite(r).all(axis=0)]) / min(scale, second.predictions.scale))
+    excess = losses[0] - factor * losses[1]
+    return bool(excess.mean() > CLEAR_EXCESS * excess.std() / np.sqrt(len(excess)))
+
+
+def second_attempt(first: Attempt, sample: Sample, solver: Solver) -> Attempt:
+    model = replace(with_second_look(given_response(first.verdict, first.predictions)), caution=CAUTION)
+    second = take_rounds(model, sample, first.theta, solver, SECOND_ROUNDS)
+    if not predicts_worse(second, first, 1):
+        return second
+    if predicts_worse(second, first, CAPPING_GAIN):
+        model = replace(model, true_values=first.verdict.cleaner.true_values)
+    return regress(replace(model, caution=MOST_ODDS), sample, first.theta, solver)._replace(converged=first.converged)
+
+
 def unhedged(attempt: Attempt) -> Posterior:
     "Use the recorded value of every cell that is probably right given the response, as a fit of the mean must."
     verdict, search = attempt.verdict, attempt.verdict.search
@@ -166,17 +193,34 @@ class RepairRecipe(Recipe):
                 take_rounds(start.cleaner, usable, start.regression.theta, self.solver, 1), usable, units
             )
         self.say("looking for codes")
-        both = learn_margins(np.column_stack([sample.X, sample.y]), sample.D)
+        distinct = distinct_rows(table := np.column_stack([sample.X, sample.y]), sample.D)
+        both = learn_margins(table[distinct], sample.D[distinct])
         margins, response = both.take(slice(-1)), both.take(slice(-1, None))
         units = ResponseUnits(float(response.location[0]), float(response.scale[0]))
         usable = replace(sample, y=without_codes(sample.y, response)).in_units(units)
         self.say(f"learning the covariance and the errors from {len(STARTS)} starts")
-        some = usable.take(search_rows(usable.X, usable.D, margins, np.isfinite(usable.y), rng))
-        attempts = try_starts(some, margins, self.solver)
-        best = attempts[choose_start(attempts)]
-        if len(some) < len(usable):
-            best = take_rounds(best.verdict.cleaner, usable, best.theta, self.solver, rounds=1)
+        rows = distinct[
+            search_rows(usable.X[distinct], usable.D[distinct], margins, np.isfinite(usable.y[distinct]), rng)
+        ]
+        best = self.search(usable.take(rows), margins, rng)
+        if len(rows) < len(distinct):
+            every = usable.take(np.r_[rows, np.setdiff1d(distinct, rows, assume_unique=True)])
+            last = regress(best.verdict.cleaner, every, best.theta, self.solver)
+            model, best = improve(given_response(last.verdict, last.predictions)), best._replace(theta=last.theta)
+        else:
+            model = best.verdict.cleaner
+        best = regress(model, usable, best.theta, self.solver)._replace(converged=best.converged)
         return with_patterns(self.conclude(best, usable, units), best.verdict, sample, response)
+
+    def search(self, sample: Sample, margins: Margins, rng: np.random.Generator) -> Attempt:
+        "Choose a start, and then decide whether to keep the second look."
+        attempts = try_starts(sample, margins, self.solver)
+        first = attempts[choose_start(attempts)]
+        self.say("taking a second look at the suspect cells")
+        second = second_attempt(first, sample, self.solver)
+        rows, answered = sample.answered_terms(second.verdict), sample.answered().plain()
+        theta = better_fit(rows, answered, second.theta, self.solver, rng)
+        return second if theta is second.theta else take_rounds(second.verdict.cleaner, sample, theta, self.solver, 1)
 
     def conclude(self, attempt: Attempt, sample: Sample, units: ResponseUnits) -> Fit:
         "Iterate the slopes to convergence. A posterior mean breaks exact relations, so its cell counts as replaced."

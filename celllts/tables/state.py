@@ -26,6 +26,17 @@ from celllts.tables.new_rows import Usual
 
 # %% ../../nbs/tables/state.ipynb #2fcbd7e1
 @dataclass(frozen=True)
+class Rule:
+    "A statement that [holds in nearly all rows](rules.ipynb)."
+
+    kind: str
+    text: str
+    columns: list[str]  # those whose cells it is about
+    kept: int
+    broken: int
+
+
+@dataclass(frozen=True)
 class State(Generic[Cleaning]):
     columns: list[Column]
     design: Design
@@ -37,6 +48,7 @@ class State(Generic[Cleaning]):
     response_name: str = "y"
     codes: Codes = field(default_factory=dict)  # for missing, as the user declared them
     usual: Usual | None = None  # to compare new rows with
+    rules: list[Rule] = field(default_factory=list)  # as the training rows keep them
 
     @property
     def fit(self) -> Fit[Cleaning]:

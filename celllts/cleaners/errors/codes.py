@@ -70,10 +70,19 @@ def lone_negative(values: Floats, counts: Ints, step: float) -> list[Spike]:
     return [Spike(value, True)] if value < -step else []
 
 
+def lone_zero(x: Floats) -> list[Spike]:
+    "A few zeros, in a column whose other values are positive and keep well away from 0."
+    others = x[x != 0]
+    if not FEWEST_REPEATS <= len(x) - len(others) < SPIKE_SHARE * len(x):
+        return []
+    away = np.quantile(others, ATOM_SHARE, method="nearest") > NEAR_ZERO * lower_median(others) > 0
+    return [Spike(0.0, True)] if away and len(np.unique(others)) > MOST_ATOMS else []
+
+
 def find_spikes(column: Profile) -> list[Spike]:
-    "A lone negative value, then the other spikes from the commonest on."
+    "A lone negative value or zero, then the other spikes from the commonest on."
     x, values, counts, step = column.x, column.values, column.counts, column.step
-    spikes = lone_negative(values, counts, step)
+    spikes = lone_negative(values, counts, step) + lone_zero(x)
     for k in np.argsort(-counts, kind="stable")[:MOST_ATOMS].tolist():
         value, count = float(values[k]), counts[k]
         if count < FEWEST_REPEATS:

@@ -16,6 +16,7 @@ from celllts.cleaners.errors.true_values import TrueValues
 from celllts.cleaners.profile import LARGEST
 from celllts.core.arrays import Bools, Floats, Ints, joined, selected
 
+SURE = 0.95  # a cell this likely to be right is used as it is, so that an ordinary row gets the plain linear prediction
 UNREMARKABLE = 2.5  # a cell within so many standard deviations of its column's mean starts as right
 FREQUENT_SLIPS = 0.03  # above this rate of signs and factors, even a cell that fits well may be one of them
 CLOSE_FIT, FAIR_FIT = 0.5, 2.0  # smaller residuals are accepted at once; the first applies if slips are frequent
@@ -33,6 +34,7 @@ class Suspects(NamedTuple):
     likelihoods: Floats  # times the rates
     chosen: Ints  # the explanation in force
     partner: Ints  # the other column, for a kind that involves one
+    screened: Floats  # the odds that it is right, before a second look; NaN if it had none
 
 
 class Search:
@@ -44,7 +46,10 @@ class Search:
     ) -> None:
         self.X = np.ascontiguousarray(X, float).clip(-LARGEST, LARGEST)
         self.true = self.X.copy()  # under the explanations in force
-        self.margins, self.kinds, self.conditionals = margins, kinds, true_values.conditionals(self.X, D, margins)
+        self.D, self.margins, self.true_values, self.kinds = D, margins, true_values, kinds
+        self.conditionals = true_values.conditionals(self.X, D, margins)
+        self.implied = np.full(X.shape, np.nan)  # by an exact relation, for a cell whose true value is lost
+        self.certain = np.zeros(X.shape, bool)  # the cells whose explanation no relation may overturn
         self.steps_left = np.full(len(X), X.shape[1] + SPARE_CHANGES + 1)
         settled, odd = first_look(margins, self.X)
         self.passed = ~settled & flag  # the cells that are right unless they become suspects
@@ -70,7 +75,7 @@ class Search:
         weights *= self.margins.weights(j, x, true, stretch, [kind.exact for kind in self.kinds])
         weights[:, 1:][true[:, 1:] == x[:, None]] = 0  # an error that changes nothing is none
         true[weights == 0] = np.nan
-        return Suspects(i, j, x, true, weights, weights.copy(), np.zeros_like(i), np.zeros_like(i))
+        return Suspects(i, j, x, true, weights, weights.copy(), np.zeros_like(i), np.zeros_like(i), x * np.nan)
 
     def weigh(self, which: Any) -> Floats:
         cells = self.cells
@@ -96,6 +101,7 @@ class Search:
             return
         slips = sum(kind.rates for kind in self.kinds if kind.slip)
         cutoffs = np.where(slips > FREQUENT_SLIPS, CLOSE_FIT, FAIR_FIT)
+        every = rows
         while len(rows):
             self.steps_left[rows] -= 1
             i, j = np.nonzero(self.conditionals.condition(rows, self.true, cutoffs) & self.passed[rows])
@@ -106,12 +112,37 @@ class Search:
             gaining = (gains > 1) & (self.steps_left[cells.row[which]] > 0)
             changed = np.flatnonzero(gaining)[self.best_of_each_row(which[gaining], gains[gaining])]
             rows = self.adopt(which[changed], best[changed])
+        self.sort()
+        self.true_values.review(self, every)
+
+    def sort(self) -> None:
         self.cells = selected(self.cells, np.lexsort((self.cells.column, self.cells.row)))
+
+    def places(self, i: Ints, j: Ints) -> Ints:
+        "Where these cells stand among the suspects. Those that were none become suspects, and others may move."
+        p = self.X.shape[1]
+        if (new := ~np.isin(i * p + j, self.cells.row * p + self.cells.column)).any():
+            self.cells = joined([self.cells, self.suspects(i[new], j[new])])
+            self.weigh(slice(-np.count_nonzero(new), None))
+            self.sort()
+        return np.searchsorted(self.cells.row * p + self.cells.column, i * p + j)
+
+    def revise(self, which: Ints, likelihoods: Floats) -> None:
+        "Give some suspects new likelihoods, and condition their rows on the explanations that then win."
+        self.cells.likelihoods[which] = likelihoods
+        changed = likelihoods.argmax(axis=1) != self.cells.chosen[which]
+        if len(rows := self.adopt(which[changed], likelihoods.argmax(axis=1)[changed])):
+            self.conditionals.condition(rows, self.true, np.ones(self.X.shape[1]))
+
+    def moments(self, i: Ints, j: Ints) -> tuple[Floats, Floats]:
+        "Of the standardized true values of these cells, should they be lost."
+        (means, variances), implied = self.conditionals.moments(i, j), self.margins.standardize(self.implied[i, j], j)
+        return np.where(np.isnan(implied), means, implied), np.where(np.isnan(implied), variances, 0)
 
     def true_moments(self, which: Any = slice(None)) -> tuple[Floats, Floats]:
         "The mean and the variance of some suspects' standardized true values, under each kind."
         i, j, true = self.cells.row[which], self.cells.column[which], self.cells.true[which]
-        means, variances = (part[:, None] for part in self.conditionals.moments(i, j))
+        means, variances = (part[:, None] for part in self.moments(i, j))
         return np.where(np.isnan(true), means, self.margins.standardize(true, j[:, None])), variances * np.isnan(true)
 
     def mistaken(self) -> Ints:

@@ -41,7 +41,11 @@ class Kind:
 
     def weights(self, x: Floats, j: Ints, margins: Margins) -> Floats:
         "The rate. Where the true value is lost, the rate times the density of the standardized `x`."
-        return self.rates[j]
+        return self.rates[j] / self.heaping(j)
+
+    def heaping(self, j: Ints) -> Floats:
+        "How many times more often than by chance a true value ends in the zeros that this kind would give it."
+        return np.ones(len(j))
 
     def parameters(self, x: Floats, j: Ints, partners: Ints) -> Floats | float:
         "What the user is told beside the name."
@@ -82,7 +86,18 @@ class Sign(Kind):
 @dataclass(frozen=True, eq=False)
 class DecimalPoint(Kind):
     factor: float = 10.0
+    heaps: Floats = field(default_factory=lambda: np.empty(0))  # the `heaping` of each column, once it is estimated
     name = "factor"
+
+    def heaping(self, j: Ints) -> Floats:
+        return self.heaps[j] if len(self.heaps) else np.ones(len(j))
+
+    def learned(self, rates: Floats, verdict: "Posterior") -> Self:
+        if self.factor < 1:
+            return replace(self, rates=rates)
+        largest, steps = verdict.largest_true, verdict.cleaner.margins.step
+        rounds = np.count_nonzero(on_grid(largest / self.factor, steps) & (largest * steps > 0), axis=0)
+        return replace(self, rates=rates, heaps=np.maximum(self.factor * (rounds - 1) / len(largest), 1))
 
     def true_values(self, x: Floats, j: Ints) -> Floats:
         return x / self.factor
@@ -148,6 +163,7 @@ class Code(Kind):
 DECIMAL_FACTORS = 10.0, 100.0, 1000.0, 0.1, 0.01, 0.001
 FACTOR_GAIN = 12.0  # in log likelihood, and far more than the best of about fifty candidates gains by chance
 FREE_FACTOR_COST = 4.0  # a factor that was fitted to the cells must beat a known one by this much
+NEAR_KNOWN = 0.04  # a fitted factor within 4% of a known one is taken to be that one
 FEWEST_FACTOR_CELLS = 3  # fewer show no quartiles
 LEAST_FACTOR, MOST_FACTOR = 1.5, 1e9  # or their inverses
 RATE_STEPS = 3
@@ -163,7 +179,8 @@ def candidate_factors(x: Floats, expected: Floats) -> list[tuple[float, float]]:
     fitted = [float(f"{ratio:.3g}") for ratio in np.quantile(ratios, [0.25, 0.5, 0.75])]
     large = np.r_[CONVERSIONS, 1e4, 1e6]
     known = [(float(factor), 0.0) for factor in np.r_[DECIMAL_FACTORS, large, 1 / large]]
-    return known + [(factor, FREE_FACTOR_COST) for factor in fitted if max(factor, 1 / factor) >= LEAST_FACTOR]
+    fitted = [factor for factor in fitted if max(factor, 1 / factor) >= LEAST_FACTOR]
+    return known + [(c, FREE_FACTOR_COST) for c in fitted if min(abs(np.log(c / k)) for k, _ in known) > NEAR_KNOWN]
 
 
 @dataclass(frozen=True, eq=False)
@@ -197,19 +214,20 @@ class OwnFactor(Kind):
         if not (candidates := candidate_factors(cells.x, verdict.guesses(cells.row, cells.column))):
             return 0.0, 1.0
         factors, costs = np.transpose(candidates)
-        decimal = np.isin(factors, DECIMAL_FACTORS)
-        odds = verdict.search.likelihoods(cells, cells.x[:, None] / factors, factors, exact=decimal).T
+        decimal, step = np.isin(factors, DECIMAL_FACTORS), verdict.cleaner.margins.step[cells.column[0]]
+        exact = decimal & (on_grid(cells.x[:, None] / factors, step).mean(axis=0) > 0.5)
+        odds = verdict.search.likelihoods(cells, cells.x[:, None] / factors, factors, exact=exact).T
         odds /= cells.likelihoods[:, [kind is not self for kind in verdict.cleaner.kinds]].sum(axis=1)
         rates = np.full((len(factors), 1), len(cells.x) / n)
         for _ in range(RATE_STEPS):
             rates = (rates * odds / (1 + rates * odds)).sum(axis=1, keepdims=True) / n
         gains = np.log1p(rates * odds).sum(axis=1) - n * rates[:, 0] - costs
         best = gains.argmax()
-        found = gains[best] > FACTOR_GAIN and not decimal[best]
+        found = gains[best] > FACTOR_GAIN and not exact[best]
         return (rates[best, 0], factors[best]) if found else (0.0, 1.0)
 
 # %% ../../../nbs/cleaners/errors/kinds.ipynb #cda53039
-LEAST_SWAP_ODDS, MOST_SWAP_ODDS = 0.01, 1e12  # smaller odds are ignored, and larger odds are capped
+LEAST_SWAP_ODDS, MOST_ODDS = 0.01, 1e12  # smaller odds are ignored, and larger odds are capped
 
 
 class Swap(Kind):
@@ -237,7 +255,7 @@ class Swap(Kind):
         best = search.best_of_each_row(pairs[:, 0], odds)
         own, others, odds = pairs[best].ravel(), pairs[best, ::-1].ravel(), odds[best].repeat(2)
         cells.partner[own] = cells.column[others]
-        return search.offer(self, own, cells.x[others], np.minimum(odds, MOST_SWAP_ODDS) * total[own], odds > 1)
+        return search.offer(self, own, cells.x[others], np.minimum(odds, MOST_ODDS) * total[own], odds > 1)
 
 # %% ../../../nbs/cleaners/errors/kinds.ipynb #73ddbb68
 KINDS: list[Kind] = [

@@ -11,15 +11,20 @@ from dataclasses import replace
 import numpy as np
 
 from celllts.cleaners.errors.codes import SUBGROUP_ERRORS, learn_margins
+from celllts.cleaners.errors.identities import find_identities, find_orders
 from celllts.cleaners.errors.kinds import KINDS, Kind, Other, Right
 from celllts.cleaners.errors.margins import Margins
+from celllts.cleaners.errors.mates import row_hashes
+from celllts.cleaners.errors.mending import Digit, Discrepancy
+from celllts.cleaners.errors.mixture import first_mixture
 from celllts.cleaners.errors.moments import LEAST_MAPPED_VARIANCE, TRUSTING_FENCE, robust_start, trusting_start
 from celllts.cleaners.errors.repairs import ErrorModel, Posterior, find_patterns
-from celllts.cleaners.errors.student import StudentStart, Tuning
+from celllts.cleaners.errors.student import Student, StudentStart, Tuning
 from celllts.cleaners.errors.true_values import Start
 from celllts.core.arrays import Bools, Floats, Ints
+from celllts.core.matrices import as_sparse
 
-ROUNDS = 3
+ROUNDS, SECOND_ROUNDS = 3, 4  # of the screen, and then of the mixture
 
 # %% ../../../nbs/cleaners/errors/learning.ipynb #1c515bbe
 FREEDOMS = [3.0, 7.0, 15.0, 63.0]
@@ -80,6 +85,7 @@ def improve(verdict: Posterior) -> ErrorModel:
 SEARCH_ROWS, ROWS_OF_A_TERM = 4000, 20  # the starts are compared on 4,000 rows, plus 20 rows of each rare level
 FLAG_COST = 2.0  # in log likelihood: of two starts that explain the table alike, we want the one that changes less
 CLUSTER_COST = 15.0  # the additional penalty for a flag in a cluster, which outweighs any usual gain in likelihood
+CHANCE_COPIES = 0.02  # if independent columns would give a row fewer copies than this, its copies count as one row
 SETTLED_SHARE = 0.01  # a fit has converged if its last round changed the flags of at most this fraction of cells
 
 
@@ -92,6 +98,17 @@ def penalized_likelihood(verdict: Posterior) -> float:
     total += np.log(verdict.cells.likelihoods.sum(axis=1)).sum()
     flags = np.count_nonzero(~(verdict.kept | np.isnan(verdict.X)))
     return float(total - FLAG_COST * flags - CLUSTER_COST * clustered_flags(verdict).sum())
+
+
+def distinct_rows(X: Floats, D: Floats) -> Ints:
+    "The rows in an order that depends on their values alone, without the copies that chance cannot explain."
+    table = np.column_stack([X, as_sparse(D) @ np.sqrt(2 + np.arange(D.shape[1]))])
+    hashes = row_hashes(table)
+    firsts = np.unique(hashes, return_index=True)[1]
+    if len(firsts) == len(X):
+        return firsts
+    ties = [np.sum((np.unique(x, return_counts=True)[1] / len(firsts)) ** 2) for x in table[firsts].T]
+    return firsts if len(firsts) * np.prod(ties) < CHANCE_COPIES else np.argsort(hashes, kind="stable")
 
 
 def search_rows(X: Floats, D: Floats, margins: Margins, preferred: Bools, rng: np.random.Generator) -> Ints:
@@ -117,14 +134,28 @@ def learn_alone(model: ErrorModel, X: Floats, D: Floats, rounds: int) -> Posteri
     return replace(verdict, cleaner=replace(verdict.cleaner, converged=has_settled(before, verdict)))
 
 
+def with_second_look(verdict: Posterior) -> ErrorModel:
+    "The model whose screen gave this `verdict`, with the mixture of experts and the table's exact relations."
+    model, X = verdict.cleaner, verdict.search.X
+    if X.shape[1] == 0 or not isinstance(model.true_values, Student):
+        return model
+    identities = find_identities(verdict.X, model.margins)
+    hidden = [each(rates=np.full(X.shape[1], each.least_rate)) for each in (Digit, Discrepancy) if identities]
+    relations = {"identities": identities, "orders": find_orders(X, model.margins, identities)}
+    mixture = first_mixture(model.true_values, verdict)
+    return replace(model, true_values=mixture, kinds=[*model.kinds, *hidden], **relations)
+
+
 def learn_errors(X: Floats, D: Floats, rng: np.random.Generator) -> Posterior:
     "Learn the errors of `X` from the table alone. The model is the cleaner of the resulting verdict."
-    margins = learn_margins(X, D)
-    rows = search_rows(X, D, margins, np.ones(len(D), bool), rng)
+    distinct = distinct_rows(X, D)
+    margins = learn_margins(X[distinct], D[distinct])
+    rows = distinct[search_rows(X[distinct], D[distinct], margins, np.ones(len(distinct), bool), rng)]
     some, starts = (X[rows], D[rows]), [start for start in STARTS if start.name != "cauchy"]
-    best = max(
-        (learn_alone(first_model(*some, margins, each), *some, ROUNDS) for each in starts), key=penalized_likelihood
-    )
-    if len(rows) < len(X):
-        best = learn_alone(best.cleaner, X, D, rounds=1)
-    return replace(best, cleaner=replace(best.cleaner, patterns=find_patterns(best.findings())))
+    screens = (learn_alone(first_model(*some, margins, each), *some, ROUNDS) for each in starts)
+    model = learn_alone(with_second_look(max(screens, key=penalized_likelihood)), *some, SECOND_ROUNDS).cleaner
+    if len(rows) < len(distinct):
+        rows = np.r_[rows, np.setdiff1d(distinct, rows, assume_unique=True)]
+        model = improve(model.judge(X[rows], D[rows]))
+    verdict = model.judge(X, D)
+    return replace(verdict, cleaner=replace(model, patterns=find_patterns(verdict.findings())))

@@ -14,14 +14,14 @@ from typing import Any
 import numpy as np
 
 from celllts.cleaners.cleaner import Findings, Verdict
-from celllts.cleaners.errors.explanations import Search, Suspects
+from celllts.cleaners.errors.explanations import SURE, Search, Suspects
+from celllts.cleaners.errors.identities import Identity, Order
 from celllts.cleaners.errors.kinds import Kind
 from celllts.cleaners.errors.margins import Margins
+from celllts.cleaners.errors.mending import apply_relations
 from celllts.cleaners.errors.true_values import TrueValues
 from celllts.cleaners.profile import on_grid
 from celllts.core.arrays import Floats, Ints, selected
-
-SURE = 0.95  # a cell this likely to be right is used as it is, so that an ordinary row gets the plain linear prediction
 
 
 @dataclass(frozen=True)
@@ -43,6 +43,9 @@ class ErrorModel:
     converged: bool = True
     patterns: list[Pattern] = field(default_factory=list)  # in the training rows
     response: "ErrorModel | None" = None  # the model of the errors in the response, given its prediction
+    identities: list[Identity] = field(default_factory=list)
+    orders: list[Order] = field(default_factory=list)
+    caution: float = 1.0  # the means, but not the flags, take back this factor of the odds that a second look removed
     needs_first_column: bool = False  # a model of format 2 consults the response only in rows that have that column
 
     @property
@@ -63,20 +66,27 @@ class ErrorModel:
 
     def judge(self, X: Floats, D: Floats, flag: bool = True) -> "Posterior":
         search = Search(X, D, self.margins, self.true_values, self.kinds, flag)
+        apply_relations(search, self.identities, self.orders, flag)
         cells, conditionals = search.cells, search.conditionals
         chances = cells.likelihoods / cells.likelihoods.sum(axis=1, keepdims=True)
         kept, means, variances = ~np.isnan(X), self.margins.standardize(search.X), np.zeros(X.shape)
-        gaps, hedged = np.nonzero(~kept), chances[:, 0] < SURE
-        means[gaps], variances[gaps] = conditionals.moments(*gaps)
+        shares, wrong = chances.copy(), chances[:, 1:].sum(axis=1)
+        shares[:, 0] = np.fmin(shares[:, 0], np.maximum(shares[:, 0] / self.caution, wrong * cells.screened))
+        shares /= shares.sum(axis=1, keepdims=True)
+        gaps, hedged = np.nonzero(~kept), shares[:, 0] < SURE
+        means[gaps], variances[gaps] = search.moments(*gaps)
         places = cells.row[hedged], cells.column[hedged]
         true, spreads = search.true_moments(hedged)
-        means[places] = (chances[hedged] * true).sum(axis=1)
-        variances[places] = (chances[hedged] * (spreads + (true - means[places][:, None]) ** 2)).sum(axis=1)
+        means[places] = (shares[hedged] * true).sum(axis=1)
+        variances[places] = (shares[hedged] * (spreads + (true - means[places][:, None]) ** 2)).sum(axis=1)
         kept[cells.row, cells.column] = chances[:, 0] >= 0.5
         variance = partial(conditionals.variance, variances, ~np.isnan(search.true))
         return Posterior(self, X, D, kept, means, variances, variance, search, chances)
 
 # %% ../../../nbs/cleaners/errors/repairs.ipynb #f5899322
+LARGEST_VALUES = 30  # are enough to show how a column's large values are rounded
+
+
 @np.errstate(all="ignore")
 def to_grid(x: Floats, step: Floats) -> Floats:
     "Round to multiples of `step`, where that is not 0. Dividing by a whole number gives the nearest decimal fraction."
@@ -125,10 +135,15 @@ class Posterior(Verdict):
         "The true table under each cell's most probable explanation, with gaps where the value is unknown."
         return self.everywhere(self.X, self.cells.true[np.arange(len(self.chances)), self.chances.argmax(axis=1)])
 
+    @cached_property
+    def largest_true(self) -> Floats:
+        "The sizes of each column's largest values that are probably right."
+        return np.sort(np.where(self.chance_right > 0.5, abs(self.search.X), 0), axis=0)[-LARGEST_VALUES:]
+
     @np.errstate(over="ignore")
     def guesses(self, i: Ints, j: Ints) -> Floats:
         "The means of these cells given the rest of their rows, in the units of `X`."
-        margins, means = self.cleaner.margins, self.search.conditionals.moments(i, j)[0]
+        margins, means = self.cleaner.margins, self.search.moments(i, j)[0]
         return (margins.location[j] + margins.scale[j] * means).clip(margins.least[j], margins.most[j])
 
     @cached_property

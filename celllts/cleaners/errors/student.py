@@ -9,7 +9,7 @@ __all__ = []
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, cast
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from scipy.special import gammaln
@@ -33,7 +33,6 @@ from celllts.method.conditional import condition_row, invert
 
 LEAST_WIDENING, MOST_WIDENING = 0.5, 9.0  # bounds on the factor by which a row inflates the variance of its cells
 RANGE_DECAY = 2.0  # beyond the observed range, the log density falls by this much per width of the range
-RAW_RANGES = 10.0  # a logarithm hides extreme values, so this many untransformed widths also count as one width
 
 # %% ../../../nbs/cleaners/errors/student.ipynb #dc3ac2a9
 LEAST_DENSITY = 1e-100  # smaller densities are set to 0, because arithmetic on subnormal numbers is slow
@@ -72,7 +71,7 @@ def _density(column: Any, true: float, mean: float, spread: float) -> float:
     z, weight = _to_normal(column, true)
     beyond = max(z - column.z_high, column.z_low - z) / max(column.z_high - column.z_low, 1.0)
     if beyond > 0:
-        beyond = max(beyond, max(true - column.high, column.low - true) / column.span / RAW_RANGES)
+        beyond = max(beyond, max(true - column.high, column.low - true) / column.span / column.raw_ranges)
         weight *= np.exp(-RANGE_DECAY * beyond) if RANGE_DECAY * beyond < -np.log(LEAST_DENSITY) else 0.0
     inverse = 1 / (spread * (column.above if z > mean else column.below))
     base, exponent = column.freedom / (column.freedom + ((z - mean) * inverse) ** 2), 1.0
@@ -154,12 +153,15 @@ class StudentCells:
         facts |= zip(Transformation._fields, model.transformations.T, strict=True)
         facts["z_low"], facts["z_high"] = forward(np.array([margins.low, margins.high]), model.transformations)
         facts["below"], facts["above"], facts["freedom"] = model.tails.T
-        facts["height"] = t_height(facts["freedom"])
+        facts["height"], facts["raw_ranges"] = t_height(facts["freedom"]), np.full(X.shape[1], model.raw_ranges)
         self.columns = np.column_stack(list(facts.values())).ravel().view([(name, float) for name in facts])
         self.atoms = padded(margins.atoms)
 
     def condition(self, rows: Ints, true: Floats, cutoffs: Floats) -> Bools:
-        cells, sizes = (self.X, self.Z, self.centres, self.means, self.spreads), np.empty((len(rows), len(cutoffs)))
+        cells, sizes = (
+            (self.X, self.Z, self.centres, self.means, self.spreads),
+            np.empty((len(rows), len(self.columns))),
+        )
         _condition(self.columns, self.model.precision, self.model.row_freedom, rows, true, cells, sizes)
         return sizes >= cutoffs
 
@@ -218,6 +220,7 @@ class Student(TrueValues):
     tails: Floats  # for each column: the scale below the mean, that above it, and the degrees of freedom
     row_freedom: float  # degrees of freedom: the fewer, the more an extreme row inflates the variance of its cells
     tuning: Tuning
+    raw_ranges: float = 10.0  # a logarithm hides extreme values, so this many untransformed widths also count as one
 
     @cached_property
     def precision(self) -> Floats:
@@ -227,7 +230,8 @@ class Student(TrueValues):
         return StudentCells(self, X, D, margins)
 
     def improved(self, verdict: "Posterior") -> "Student":
-        X, D, cells = verdict.X, verdict.D, cast(StudentCells, verdict.search.conditionals)
+        X, D, cells = verdict.X, verdict.D, self.conditionals(verdict.search.X, verdict.D, verdict.cleaner.margins)
+        cells.condition(np.arange(len(X)), verdict.search.true, np.ones(X.shape[1]))
         atoms, some = among_values(X, verdict.cleaner.margins.atoms), slice(None, None, -(-len(X) // TAIL_ROWS))
         optimism = len(X) / max(len(X) - X.shape[1] - D.shape[1], len(X) / 2)  # new rows have larger residuals
         r, weights = optimism * cells.residuals()[some], (verdict.chance_right * ~atoms)[some]

@@ -66,6 +66,17 @@ def forward(X: Floats, transformations: Any) -> Floats:
     return Z
 
 
+@kernel
+def with_slopes(x: Floats, parameters: Floats, scale: float) -> tuple[Floats, Floats]:
+    "`forward` for a matrix of values from one column, and its derivative with respect to the standardized value."
+    (origin, knee, power, centre, unit), z, slopes = parameters, np.empty(x.shape), np.empty(x.shape)
+    for i in range(len(x)):
+        for k in range(x.shape[1]):
+            t, slope = transformed(x[i, k], origin, knee, power) if x[i, k] == x[i, k] else (0.0, 0.0)
+            z[i, k], slopes[i, k] = (t - centre) / unit, slope * (scale / knee) / unit
+    return z, slopes
+
+
 def plausible(X: Floats, margins: Margins) -> Bools:
     "Which values initial estimates may use: all but missing values, codes, absurd values and wrong signs."
     return (abs(margins.standardize(X)) <= UNTRUSTED) & ~among_values(X, margins.codes) & (margins.least <= X)

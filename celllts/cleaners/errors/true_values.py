@@ -14,6 +14,7 @@ from celllts.cleaners.errors.margins import Margins
 from celllts.core.arrays import Bools, Floats, Ints
 
 if TYPE_CHECKING:
+    from celllts.cleaners.errors.explanations import Search
     from celllts.cleaners.errors.repairs import Posterior
 
 
@@ -47,6 +48,9 @@ class TrueValues(ABC):
     @abstractmethod
     def improved(self, verdict: "Posterior") -> "TrueValues":
         "One step of the estimation, from this model's verdict on the training rows."
+
+    def review(self, search: "Search", rows: Ints) -> None:  # noqa: B027
+        "A model that is too costly to apply to every cell may revise the likelihoods of the suspects in these `rows`."
 
     @abstractmethod
     def covariance(self, margins: Margins) -> Floats:
