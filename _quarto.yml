@@ -106,10 +106,17 @@ website:
           - cleaners/errors/moments.ipynb
           - cleaners/errors/student.ipynb
           - cleaners/errors/explanations.ipynb
+          - cleaners/errors/mates.ipynb
+          - cleaners/errors/mixture.ipynb
+          - cleaners/errors/identities.ipynb
+          - cleaners/errors/mending.ipynb
           - cleaners/errors/repairs.ipynb
           - cleaners/errors/evidence.ipynb
           - cleaners/errors/learning.ipynb
           - regression/repair.ipynb
+          - regression/two_fits.ipynb
+          - tables/rules.ipynb
+          - tables/questions.ipynb
           - estimators/repair_lts.ipynb
           - estimators/cell_repair.ipynb
           - tables/labels.ipynb
@@ -135,6 +142,7 @@ website:
           - studies/repair_simulation.ipynb
           - studies/pairings.ipynb
           - studies/public_tables.ipynb
+          - studies/harm.ipynb
           - studies/real_data.ipynb
           - studies/coverage.ipynb
           - studies/real_intervals.ipynb

@@ -4,6 +4,7 @@ import sys
 from pathlib import Path
 
 from celllts.studies.coverage import prediction_coverage, slope_coverage, tests_and_clusters
+from celllts.studies.harm import harm, planted, real_errors
 from celllts.studies.other_errors import missing, other_errors
 from celllts.studies.pairings import pairings
 from celllts.studies.real_data import real_data
@@ -14,7 +15,7 @@ from celllts.studies.warned import warned
 from celllts.studies.wide import spectra, wide
 
 SIMULATED = simulation, missing, other_errors, repair_simulation, pairings, prediction_coverage, slope_coverage
-REAL = real_data, real_intervals, spectra
+REAL = harm, planted, real_errors, real_data, real_intervals, spectra
 STUDIES = {study.name: study for study in (*SIMULATED, warned, tests_and_clusters, wide, *REAL)}
 
 if __name__ == "__main__":

@@ -15,7 +15,6 @@ from tables import (
     each_estimator,
     each_normal_regressor,
     each_regressor,
-    known_fault,
     pointed_out,
     said,
     table,
@@ -97,7 +96,7 @@ def dirty_shares(seed):
 @pytest.mark.parametrize("seed", range(3))
 def test_dirty_shares_beside_small_groups(Model, seed):
     X, y, wrong = dirty_shares(seed)
-    hurt = (Model, seed) in [(CellLTS, 0), (CellLTS, 1), (RepairLTS, 0)]  # these replace true shares, at a cost
+    hurt = (Model, seed) in [(CellLTS, 0), (CellLTS, 1)]  # these replace true shares, at a cost
     model = tried(Model(), X, y, "'u', 'v', 'w' are exactly collinear", *["were true"] * hurt)
     flags = model.flag(X).to_numpy()[:, :3]
     assert flags[~wrong].mean() < 0.03 and flags[wrong].mean() > 0.9
@@ -107,8 +106,7 @@ def test_dirty_shares_beside_small_groups(Model, seed):
 
 @each_regressor
 @pytest.mark.parametrize("seed", range(3))
-def test_rows_whose_shares_add_up_lose_nothing_by_the_cleaning(Model, seed, request):
-    known_fault(request, Model is RepairLTS and seed != 1, "It takes a large true share for a tripled one.")
+def test_rows_whose_shares_add_up_lose_nothing_by_the_cleaning(Model, seed):
     X, y, wrong = dirty_shares(seed)
     model, sound = said(Model().fit, X, y)[0], ~wrong.any(axis=1)
     cleaned, as_given = (np.mean((model.predict(X, clean=clean) - y)[sound] ** 2) for clean in (True, False))

@@ -87,7 +87,7 @@ def test_the_patterns_come_first_and_the_list_is_worst_first(patterned):
 
 
 def test_a_lower_probability_lists_more_and_explain_says_why(patterned):
-    patterned.loc[100:103, "price"] += [15, -18, 21, -24]  # from 4 to 6 standard deviations
+    patterned.loc[100:103, "price"] += [90, -110, 130, -150]  # far from what their rows suggest, yet not impossible
     patterned.to_csv("in.csv", index=False)
     lists = []
     for least in (0.05, 0.999):

@@ -51,8 +51,8 @@ def test_a_loaded_model_is_the_same_bit_for_bit(Model, kind, path):
     for method in ["cell_residuals"] + ["predict", "predict_interval"] * (Model in REGRESSORS):
         np.testing.assert_array_equal(getattr(loaded, method)(X), getattr(model, method)(X))
     public = [{name: value for name, value in vars(m).items() if name[0] != "_"} for m in (loaded, model)]
-    if "error_patterns_" in public[0]:
-        pd.testing.assert_frame_equal(*(attributes.pop("error_patterns_") for attributes in public))
+    for name in {"error_patterns_", "rules_"} & set(public[0]):
+        pd.testing.assert_frame_equal(*(attributes.pop(name) for attributes in public))
     np.testing.assert_equal(*public)
     loaded.save(path)
     assert path.read_text() == text

@@ -172,7 +172,8 @@ def run_clean(
         found = find_labels(sample.data, sample.n_rows) if sample.n_rows > len(sample.data) else []
         labels = [name for name in sample.data.select_dtypes(float) if name in (*found, *first.grid.index_names)]
         examiner = learn_examiner(sample.data.drop(columns=labels), trusted, jobs)
-        account = Account(ledger, examiner.names, sample.n_rows, id_column, labels + examiner.labels)
+        questions = examiner.questions(sample.data)
+        account = Account(ledger, examiner.names, sample.n_rows, id_column, labels + examiner.labels, questions)
 
         def judged(grid: Grid, bar: tqdm) -> Iterator[tuple[pd.DataFrame, Edits]]:
             for rows, chunk in replayed(spool, first, grid):

@@ -21,6 +21,7 @@ from celllts.core.progress import at_terminal
 from celllts.estimators.diagnosis import ManyRepairs
 from celllts.files.model_files import NotAModelFile
 from celllts.regression.intervals import IntervalsMiss
+from celllts.regression.two_fits import TwoFits
 from celllts.tables.checks import (
     FewRowsForSlopes,
     LeftOut,
@@ -89,6 +90,7 @@ WITH_FLAGS: Wording = {
     LooksLikeACode: {"remedy": "If it is one, say so with --missing '{column}={value:g}'."},
     CleaningHurt: {"remedy": "If so, fit with --repair, or name these columns in --trust."},
     RepairsHurt: {"remedy": "If so, name these columns in --trust."},
+    TwoFits: {"remedy": "Look at the suspect responses: those rows may come from another source or population."},
     TrimmingHurt: {"remedy": "If they are true, add a curved term with --formula, or fit with --loss squared."},
     DerivedColumn: {"remedy": "Let --formula build the term from the raw columns, or name {columns:list} in --trust."},
     IntervalsMiss: {

@@ -12,6 +12,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
+from celllts.cli.patterns import question_sentences
 from celllts.estimators.cell_repair import CellRepair
 from celllts.tables.checks import LeftOut, ManyFlags
 from celllts.tables.columns import UnseenLevels
@@ -27,6 +28,9 @@ class Examiner:
 
     def table(self, data: pd.DataFrame) -> pd.DataFrame:
         return data[list(self.model.roles_)]
+
+    def questions(self, data: pd.DataFrame) -> list[str]:
+        return question_sentences(self.model.questions(self.table(data)))
 
     def examine(self, data: pd.DataFrame, min_probability: float = 0.5) -> pd.DataFrame:
         "The findings in `data`, and its gaps, whose kind is 'gap'."

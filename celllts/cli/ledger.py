@@ -67,6 +67,7 @@ class Account:
     n_rows: int
     id_column: str | None
     labels: Sequence[str] = ()  # columns of numbers that only name something
+    questions: Sequence[str] = ()
 
     @cached_property
     def counts(self) -> pd.Series:
@@ -108,7 +109,9 @@ class Account:
     def as_text(self, replace: bool, top: int) -> str:
         counts, columns, worst = self.counts, self.troubled_columns(), self.worst(top)
         title = f"The worst {top} (--suspects FILE lists all):" if counts.sum() > top else "Suspect cells:"
-        parts = ["\n".join(map(printable, pattern_sentences(counts))), "\n".join(self.totals(replace))]
+        asked = [f"Question: {text}" for text in self.questions]
+        parts = ["\n".join(map(printable, lines)) for lines in (asked, pattern_sentences(counts))]
+        parts.append("\n".join(self.totals(replace)))
         parts += [text_table(columns)] * (len(columns) > 0) + [f"{title}\n{text_table(worst)}"] * (len(worst) > 0)
         if len(filled := self.filled(top)):
             all_shown = len(filled) == self.ledger.gaps.total()

@@ -20,6 +20,7 @@ from celllts.cli.page import (
     distribution_section,
     html_page,
     pattern_section,
+    question_sections,
 )
 from celllts.cli.patterns import varied_rows
 from celllts.plot import cellmap
@@ -31,7 +32,8 @@ def owner_page(
     counts, table = account.counts, examiner.table(sample)
     cells = examiner.examine(sample, min_probability).rename(columns={"row": "line"}).query("kind != 'gap'")
     drawn = f" The figure shows {len(sample):,} rows, chosen at random." if len(sample) < account.n_rows else ""
-    sections = [pattern_section(counts), *[Section("Warnings", points=warned)] * bool(warned)]
+    sections = [*question_sections(account.questions), pattern_section(counts)]
+    sections += [Section("Warnings", points=warned)] * bool(warned)
     if len(columns := account.troubled_columns()):
         sections.append(Section("Columns", "The suspect cells and the gaps of each column that has any.", columns))
     sections.append(distribution_section(table[account.names], cells, drawn))

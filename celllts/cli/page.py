@@ -77,6 +77,12 @@ def as_image(draw: Callable[[], Any]) -> str:
     return "data:image/svg+xml;base64," + base64.b64encode(image.getvalue()).decode()
 
 # %% ../../nbs/cli/page.ipynb #c1d96176
+def question_sections(questions: Sequence[str]) -> list[Section]:
+    "None if there is nothing to ask."
+    text = "The data cannot tell whether these are errors or facts, but somebody who knows the table can."
+    return [Section("Questions", text, points=questions)] if questions else []
+
+
 def pattern_section(counts: pd.Series) -> Section:
     sentences = pattern_sentences(counts)
     text = "These findings share a column and a cause." if sentences else "No two findings share a column and a cause."
@@ -151,7 +157,8 @@ def report_page(results: Results, source: str) -> str:
     if not results.repairs:
         hint = "" if results.sparse else " --repair would look for their causes."
         patterns = patterns._replace(text=f"These findings share a column and a side.{hint}")
-    sections = [patterns, *[Section("Warnings", points=results.warnings)] * bool(results.warnings)]
+    sections = [*question_sections(results.questions), patterns]
+    sections += [Section("Warnings", points=results.warnings)] * bool(results.warnings)
     sections += [coefficient_section(results), distribution_section(judged.join(results.y), results.findings)]
     sections += [cellmap_section(results), *prediction_sections(results)]
     sections.append(cell_section(results.worst(LISTED_CELLS), len(results.findings)))

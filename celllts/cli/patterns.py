@@ -24,6 +24,7 @@ def cause_of(kind: str, parameter: Any) -> str:
     if kind == "code":
         return f"like a code for missing ({parameter:.10g})"
     causes = {"swap": f"swapped with {parameter}", "sign": "wrong in sign", "text": "like a mistyped number"}
+    causes |= {"digit": "mistyped in a digit", "rule": "inconsistent with a rule"}
     causes |= {"high": "too high", "low": "too low"}
     return causes.get(kind, "out of line" if kind == "other" else f"like an error of the kind {kind!r}")
 
@@ -42,6 +43,23 @@ def pattern_sentences(counts: pd.Series) -> list[str]:
     lines = [f"{column}: {n:,} cells look {cause_of(*cause)}" for (column, *cause), n in counts[:MOST_PATTERNS].items()]
     rest = counts[MOST_PATTERNS:]
     return lines + [f"and {counted(len(rest), 'smaller pattern')}, of {rest.sum():,} cells"] * (len(rest) > 0)
+
+# %% ../../nbs/cli/patterns.ipynb #a20ec5db
+AS_FLAGS = {"trusted_features": "--trust", "missing_values": "--missing", "min_probability=": "--min-probability "}
+NAMED_LINES = 5
+
+
+def question_sentences(questions: pd.DataFrame) -> list[str]:
+    "The rows of the `questions` are lines of the file."
+    sentences = []
+    for kind, lines, text in questions[["kind", "rows", "text"]][:MOST_PATTERNS].itertuples(index=False):
+        for parameter, flag in AS_FLAGS.items():
+            text = text.replace(f" in {parameter}.", f" in {flag}.").replace(f" with {parameter}", f" with {flag}")
+        named = ", ".join(map(str, lines[:NAMED_LINES])) + " and others" * (len(lines) > NAMED_LINES)
+        where = f" See line{'s' * (len(lines) > 1)} {named}."
+        sentences.append(text.replace("Row", "Line", 1) if kind == "total" else text + where)
+    rest = len(questions) - len(sentences)
+    return sentences + [f"And {counted(rest, 'smaller question')}."] * (rest > 0)
 
 # %% ../../nbs/cli/patterns.ipynb #7d9e5075
 def varied_rows(cells: pd.DataFrame, count: int) -> np.ndarray:

@@ -15,7 +15,7 @@ import numpy as np
 import pandas as pd
 
 from celllts.cli.console import counted, number, printable, residual_text, text_table
-from celllts.cli.patterns import PATTERN, pattern_sentences, with_causes
+from celllts.cli.patterns import PATTERN, pattern_sentences, question_sentences, with_causes
 from celllts.core.arrays import Floats
 from celllts.core.notices import SPELT_OUT
 from celllts.estimators.sparse_lts import SparseCellLTS
@@ -91,6 +91,10 @@ class Results:
     def repairs(self) -> bool:
         "Whether the model knows the causes of its findings."
         return "probability" in self.findings
+
+    @cached_property
+    def questions(self) -> list[str]:
+        return question_sentences(self.model.questions(self.X)) if self.repairs else []
 
     @property
     def sparse(self) -> bool:
@@ -190,7 +194,8 @@ def account_as_text(results: Results, top: int) -> str:
         listing += f" The worst {len(cells)} (--suspects FILE lists all):" if count > len(cells) else ""
         listing += "\n" + text_table(cells)
     patterns = "\n".join(map(printable, pattern_sentences(results.patterns()))) if results.repairs else ""
-    parts = [printable(headline(results)), patterns, table, "\n".join(map(printable, remarks(results))), listing]
+    asked = "\n".join(printable(f"Question: {text}") for text in results.questions)
+    parts = [printable(headline(results)), asked, patterns, table, "\n".join(map(printable, remarks(results))), listing]
     return "\n\n".join(filter(None, parts))
 
 # %% ../../nbs/cli/results.ipynb #08e09aa8

@@ -235,7 +235,8 @@ class CellEstimator(BaseEstimator):
     def save(self, path: str | PathLike[str]) -> None:
         """Write the fitted model to a JSON file, which `load` reads.
 
-        The file holds no code and no training rows, and opens in every later release.
+        The file holds no code, and opens in every later release. That of a `RepairLTS` or a `CellRepair` holds
+        the numeric cells of up to 3,000 training rows, so share it only as you would share the table.
 
         Parameters
         ----------

@@ -25,8 +25,8 @@ from celllts.tables.labels import Screening
 class CellRepair(ImputingTransformer, RepairEstimator):
     """Learn the errors in a table without a response, and repair them.
 
-    It knows slipped decimal points, other units, lost signs, codes for missing, swapped cells, and errors
-    of no known kind. `transform` and `impute` give its likeliest repair to each cell that is more likely
+    It knows slipped decimal points, other units, lost signs, codes for missing, swapped cells, broken sums,
+    and errors of no known kind. Where an error and a fact look alike, `questions` asks. `transform` and `impute` give its likeliest repair to each cell that is more likely
     wrong than right, and fill the gaps in numeric columns. New values are rounded like the rest of their
     column, and all other cells pass through unchanged. `flag` marks the repaired cells.
 
@@ -38,7 +38,7 @@ class CellRepair(ImputingTransformer, RepairEstimator):
 
     Attributes
     ----------
-    error_patterns_, start_
+    error_patterns_, rules_, start_
     location_ : ndarray of shape (n_continuous,)
         The medians of the continuous columns. Here these include the columns that are mostly zero or have
         few values, since their cells are judged like any others.
@@ -57,7 +57,9 @@ class CellRepair(ImputingTransformer, RepairEstimator):
     there are more levels than the rows can support, the rarest are pooled.
 
     A code for missing that is not named in `missing_values` may still be found. A small group of true but
-    unusual rows can be taken for errors, so read `error_patterns_` before you rely on the repairs.
+    unusual rows can be taken for errors, so read `questions` and `error_patterns_` before you rely on the repairs.
+
+    A saved or pickled model holds the numeric cells of up to 3,000 training rows.
 
     References
     ----------

@@ -83,7 +83,10 @@ error_patterns_ : DataFrame
     The errors found in the training rows, the commonest first, with the columns `column`, `kind`,
     `parameter` and `count`. The parameter is the factor by which the values are too large, the code, or
     the other column of a swap. Past 50,000 rows, the counts are those in a sample of that size.
-start_ : {"skewed", "normal", "trusting", "credulous"}
+rules_ : DataFrame
+    The rules that nearly all training rows keep, with the columns `rule`, `kind`, `kept` and `broken`. The
+    kind is "identity", "order", "group" or "skip", and the last two columns count rows.
+start_ : {"skewed", "normal", "trusting", "cauchy"}
     Which of the four starting points of the EM algorithm led to the fit that was kept.
 
 X : array-like or DataFrame of shape (n_rows, n_features)

@@ -20,6 +20,7 @@ from celllts.estimators.regressor import CellRegressor
 from celllts.method.steps import Settings
 from celllts.regression.recipe import Recipe
 from celllts.regression.repair import RepairRecipe, all_findings, with_response, without_codes
+from celllts.tables.labels import Pooling
 from celllts.tables.review import RepairsHurt
 from celllts.tables.state import TableVerdict
 
@@ -45,7 +46,7 @@ class RepairLTS(RepairEstimator, CellRegressor):
 
     Attributes
     ----------
-    coef_, intercept_, term_names_, scale_, cutoff_, error_patterns_, start_
+    coef_, intercept_, term_names_, scale_, cutoff_, error_patterns_, rules_, start_
     location_ : ndarray of shape (n_continuous,)
         The medians of the continuous columns. Here these include the columns that are mostly zero or have
         few values, since their cells are judged like any others.
@@ -59,7 +60,8 @@ class RepairLTS(RepairEstimator, CellRegressor):
 
     Notes
     -----
-    A code for missing that is not named in `missing_values` may still be found.
+    A code for missing that is not named in `missing_values` may still be found. If there are more levels than
+    rows, the rarest are pooled. A saved or pickled model holds the numeric regressors of up to 3,000 training rows.
 
     References
     ----------
@@ -89,6 +91,7 @@ class RepairLTS(RepairEstimator, CellRegressor):
     """
 
     _harm = RepairsHurt
+    _admission = Pooling()
 
     formula: str | None = None
     fit_intercept: bool = True
@@ -119,8 +122,8 @@ class RepairLTS(RepairEstimator, CellRegressor):
         -------
         DataFrame
             A row for each cell, with the columns `row`, `column`, `value`, `kind`, `repair`, `probability`,
-            `effect` and `parameter`. The kind is "factor", "sign", "code", "swap" or "other", and the
-            parameter is as in `error_patterns_`. The effect is the change in the row's prediction from using
+            `effect` and `parameter`. The kind is "factor", "sign", "code", "swap", "digit", "rule" or "other",
+            and the parameter is as in `error_patterns_`. The effect is the change in the row's prediction from using
             the repair in place of the value. It is 0 for a wrong response, which is ranked by the size of its
             own repair.
         """

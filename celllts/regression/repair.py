@@ -17,7 +17,6 @@ from celllts.cleaners.cutoffs import RESOLUTION, capped_huber
 from celllts.cleaners.discrete import l1_fit
 from celllts.cleaners.errors.codes import learn_margins
 from celllts.cleaners.errors.evidence import Predictions, given_response, predictions_of
-from celllts.cleaners.errors.kinds import MOST_ODDS
 from celllts.cleaners.errors.learning import (
     ROUNDS,
     SECOND_ROUNDS,
@@ -34,6 +33,7 @@ from celllts.cleaners.errors.learning import (
 )
 from celllts.cleaners.errors.margins import Margins
 from celllts.cleaners.errors.repairs import ErrorModel, Posterior, find_patterns
+from celllts.cleaners.errors.student import LEAST_DENSITY
 from celllts.core.arrays import Floats, joined
 from celllts.method.steps import ResponseUnits
 from celllts.method.univariate_mcd import MAD_FACTOR, standardize
@@ -169,7 +169,9 @@ def second_attempt(first: Attempt, sample: Sample, solver: Solver) -> Attempt:
         return second
     if predicts_worse(second, first, CAPPING_GAIN):
         model = replace(model, true_values=first.verdict.cleaner.true_values)
-    return regress(replace(model, caution=MOST_ODDS), sample, first.theta, solver)._replace(converged=first.converged)
+    return regress(replace(model, caution=1 / LEAST_DENSITY), sample, first.theta, solver)._replace(
+        converged=first.converged
+    )
 
 
 def unhedged(attempt: Attempt) -> Posterior:

@@ -89,7 +89,9 @@ def typed_decimals(values: pd.Series) -> int:
     return next((d for d in range(15) if (values.round(d) == values).sum() >= 0.9 * values.count()), 15)
 
 
-def mixed_errors(X: pd.DataFrame, rng: np.random.Generator) -> tuple[pd.DataFrame, pd.DataFrame]:
+def mixed_errors(
+    X: pd.DataFrame, rng: np.random.Generator, share: float = SPOILED_SHARE
+) -> tuple[pd.DataFrame, pd.DataFrame]:
     "Return a contaminated copy of `X`, and the kind of error in each numeric cell, which is '' for a true cell."
     true = X.select_dtypes("number").astype(float)
     shifts = rng.choice([-1, 1], true.shape) * rng.uniform(3, 8, true.shape)
@@ -99,7 +101,7 @@ def mixed_errors(X: pd.DataFrame, rng: np.random.Generator) -> tuple[pd.DataFram
         "code": 0 * true + rng.choice([-999, -99, 999, 9999], true.shape[1]),
         "other": (true + true.std().to_numpy() * shifts).round({name: typed_decimals(true[name]) for name in true}),
     }
-    kinds = np.where(rng.random(true.shape) < SPOILED_SHARE, rng.choice(list(errors), true.shape), "")
+    kinds = np.where(rng.random(true.shape) < share, rng.choice(list(errors), true.shape), "")
     typed = true.copy()
     for kind, values in errors.items():
         typed = typed.mask(kinds == kind, values)

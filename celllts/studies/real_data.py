@@ -71,14 +71,17 @@ def _calibration(model: Any, typed: pd.DataFrame, kinds: pd.DataFrame) -> Task:
 
 
 def measure_on_table(table: str, method: str, fold: int) -> Task:
-    "The mean absolute error on one fold in five conditions, and the counts of its flags."
+    "The mean absolute and squared errors on one fold in five conditions, and the counts of its flags."
     (X, y), rng = load_table(table), np.random.default_rng(zlib.crc32(table.encode()))
     test, dirty, (typed, kinds) = rng.permutation(len(y)) % FOLDS == fold, times_ten(X, rng), mixed_errors(X, rng)
     with threadpool_limits(1):
         on_clean, on_dirty, on_mixed = (CONTENDERS[method]().fit(each[~test], y[~test]) for each in (X, dirty, typed))
         cases = {"as_is": (on_clean, X), "mixed": (on_mixed, typed), "mixed_test": (on_clean, typed)}
         cases |= {"dirty": (on_dirty, dirty), "dirty_test": (on_clean, dirty)}
-        row = {name: abs(model.predict(frame[test]) - y[test]).mean() for name, (model, frame) in cases.items()}
+        misses = {name: model.predict(frame[test]) - y[test] for name, (model, frame) in cases.items()}
+    row = {name: abs(r).mean() for name, r in misses.items()} | {
+        f"{name}_mse": (r**2).mean() for name, r in misses.items()
+    }
     clean, spoiled = (model[0] if isinstance(model, Pipeline) else model for model in (on_clean, on_mixed))
     if hasattr(spoiled, "flag"):
         row |= _detection(clean, spoiled, X[test], typed[test], kinds[test])

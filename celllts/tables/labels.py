@@ -11,8 +11,10 @@ import warnings
 
 import numpy as np
 import pandas as pd
+from scipy.stats import kurtosis, skew
 
 from celllts.core.arrays import Floats
+from celllts.core.notices import DataWarning, Notice, warn
 from celllts.tables.checks import ROWS_PER_TERM, Admission
 from celllts.tables.columns import MAX_LEVELS, POOLED_LEVEL, Column
 
@@ -21,6 +23,7 @@ NAMING = re.compile(
     rf"(.* )?({LAST_WORDS})|.* (no|number)|(.* )?(id|zip|zipcode|postcode|postal|plz|fips|telephone)( .*)?"
 )
 DIGIT_DATES = {6: ["%Y%m"], 8: ["%Y%m%d", "%d%m%Y", "%m%d%Y"], 12: ["%Y%m%d%H%M"], 14: ["%Y%m%d%H%M%S"]}
+LABEL_SKEW, LABEL_KURTOSIS = 0.6, -0.6  # evenly spread labels have 0 and -1.2, and amounts cluster about a centre
 FEWEST_VALUES = 10  # to see a pattern in
 
 # %% ../../nbs/tables/labels.ipynb #a2f22b18
@@ -69,7 +72,12 @@ def is_label(name: str, numbers: pd.DataFrame, n_rows: int) -> bool:
     if coded and values.nunique() <= len(values) / 5:
         return True
     rising = len(values) >= FEWEST_VALUES and bool((np.diff(values) > 0).all())
-    return (coded or rising) and numbers.shape[1] > 1 and is_unrelated(values, numbers.drop(columns=name))
+    clustered = abs(skew(values)) > LABEL_SKEW or kurtosis(values) > LABEL_KURTOSIS
+    return (
+        ((coded and not clustered) or rising)
+        and numbers.shape[1] > 1
+        and is_unrelated(values, numbers.drop(columns=name))
+    )
 
 
 def find_labels(data: pd.DataFrame, n_rows: int) -> list[str]:
@@ -78,15 +86,36 @@ def find_labels(data: pd.DataFrame, n_rows: int) -> list[str]:
     return [name for name in numbers if is_label(name, numbers, n_rows)]
 
 # %% ../../nbs/tables/labels.ipynb #0a989948
-class Screening(Admission):
-    "For an estimator without a response, which takes a table as it comes."
+class PooledLevels(Notice, DataWarning):
+    cause = "The rows cannot support a term for each level of {columns:list}, so the rarest levels share one."
+    remedy = "To choose the groups yourself, merge levels before the fit."
+
+
+class Pooling(Admission):
+    "For `RepairLTS`, which pools levels where it would otherwise have to refuse."
 
     def admitted(self, columns: list[Column]) -> list[Column]:
+        n_rows, terms = max(sum(column.sizes.values()) for column in columns), sum(each.n_terms for each in columns)
+        if terms + 2 <= n_rows or n_rows == 0:
+            return super().admitted(columns)
+        fewer = self.with_pools(columns)
+        if names := [new.name for new, old in zip(fewer, columns, strict=True) if new is not old]:
+            warn(PooledLevels(columns=names))
+        return super().admitted(fewer)
+
+    def with_pools(self, columns: list[Column]) -> list[Column]:
         n_rows = max(sum(column.sizes.values()) for column in columns)
         room = min(n_rows // ROWS_PER_TERM - sum(not (column.levels or column.idle) for column in columns), MAX_LEVELS)
         others = [size for column in columns for size in sorted(column.sizes.values())[:-1]]  # the largest is no term
         too_rare = sorted(others, reverse=True)[max(room, 0) :][:1] or [0]
-        return super().admitted([pooled(column, too_rare[0]) for column in columns])
+        return [pooled(column, too_rare[0]) for column in columns]
+
+
+class Screening(Pooling):
+    "For an estimator without a response, which takes a table as it comes."
+
+    def admitted(self, columns: list[Column]) -> list[Column]:
+        return Admission.admitted(self, self.with_pools(columns))
 
     def labels(self, columns: list[Column], sample: Floats, n_rows: int) -> list[int]:
         places = {column.name: j for j, column in enumerate(columns) if column.kind == "number"}

@@ -40,8 +40,8 @@ def rows_in_words(count: int) -> str:
 def meanwhile(flagged: Bools) -> str:
     "What happens to the cells of some rows, of which those marked are `flagged`."
     if changed := np.count_nonzero(flagged.reshape(len(flagged), -1).any(axis=1)):
-        return f"Meanwhile a cell is taken for wrong in {rows_in_words(changed)}, as `diagnose` shows."
-    return "Meanwhile nothing is changed."
+        return f"Meanwhile {rows_in_words(changed)} of these {'has' if changed == 1 else 'have'} a suspect cell."
+    return "Meanwhile these cells are kept."
 
 
 def code_questions(table: pd.DataFrame, flagged: pd.DataFrame) -> Iterator[Question]:
@@ -51,7 +51,7 @@ def code_questions(table: pd.DataFrame, flagged: pd.DataFrame) -> Iterator[Quest
             rows, low = np.flatnonzero(x == value), np.quantile(column.x[column.x != value], BULK[0])
             missing = flagged[name].iloc[rows].mean() > 0.5
             if (odd and not missing) or (not odd and (missing or value <= 0 < low)):
-                done = "It is treated as a gap meanwhile. If it is a true value, name the column in trusted_features."
+                done = "Meanwhile these cells are suspect. If it is a true value, name the column in trusted_features."
                 done = done if missing else "It is kept meanwhile. If it does, name it in missing_values."
                 text = f"{name} is {value:.10g} in {rows_in_words(len(rows))}, apart from its other values."
                 text += f" Does {value:.10g} mean that nothing was measured? {done}"
@@ -69,9 +69,7 @@ def rule_questions(rules: list[Checked], flagged: pd.DataFrame) -> Iterator[Ques
             yield Question(f"rule:{rule.text}", "rule", rule.columns, np.flatnonzero(marked), text)
     for where, (names, marked) in skips.items():
         text = f"{' and '.join(names)} {'is' if len(names) == 1 else 'are'} {where}. Should these cells stay empty?"
-        text += (
-            " Meanwhile they are filled like any other gap, so empty them again if the question does not apply there."
-        )
+        text += " Meanwhile they are filled like any other gap."
         yield Question(f"skip:{where}", "skip", names, np.flatnonzero(marked), text)
 
 
@@ -80,7 +78,7 @@ def doubt_questions(doubts: pd.DataFrame) -> Iterator[Question]:
     for name, p in doubts.items():
         if p.iloc[rows := np.flatnonzero((p > LEAST_DOUBT) & (p <= 0.5))].sum() >= DOUBTED_ERRORS:
             text = f"{name} is unusual in {rows_in_words(len(rows))}, but may well be true. Can these be checked?"
-            text += f" They are kept meanwhile, and `diagnose` lists them with min_probability={LEAST_DOUBT}."
+            text += f" They are kept meanwhile, and are listed with min_probability={LEAST_DOUBT}."
             yield Question(f"doubt:{name}", "doubt", [name], rows, text)
 
 # %% ../../nbs/tables/questions.ipynb #ee1670a5

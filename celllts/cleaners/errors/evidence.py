@@ -19,6 +19,7 @@ from celllts.core.arrays import Floats
 
 WRONG_RESPONSE = 1e-4  # the floor of the response's likelihood, relative to its peak
 UNFORESEEN = 0.2  # the rate of true values beyond the fitted tails, relative to the minimum rate of other errors
+ABSURD = 1000.0  # a cell that moves the prediction this many error scales from the response belongs to no true cluster
 
 
 class Predictions(NamedTuple):
@@ -59,4 +60,7 @@ def given_response(verdict: Posterior, predictions: Predictions) -> Posterior:
     as_before = np.isnan(chances)
     if model.needs_first_column and len(j):
         as_before |= np.isnan(verdict.X[verdict.cells.row, :1])
-    return replace(verdict, chances=np.where(as_before, verdict.chances, chances))
+    absurd, i = np.zeros(verdict.X.shape, bool), verdict.cells.row
+    moved = predictions.slopes[i, j] * (model.margins.standardize(verdict.cells.x, j) - verdict.means[i, j])
+    absurd[i, j] = abs(predictions.residuals[i] - moved) > ABSURD * predictions.scale
+    return replace(verdict, chances=np.where(as_before, verdict.chances, chances), absurd=absurd)

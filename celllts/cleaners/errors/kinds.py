@@ -86,14 +86,17 @@ class Sign(Kind):
 @dataclass(frozen=True, eq=False)
 class DecimalPoint(Kind):
     factor: float = 10.0
-    heaps: Floats = field(default_factory=lambda: np.empty(0))  # the `heaping` of each column, once it is estimated
+    heaps: Floats = field(default_factory=lambda: np.empty(0))  # the `heaping` of each column; format 2 has none
     name = "factor"
 
     def heaping(self, j: Ints) -> Floats:
         return self.heaps[j] if len(self.heaps) else np.ones(len(j))
 
+    def started(self, rates: Floats, X: Floats, margins: Margins) -> Self:
+        return replace(self, rates=rates, heaps=np.ones(len(rates)))
+
     def learned(self, rates: Floats, verdict: "Posterior") -> Self:
-        if self.factor < 1:
+        if self.factor < 1 or len(self.heaps) == 0:
             return replace(self, rates=rates)
         largest, steps = verdict.largest_true, verdict.cleaner.margins.step
         rounds = np.count_nonzero(on_grid(largest / self.factor, steps) & (largest * steps > 0), axis=0)
@@ -163,13 +166,13 @@ class Code(Kind):
 DECIMAL_FACTORS = 10.0, 100.0, 1000.0, 0.1, 0.01, 0.001
 FACTOR_GAIN = 12.0  # in log likelihood, and far more than the best of about fifty candidates gains by chance
 FREE_FACTOR_COST = 4.0  # a factor that was fitted to the cells must beat a known one by this much
-NEAR_KNOWN = 0.04  # a fitted factor within 4% of a known one is taken to be that one
+NEAR_TEN = 0.1  # a factor within 10% of a power of ten must beat that by as much again
 FEWEST_FACTOR_CELLS = 3  # fewer show no quartiles
 LEAST_FACTOR, MOST_FACTOR = 1.5, 1e9  # or their inverses
 RATE_STEPS = 3
 
 
-def candidate_factors(x: Floats, expected: Floats) -> list[tuple[float, float]]:
+def candidate_factors(x: Floats, expected: Floats, prefer_round: bool) -> list[tuple[float, float]]:
     "Factors to try for the wrong values `x`, each with its cost."
     with np.errstate(all="ignore"):
         ratios = x / expected
@@ -179,13 +182,18 @@ def candidate_factors(x: Floats, expected: Floats) -> list[tuple[float, float]]:
     fitted = [float(f"{ratio:.3g}") for ratio in np.quantile(ratios, [0.25, 0.5, 0.75])]
     large = np.r_[CONVERSIONS, 1e4, 1e6]
     known = [(float(factor), 0.0) for factor in np.r_[DECIMAL_FACTORS, large, 1 / large]]
-    fitted = [factor for factor in fitted if max(factor, 1 / factor) >= LEAST_FACTOR]
-    return known + [(c, FREE_FACTOR_COST) for c in fitted if min(abs(np.log(c / k)) for k, _ in known) > NEAR_KNOWN]
+    every = known + [(factor, FREE_FACTOR_COST) for factor in fitted if max(factor, 1 / factor) >= LEAST_FACTOR]
+    if not prefer_round:
+        return every
+    distances = [min(abs(np.log(factor / ten)) for ten in DECIMAL_FACTORS) for factor, _ in every]
+    pairs = zip(every, distances, strict=True)
+    return [(factor, cost + FREE_FACTOR_COST * (0 < distance < NEAR_TEN)) for (factor, cost), distance in pairs]
 
 
 @dataclass(frozen=True, eq=False)
 class OwnFactor(Kind):
     factors: Floats = field(default_factory=lambda: np.empty(0))  # 1 for a column that has none
+    prefer_round: bool = False  # a model of format 2 does not
     name, exact = "factor", False
 
     def true_values(self, x: Floats, j: Ints) -> Floats:
@@ -211,11 +219,11 @@ class OwnFactor(Kind):
     def best_factor(self, verdict: "Posterior", wrong: Bools) -> tuple[float, float]:
         "The rate and the factor that best explain the `wrong` cells of one column; 0 and 1 if none does."
         cells, n = selected(verdict.cells, wrong), len(verdict.X)
-        if not (candidates := candidate_factors(cells.x, verdict.guesses(cells.row, cells.column))):
+        if not (candidates := candidate_factors(cells.x, verdict.guesses(cells.row, cells.column), self.prefer_round)):
             return 0.0, 1.0
         factors, costs = np.transpose(candidates)
         decimal, step = np.isin(factors, DECIMAL_FACTORS), verdict.cleaner.margins.step[cells.column[0]]
-        exact = decimal & (on_grid(cells.x[:, None] / factors, step).mean(axis=0) > 0.5)
+        exact = decimal & ((on_grid(cells.x[:, None] / factors, step).mean(axis=0) > 0.5) | (not self.prefer_round))
         odds = verdict.search.likelihoods(cells, cells.x[:, None] / factors, factors, exact=exact).T
         odds /= cells.likelihoods[:, [kind is not self for kind in verdict.cleaner.kinds]].sum(axis=1)
         rates = np.full((len(factors), 1), len(cells.x) / n)
@@ -261,7 +269,7 @@ class Swap(Kind):
 KINDS: list[Kind] = [
     Sign(1e-3),
     *(DecimalPoint(1e-4 if factor in (1000, 0.001) else 5e-4, factor) for factor in DECIMAL_FACTORS),
-    OwnFactor(0.0),
+    OwnFactor(0.0, prefer_round=True),
     Swap(5e-4),
     Other(1.5e-3),
     Code(1e-4),

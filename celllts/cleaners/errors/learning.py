@@ -24,7 +24,7 @@ from celllts.cleaners.errors.true_values import Start
 from celllts.core.arrays import Bools, Floats, Ints
 from celllts.core.matrices import as_sparse
 
-ROUNDS, SECOND_ROUNDS = 3, 4  # of the screen, and then of the mixture
+ROUNDS, SECOND_ROUNDS = 3, 3  # of the screen, and then of the mixture
 
 # %% ../../../nbs/cleaners/errors/learning.ipynb #1c515bbe
 FREEDOMS = [3.0, 7.0, 15.0, 63.0]
@@ -103,7 +103,7 @@ def penalized_likelihood(verdict: Posterior) -> float:
 def distinct_rows(X: Floats, D: Floats) -> Ints:
     "The rows in an order that depends on their values alone, without the copies that chance cannot explain."
     table = np.column_stack([X, as_sparse(D) @ np.sqrt(2 + np.arange(D.shape[1]))])
-    hashes = row_hashes(table)
+    hashes = row_hashes(table, np.sort(table, axis=0))
     firsts = np.unique(hashes, return_index=True)[1]
     if len(firsts) == len(X):
         return firsts

@@ -20,11 +20,11 @@ FOLDS, TREES, LEAF, SPLITS = 4, 20, 3, 10  # they are part of the model file's f
 FEATURE, FIRST = 0, 1  # of a node: the column that it splits and its left child; of a leaf: -1 and its first mate
 
 
-def row_hashes(X: Floats) -> np.ndarray:
-    "A number for each row that depends on its values alone."
+def row_hashes(X: Floats, ordered: Floats) -> np.ndarray:
+    "A number for each row, which depends only on the ranks of its values in the sorted columns of `ordered`."
     hashes = np.zeros(len(X), np.uint64)
-    for bits in np.where(np.isnan(X), np.nan, X + 0.0).view(np.uint64).T:  # one NaN, one zero
-        hashes = (hashes ^ bits ^ (bits >> np.uint64(32))) * np.uint64(0x9E3779B97F4A7C15)
+    for x, column in zip(X.T, ordered.T, strict=True):
+        hashes = (hashes + np.searchsorted(column, x).astype(np.uint64) + np.uint64(1)) * np.uint64(0x9E3779B97F4A7C15)
         hashes ^= hashes >> np.uint64(29)
     return hashes
 
@@ -120,8 +120,8 @@ def features_for(j: int, X: Floats, effects: Floats) -> Floats:
     return features
 
 
-def folds_of(X: Floats) -> Ints:
-    return (row_hashes(X) % np.uint64(FOLDS)).astype(np.intp)
+def folds_of(X: Floats, ordered: Floats) -> Ints:
+    return (row_hashes(X, ordered) % np.uint64(FOLDS)).astype(np.intp)
 
 
 @dataclass(frozen=True)
@@ -130,31 +130,43 @@ class Forest:
 
     X: Floats
     effects: Floats  # of the categories on each cell; a single row of zeros if there are none
+    folds: Ints  # of the rows as they were recorded, with their codes
 
     @cached_property
     def trees(self) -> dict[int, tuple[np.ndarray, Floats, np.ndarray]]:
         return {}
 
     @cached_property
+    def ordered(self) -> Floats:
+        return np.asfortranarray(np.sort(self.X, axis=0))
+
+    @cached_property
     def own_mates(self) -> list[np.ndarray]:
-        folds = folds_of(self.X)
-        return [self.mates(j, self.X, self.effects[:, j], folds) for j in range(self.X.shape[1])]
+        return [self.mates(j, self.X, self.effects[:, j], self.folds) for j in range(self.X.shape[1])]
 
     def mates(self, j: int, X: Floats, effects: Floats, folds: Ints) -> np.ndarray:
         "For column j of the rows `X`: the positions of their mates in the forest's own rows, or -1 for none."
         if j not in self.trees:
             x, F = self.X[:, j], features_for(j, self.X, self.effects[:, j]).T.copy()
-            self.trees[j] = _grow_forest(F, np.searchsorted(np.sort(x), x), folds_of(self.X), np.isfinite(x))
+            self.trees[j] = _grow_forest(F, np.searchsorted(np.sort(x), x), self.folds, np.isfinite(x))
         return _find_mates(features_for(j, X, effects), folds, *self.trees[j])
 
 # %% ../../../nbs/cleaners/errors/mates.ipynb #9497818c
 NARROW = 0.25  # of the typical distance between mates
-KERNEL_HEIGHT = float(t_height(7))
+KERNEL_HEIGHT = float(t_height(15))
 
 
 @kernel
 def mate_densities(
-    mates: np.ndarray, x: Floats, z: Floats, chances: Floats, true: Floats, t: Floats, width: float, step: float
+    mates: np.ndarray,
+    x: Floats,
+    z: Floats,
+    chances: Floats,
+    true: Floats,
+    t: Floats,
+    width: float,
+    step: float,
+    scale: float,
 ) -> Floats:
     "Narrow, wide and tied, for a row of candidates `true` for each cell. `z` and `t` are `x` and `true` transformed."
     out = np.zeros((*true.shape, 3))
@@ -172,8 +184,8 @@ def mate_densities(
             for m in mates[i]:
                 if m >= 0 and chances[m] > 0:
                     for e in range(2):
-                        base = 7 / (7 + ((t[i, k] - z[m]) / widths[e]) ** 2)
-                        out[i, k, e] += chances[m] / (1 + total) * KERNEL_HEIGHT * (base * base) ** 2 / widths[e]
-                    tied = abs(true[i, k] - x[m]) <= GRID_TOLERANCE * abs(x[m])
+                        base = 15 / (15 + ((t[i, k] - z[m]) / widths[e]) ** 2)
+                        out[i, k, e] += chances[m] / (1 + total) * KERNEL_HEIGHT * ((base * base) ** 2) ** 2 / widths[e]
+                    tied = abs(true[i, k] - x[m]) <= GRID_TOLERANCE * min(abs(x[m]), scale)
                     out[i, k, 2] += chances[m] / (1 + total) * tied / step
     return out

@@ -32,12 +32,13 @@ if TYPE_CHECKING:
 
 # %% ../../../nbs/cleaners/errors/mixture.ipynb #0b8de440
 UNRELATED = 2e-3  # the weight of the column's own distribution
-CHANCE_DOUBT = 2.0  # mates that are doubted less than twice as often as any cell give no support
+SHARED_DOUBT = 0.25  # in a cluster, the share of doubted mates exceeds that of the column by this much
 MATE_ROWS, MATE_CELLS = 3000, 60_000  # the most that a model keeps, which bounds the size of its file
 WEIGHT_ROWS, WEIGHT_STEPS = 1000, 20  # rows and EM steps; enough to estimate six weights
 WEIGHT_PRIOR = 1.0  # the cells that each expert is credited with in advance
 LEAST_MATES = 0.01  # a column whose mates have less weight than this is judged without them, which saves time
-EXPERT_RANGES = 300.0  # an expert accepts values this many widths beyond the range, where the screen accepts 10
+EXPERT_RANGES = 100.0  # an expert accepts values this many widths beyond the range, where the screen accepts 10
+LONE_RANGES = 3.0  # but only this many, if the rest of the row as it was recorded does not lead it there
 
 
 @dataclass(frozen=True)
@@ -62,27 +63,32 @@ class Mixture(TrueValues):
     def Z(self) -> Floats:
         return np.nan_to_num(forward(self.forest.X, self.transformations))
 
-    def by_regressions(self, search: Search, i: Ints, j: Ints, true: Floats, tables: list[Floats]) -> Floats:
-        "The densities of the two regressions at the candidates `true`, averaged over the `tables` that are given."
+    @cached_property
+    def light_regressions(self) -> list[Student]:
+        return [replace(each, tails=self.regressions[0].tails) for each in self.regressions]
+
+    def by_regressions(
+        self, search: Search, i: Ints, j: Ints, true: Floats, table: Floats, light: bool = False
+    ) -> Floats:
+        "The densities of the two regressions at the candidates `true`, given the other cells in `table`."
         rows, i = np.unique(i, return_inverse=True)
         densities = np.zeros((*true.shape, len(self.regressions)))
-        for e, expert in enumerate(self.regressions):
+        for e, expert in enumerate(self.light_regressions if light else self.regressions):
             cells = expert.conditionals(search.X[rows], search.D[rows], search.margins)
-            for table in tables:
-                cells.condition(np.arange(len(rows)), table[rows], self.widths)
-                densities[..., e] += cells.densities(i, j, true) / len(tables)
+            cells.condition(np.arange(len(rows)), table[rows], self.widths)
+            densities[..., e] = cells.densities(i, j, true)
         return densities
 
-    def by_mates(self, search: Search, i: Ints, j: Ints, true: Floats) -> Floats:
+    def by_mates(self, search: Search, i: Ints, j: Ints, true: Floats, recorded: Floats) -> Floats:
         rows, i = np.unique(i, return_inverse=True)
         X, margins, densities = search.X[rows], search.margins, np.zeros((*true.shape, 3))
-        effects, folds = as_sparse(search.D[rows]) @ self.effects, folds_of(X)
+        effects, folds, X = as_sparse(search.D[rows]) @ self.effects, folds_of(X, self.forest.ordered), recorded[rows]
         for k in np.unique(j[self.weights[j, -3:].sum(axis=1) > 0]).tolist():
             own, step = i[j == k], max(margins.step[k] / margins.scale[k], CODE_WIDTH)
             mates = self.forest.mates(k, X[own], effects[own, k], folds[own])
             t, slopes = with_slopes(true[j == k], self.transformations[k], margins.scale[k])
             x, z, chances = (part[:, k].copy() for part in (self.forest.X, self.Z, self.chances))
-            found = mate_densities(mates, x, z, chances, true[j == k], t, self.widths[k], step)
+            found = mate_densities(mates, x, z, chances, true[j == k], t, self.widths[k], step, margins.scale[k])
             found[..., :2] = np.minimum(found[..., :2] * slopes[..., None], 1 / step)  # no probability exceeds 1
             negative = np.mean((chances * (x < 0))[mates], axis=1)[:, None]  # the mates know which signs occur
             densities[j == k] = found * (1 + negative / WRONG_SIDE * (true[j == k] < margins.least[k]))[..., None]
@@ -97,9 +103,11 @@ class Mixture(TrueValues):
 
     def by_experts(self, search: Search, i: Ints, j: Ints, true: Floats) -> Floats:
         "The density of each candidate under each expert."
-        recorded = np.where(holds_code(search), np.nan, search.X)
-        others = [self.by_regressions(search, i, j, true, [search.true, recorded]), self.by_mates(search, i, j, true)]
-        return np.dstack([search.conditionals.densities(i, j, true), *others])
+        recorded, discount = np.where(holds_code(search), np.nan, search.X), beyond_range(search.margins, j, true)
+        regressions = self.by_regressions(search, i, j, true, search.true) * discount
+        regressions += self.by_regressions(search, i, j, true, recorded, light=True)
+        others = regressions / 2, self.by_mates(search, i, j, true, recorded) * discount
+        return np.nan_to_num(np.dstack([search.conditionals.densities(i, j, true), *others]), posinf=0)
 
     def review(self, search: Search, rows: Ints) -> None:
         cells, mistakes = search.cells, [kind.mistake for kind in search.kinds]
@@ -123,7 +131,7 @@ class Mixture(TrueValues):
         search, right, model = verdict.search, verdict.chance_right.copy(), self
         if self.begins(verdict.X):
             head = slice(len(self.chances))
-            right[head] = with_support(self.forest, right[head], ~search.certain[head])
+            right[head] = with_support(self.forest, right[head], ~(search.certain | verdict.absurd)[head])
             model = replace(self, chances=right[head].round(2))
         i, j = np.nonzero(((right > 0.01) & ~among_values(search.X, search.margins.atoms))[:WEIGHT_ROWS])
         densities, weights = model.by_experts(search, i, j, search.X[i, j, None])[:, 0], np.ones(self.weights.shape)
@@ -146,10 +154,18 @@ def with_support(forest: Forest, right: Floats, open_to_doubt: Bools) -> Floats:
     known = ~np.isnan(forest.X)
     doubts, right = (1 - right) * known * open_to_doubt, right * known
     for j in np.flatnonzero(doubts.max(axis=0) > 0.5):
-        mates, by_chance = forest.own_mates[j], CHANCE_DOUBT * doubts[known[:, j], j].mean()
-        nearby = np.where(mates >= 0, doubts[mates, j], 0).mean(axis=1)
-        right[:, j] += doubts[:, j] * (1 - by_chance / np.maximum(nearby, by_chance))
+        mates = np.sort(forest.own_mates[j], axis=1)
+        distinct = np.diff(mates, axis=1, prepend=-1) > 0
+        nearby = (doubts[mates, j] * distinct).sum(axis=1) / np.maximum(distinct.sum(axis=1), 1)
+        right[:, j] += doubts[:, j] * (nearby > doubts[known[:, j], j].mean() + SHARED_DOUBT)
     return right
+
+
+@np.errstate(over="ignore")
+def beyond_range(margins: Margins, j: Ints, true: Floats) -> Floats:
+    "The factor by which an expert discounts values beyond their column's range, if their rows do not lead it there."
+    excess = np.fmax(np.maximum(true - margins.high[j, None], margins.low[j, None] - true), 0)
+    return np.exp(-excess / margins.span[j, None] / LONE_RANGES)[..., None]
 
 
 def holds_code(search: Search) -> Bools:
@@ -170,7 +186,7 @@ def with_row_slips(model: Mixture, search: Search, cells: Suspects, likelihoods:
         return likelihoods
     cells, rest = selected(cells, which), search.true.copy()
     i, j, rest[cells.row, cells.column] = cells.row, cells.column, np.nan
-    densities = model.by_regressions(search, i, j, cells.true[:, [0, *slips]], [rest]).mean(axis=2) + LEAST_DENSITY
+    densities = model.by_regressions(search, i, j, cells.true[:, [0, *slips]], rest).mean(axis=2) + LEAST_DENSITY
     stretch = np.column_stack([search.kinds[k].stretch(cells.x, j) * np.ones(len(j)) for k in slips])
     right = densities[:, :1] * (cells.weights[:, 0] / search.kinds[0].rates[j])[:, None]
     ratios, step = np.log(densities[:, 1:] / stretch / right), search.margins.step[j, None]
@@ -215,7 +231,8 @@ def first_mixture(screen: Student, verdict: "Posterior") -> Mixture:
     X = np.where(holds_code(verdict.search) | np.isinf(verdict.X), np.nan, verdict.X)[some]
     ranks = rankdata(X, axis=0, nan_policy="omit") / len(X)
     effects = (trusting_start(ranks, D[some])[0].effects * (np.arange(D.shape[1]) > 0)[:, None]).round(6)
-    forest = Forest(X, as_sparse(D[some]) @ effects if effects.any() else np.zeros((1, p)))
+    own = as_sparse(D[some]) @ effects if effects.any() else np.zeros((1, p))
+    forest = Forest(X, own, folds_of(verdict.search.X[some], np.sort(X, axis=0)))
     transformations = np.array(straightenings(true, np.isfinite(true), margins))
     Z, widths = forward(true[some], transformations), np.empty(p)
     for j in range(p):

@@ -21,7 +21,7 @@ from celllts.cleaners.errors.margins import Margins
 from celllts.cleaners.errors.mending import apply_relations
 from celllts.cleaners.errors.true_values import TrueValues
 from celllts.cleaners.profile import on_grid
-from celllts.core.arrays import Floats, Ints, selected
+from celllts.core.arrays import Bools, Floats, Ints, selected
 
 
 @dataclass(frozen=True)
@@ -102,6 +102,7 @@ class Posterior(Verdict):
     cleaner: ErrorModel
     search: Search
     chances: Floats  # for each suspect, the probability of each kind
+    absurd: Bools | np.bool_ = np.False_  # the cells that the response rules out
 
     @property
     def cells(self) -> Suspects:
