@@ -176,7 +176,7 @@ def test_imputed_values_keep_their_columns_sign(Model, sign, request):
         close(said(model.predict, X)[0], model.intercept_ + model.impute(X) @ model.coef_, 1e-9)
 
 
-@pytest.mark.parametrize("Model", [CellLTS, AdaptiveCellLTS, CellMCD])
+@pytest.mark.parametrize("Model", [CellLTS, AdaptiveCellLTS, CellMCD, *REPAIRERS])
 @pytest.mark.parametrize("noise", [0.15, 0.05])
 def test_gaps_in_nearly_collinear_columns_are_filled_as_by_a_regression(Model, noise):
     ratios = []

@@ -175,9 +175,10 @@ def second_attempt(first: Attempt, sample: Sample, solver: Solver) -> Attempt:
 
 
 def unhedged(attempt: Attempt) -> Posterior:
-    "Use the recorded value of every cell that is probably right given the response, as a fit of the mean must."
+    "Use the recorded value of every cell that is probably right, as a fit of the mean must."
     verdict, search = attempt.verdict, attempt.verdict.search
     right = given_response(verdict, attempt.predictions).chance_right > 0.5
+    right |= verdict.kept & (verdict.cleaner.caution > 1)
     means = np.where(right, standardize(verdict.X, verdict.cleaner.location, verdict.cleaner.scale), verdict.means)
     variances = np.where(right, 0, verdict.variances)
     variance = partial(search.conditionals.variance, variances, right | ~np.isnan(search.true))
@@ -220,9 +221,11 @@ class RepairRecipe(Recipe):
         first = attempts[choose_start(attempts)]
         self.say("taking a second look at the suspect cells")
         second = second_attempt(first, sample, self.solver)
-        rows, answered = sample.answered_terms(second.verdict), sample.answered().plain()
-        theta = better_fit(rows, answered, second.theta, self.solver, rng)
-        return second if theta is second.theta else take_rounds(second.verdict.cleaner, sample, theta, self.solver, 1)
+        rows, answered = sample.answered_terms(unhedged(second)), sample.answered().plain()
+        if (theta := better_fit(rows, answered, second.theta, self.solver, rng)) is second.theta:
+            return second
+        believing = replace(second.verdict.cleaner, caution=1.0)  # a hedge would draw the fit back to those rows
+        return take_rounds(believing, sample, theta, self.solver, 1)
 
     def conclude(self, attempt: Attempt, sample: Sample, units: ResponseUnits) -> Fit:
         "Iterate the slopes to convergence. A posterior mean breaks exact relations, so its cell counts as replaced."

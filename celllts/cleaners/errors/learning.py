@@ -108,7 +108,9 @@ def distinct_rows(X: Floats, D: Floats) -> Ints:
     if len(firsts) == len(X):
         return firsts
     ties = [np.sum((np.unique(x, return_counts=True)[1] / len(firsts)) ** 2) for x in table[firsts].T]
-    return firsts if len(firsts) * np.prod(ties) < CHANCE_COPIES else np.argsort(hashes, kind="stable")
+    if len(firsts) * np.prod(ties) >= CHANCE_COPIES:
+        return np.argsort(hashes, kind="stable")
+    return firsts[np.argsort(row_hashes(table[firsts], np.sort(table[firsts], axis=0)))]
 
 
 def search_rows(X: Floats, D: Floats, margins: Margins, preferred: Bools, rng: np.random.Generator) -> Ints:

@@ -12,11 +12,13 @@ from functools import cached_property
 import numpy as np
 
 from celllts.cleaners.errors.student import t_height
-from celllts.cleaners.profile import GRID_TOLERANCE, LARGEST
+from celllts.cleaners.profile import GRID_TOLERANCE, LARGEST, Profile
 from celllts.core.arrays import Bools, Floats, Ints
 from celllts.core.kernels import kernel
+from celllts.method.univariate_mcd import standardize
 
 FOLDS, TREES, LEAF, SPLITS = 4, 20, 3, 10  # they are part of the model file's format, since the trees are grown anew
+FAR_OUT = 4.0  # in robust standard deviations
 FEATURE, FIRST = 0, 1  # of a node: the column that it splits and its left child; of a leaf: -1 and its first mate
 
 
@@ -120,6 +122,14 @@ def features_for(j: int, X: Floats, effects: Floats) -> Floats:
     return features
 
 
+def stretched_ranks(x: Floats) -> Ints:
+    "Ranks alone would hide a small group that lies far out, or alone below 0, so such values are moved further."
+    column = Profile(x)
+    sizes = np.nan_to_num(standardize(x, column.median, column.scale))
+    below = (sizes < -FAR_OUT) | (column.unsigned & (x < 0))
+    return np.searchsorted(np.sort(x), x) + len(x) * ((sizes > FAR_OUT).astype(np.intp) - below)
+
+
 def folds_of(X: Floats, ordered: Floats) -> Ints:
     return (row_hashes(X, ordered) % np.uint64(FOLDS)).astype(np.intp)
 
@@ -148,7 +158,7 @@ class Forest:
         "For column j of the rows `X`: the positions of their mates in the forest's own rows, or -1 for none."
         if j not in self.trees:
             x, F = self.X[:, j], features_for(j, self.X, self.effects[:, j]).T.copy()
-            self.trees[j] = _grow_forest(F, np.searchsorted(np.sort(x), x), self.folds, np.isfinite(x))
+            self.trees[j] = _grow_forest(F, stretched_ranks(x), self.folds, np.isfinite(x))
         return _find_mates(features_for(j, X, effects), folds, *self.trees[j])
 
 # %% ../../../nbs/cleaners/errors/mates.ipynb #9497818c

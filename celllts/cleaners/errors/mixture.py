@@ -31,7 +31,7 @@ if TYPE_CHECKING:
     from celllts.cleaners.errors.repairs import Posterior
 
 # %% ../../../nbs/cleaners/errors/mixture.ipynb #0b8de440
-UNRELATED = 2e-3  # the weight of the column's own distribution
+UNRELATED = 4e-3  # the weight of the column's own distribution
 SHARED_DOUBT = 0.25  # in a cluster, the share of doubted mates exceeds that of the column by this much
 MATE_ROWS, MATE_CELLS = 3000, 60_000  # the most that a model keeps, which bounds the size of its file
 WEIGHT_ROWS, WEIGHT_STEPS = 1000, 20  # rows and EM steps; enough to estimate six weights
