@@ -6,7 +6,7 @@ IN_VENV := PATH="$(CURDIR)/$(BIN):$$PATH"
 # The tests already run on every core.
 ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1
 
-.PHONY: demo test lint check lowest workflows export notebooks docs studies bench lab
+.PHONY: demo test lint check lowest workflows export notebooks docs studies ablation bench lab
 
 demo: .venv-demo/ready  ## OLS beside cellLTS, on real data with planted errors
 	@.venv-demo/bin/celllts demo
@@ -59,6 +59,9 @@ docs: .venv/ready  ## render the site into _docs/
 
 studies: .venv/ready  ## compute the rows that nbs/studies/results lacks; STUDIES=name picks some
 	$(BIN)/python scripts/run_studies.py $(STUDIES)
+
+ablation: .venv/ready  ## switch off each rule of the repair model in turn; RULES=name picks some
+	$(BIN)/python scripts/ablate.py $(RULES)
 
 bench: .venv/ready  ## time celllts beside its peers; leave the machine alone meanwhile
 	$(BIN)/python scripts/run_benchmarks.py $(BENCH)

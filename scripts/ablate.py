@@ -1,8 +1,7 @@
 """What each rule of the repair model is worth: switch it off, and measure what changes.
 
-`make ablation` runs every switch; `make ablation RULES="a b"` runs some. The rows go to nbs/studies/results/ablation.csv,
-and the page on the ablation reads them. A constant of the repair model must be either switched off here or listed
-among those that only bound the work or guard the arithmetic, and a test checks that.
+`make ablation` runs every switch, and `make ablation RULES="a b"` runs some. Each gives a row of ablation.csv in the
+project's folder, to be compared with the row "nothing". A rule whose row is no worse than that one can be deleted.
 """
 
 import importlib
@@ -21,12 +20,12 @@ from numba.core.caching import NullCache
 from celllts import CellRepair, RepairLTS
 from celllts.cleaners.errors.learning import STARTS
 from celllts.core.threads import one_blas_thread
-from celllts.studies.public_tables import TUNING, UNTOUCHED, load_table, load_untouched, mixed_errors
+from celllts.studies.public_tables import TUNING, UNTOUCHED_TUNING, load_table, load_untouched, mixed_errors
 from celllts.studies.scenarios import Scenario
 from celllts.studies.warned import clean_table
 
 ROOT = Path(__file__).parent.parent
-FAULTS, RESULTS = ROOT / "tests/fixtures/faults", ROOT / "nbs/studies/results/ablation.csv"
+FAULTS, RESULTS = ROOT / "tests/fixtures/faults", ROOT / "ablation.csv"
 MOST_ROWS, NEVER = 1000, np.inf
 
 
@@ -47,17 +46,19 @@ SWITCHES: dict[str, dict[str, Any]] = {
     **{
         name: {name: off}
         for name, off in {
-            "ROUNDS": 3, "START_RANGE": 0, "TAIL_SHRINKAGE": 1e-6, "RATE_SHRINKAGE": 1e-6, "LOWEST_FLOOR": 1,
+            "ROUNDS": 1, "SECOND_ROUNDS": 0, "TAIL_SHRINKAGE": 1e-6, "RATE_SHRINKAGE": 1e-6, "LOWEST_FLOOR": 1,
             "FEWEST_IN_CLUSTER": NEVER, "FLAG_COST": 0, "CLUSTER_COST": 0, "UNCORRELATED_ROWS": 1e-6,
-            "SMALLEST_GROUP": 1, "JOINING_STEPS": 0, "FILLING_STEPS": 1, "TIED_FENCE": 30,
-            "UNTRUSTED": 1e50, "SKEW_VALUES": 3, "SKEW_DISTINCT": 3, "KNEE_RATIO": 1, "MILD_SKEW": 0,
-            "STRAY_SHARE": 0, "NEAR_CEILING": 1, "REPAIR_MARGIN": 1e6, "RARE_REST": 0, "WRONG_SIDE": 1,
+            "SMALLEST_GROUP": 1, "JOINING_STEPS": 0, "TIED_FENCE": 30,
+            "UNTRUSTED": 1e50, "SKEW_DISTINCT": 3, "MILD_SKEW": 0,
+            "NEAR_CEILING": 1, "REPAIR_MARGIN": 1e6, "RARE_REST": 0, "WRONG_SIDE": 1,
             "OTHER_OFF_GRID": 1, "FREE_FACTOR_COST": 0, "FEWEST_FACTOR_CELLS": 1, "LEAST_FACTOR": 1, "RATE_STEPS": 0,
             "FACTOR_GAIN": 0, "FREQUENT_SLIPS": 1, "SURE": 1, "UNFORESEEN": 0, "WRONG_RESPONSE": 1e-100,
-            "RANGE_DECAY": 0.0, "RAW_RANGES": NEVER, "LEAST_WIDENING": 0.0, "MOST_WIDENING": NEVER,
+            "RANGE_DECAY": 0.0, "LEAST_WIDENING": 0.0, "MOST_WIDENING": NEVER,
             "NEARLY_ALL": 2, "UNTIED": 1, "NEAR_ZERO": -NEVER, "SUBGROUP_DISTANCE": NEVER, "SLIP_RATIO": NEVER,
             "ATOM_SHARE": 0, "LEAST_REST": 1e-6, "CLEAR_SHORTFALL": NEVER, "CLEAR_PULL": NEVER,
             "UNEXPLAINED": NEVER, "WORSE_MAJORITY": NEVER, "CAPPING_GAIN": 1, "NEGLIGIBLE_LOSS": 0, "DOUBT_SCALES": 0,
+            "UNRELATED": 0, "SHARED_DOUBT": 1, "LONE_RANGES": NEVER, "EXPERT_RANGES": 10.0, "FAR_OUT": NEVER,
+            "ROW_RATE": 1e-100, "NEAR_TEN": 0, "CAUTION": 1.0, "ABSURD": NEVER, "DISORDER_ODDS": 1, "DERIVED_ODDS": 1,
         }.items()
     },
 }  # fmt: skip
@@ -84,7 +85,7 @@ def switch_off(changes: dict[str, Any]) -> None:
 
 
 def on_untouched() -> dict[str, float]:
-    tables = (load_untouched(name)[:MOST_ROWS] for name in UNTOUCHED)
+    tables = (load_untouched(name)[:MOST_ROWS] for name in UNTOUCHED_TUNING)
     flags = [CellRepair().fit(table).flag(table)[table.select_dtypes("number").columns].to_numpy() for table in tables]
     return {"untouched_changed": sum(each.sum() for each in flags)}
 

@@ -21,7 +21,7 @@ from tables import (
     tried,
 )
 
-from celllts import CellLTS, DataWarning, RepairLTS, SparseCellLTS
+from celllts import CellLTS, DataWarning, SparseCellLTS
 
 ROW = np.arange(120)
 

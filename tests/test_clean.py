@@ -1,6 +1,7 @@
 """celllts clean: what it finds, what it writes, and what it leaves alone."""
 
 import os
+import re
 from pathlib import Path
 
 import numpy as np
@@ -8,6 +9,7 @@ import pandas as pd
 import pytest
 from commands import as_typed, frame, houses, refusal, run
 
+from celllts import CellRepair
 from celllts.cli.examiner import learn_examiner
 from celllts.datasets import find_us_cancer
 from celllts.files.reading import read_chunks
@@ -273,3 +275,18 @@ def test_no_more_is_held_of_a_longer_file(monkeypatch):
             peak_bytes(lambda: run("clean", "long.csv", "--id", "house", "-o", "out.csv", "--suspects", "cells.csv"))
         )
     assert peaks[2] < 1.3 * peaks[1]
+
+
+def test_clean_lists_the_cells_of_cell_repair_and_opens_with_its_questions():
+    source = Path(__file__).parent / "fixtures/faults/parts_total.csv"
+    result = run("clean", source, "-o", "out.csv", "--suspects", "cells.csv", "--report", "report.html")
+    table, listed = pd.read_csv(source), pd.read_csv("cells.csv")
+    found = CellRepair().fit(table).diagnose(table)
+    assert len(found) == 10 and set(listed.line - 2) == set(found.row) and set(listed.column) == set(found.column)
+    assert result.stdout.startswith("Question: total == wages + goods + rent in 990 of 1,000 rows.")
+    assert re.findall("<h2>(.*?)</h2>", Path("report.html").read_text())[0] == "Questions"
+
+
+def test_unrelated_incomes_of_five_digits_are_no_labels():
+    table = pd.read_csv(Path(__file__).parent / "fixtures/faults/rate_as_id.csv")
+    assert CellRepair().fit(table).roles_["income"] == "continuous"

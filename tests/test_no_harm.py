@@ -111,7 +111,9 @@ def test_a_fifth_of_bad_rows_leaves_the_slope_and_is_announced():
 def test_the_four_planted_rows_of_the_wood_data_are_set_aside():
     X = data("robustbase", "wood").drop(columns="rownames")
     y, good = X.pop("y"), ~X.index.isin([3, 5, 7, 18])
-    close(said(RepairLTS().fit, X, y)[0].coef_, LinearRegression().fit(X[good], y[good]).coef_, 0.02)
+    (model, notices), expected = said(RepairLTS().fit, X, y), LinearRegression().fit(X[good], y[good]).predict(X)
+    assert "TwoFits" in notices and (y - model.predict(X, clean=False))[~good].max() < -0.15  # the error scale is 0.007
+    close(model.predict(X, clean=False)[good], expected[good], 0.01)
 
 
 def test_a_panel_without_findings_gets_least_squares():

@@ -31,7 +31,9 @@ def stored(number, name, ending):
 
 
 def each_stored(ending):
-    return pytest.mark.parametrize(("number", "name"), [each for each in MODELS if stored(*each, ending).exists()])
+    found = [each for each in MODELS if stored(*each, ending).exists()]
+    assert {number for number, _ in found} == set(RELEASES)
+    return pytest.mark.parametrize(("number", "name"), found)
 
 
 def learns_errors(number, name):

@@ -163,7 +163,7 @@ def test_findings_are_ranked_by_their_effect_on_the_prediction():
     assert list(found) == ["row", "column", "value", "kind", "repair", "probability", "effect", "parameter"]
     assert (found["effect"].abs() * found["probability"]).is_monotonic_decreasing
     single = found[~found["row"].duplicated(keep=False)]
-    rows = X.loc[single["row"]]
+    assert len(rows := X.loc[single["row"]]) > 20
     close(model.predict(model.impute(rows), clean=False) - model.predict(rows, clean=False), single["effect"], 1e-8)
     assert len(model.diagnose(X, min_probability=0.001)) > len(found) and model.diagnose(X, min_probability=1).empty
     with pytest.raises(ValueError, match="min_probability must be a number from 0 to 1"):

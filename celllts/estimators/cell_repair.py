@@ -26,9 +26,10 @@ class CellRepair(ImputingTransformer, RepairEstimator):
     """Learn the errors in a table without a response, and repair them.
 
     It knows slipped decimal points, other units, lost signs, codes for missing, swapped cells, broken sums,
-    and errors of no known kind. Where an error and a fact look alike, `questions` asks. `transform` and `impute` give its likeliest repair to each cell that is more likely
-    wrong than right, and fill the gaps in numeric columns. New values are rounded like the rest of their
-    column, and all other cells pass through unchanged. `flag` marks the repaired cells.
+    and errors of no known kind. `transform` and `impute` give its likeliest repair to each cell that is more
+    likely wrong than right, and fill the gaps in numeric columns. New values are rounded like the rest of
+    their column, and all other cells pass through unchanged. `flag` marks the repaired cells. Where an error
+    and a fact look alike, `questions` asks.
 
     Use it to clean a table, or in a pipeline before a model that is not linear.
 

@@ -36,7 +36,7 @@ def encoded(value: Any) -> Any:
     if isinstance(value, list):
         return list(map(encoded, value))
     if isinstance(value, np.ndarray):
-        return {"shape": list(value.shape), "values": np.where(np.isnan(value), None, value).ravel().tolist()}
+        return {"shape": list(value.shape), "values": np.where(np.isnan(value), np.array(None), value).ravel().tolist()}
     if isinstance(value, SimpleNamespace):
         return {name: encoded(item) for name, item in vars(value).items()}
     if is_dataclass(value):

@@ -173,12 +173,12 @@ def second_attempt(first: Attempt, sample: Sample, solver: Solver) -> Attempt:
         converged=first.converged
     )
 
-
+# %% ../../nbs/regression/repair.ipynb #88358f8a
 def unhedged(attempt: Attempt) -> Posterior:
     "Use the recorded value of every cell that is probably right, as a fit of the mean must."
     verdict, search = attempt.verdict, attempt.verdict.search
     right = given_response(verdict, attempt.predictions).chance_right > 0.5
-    right |= verdict.kept & (verdict.cleaner.caution > 1)
+    right |= verdict.kept & (verdict.cleaner.caution > 1)  # a cautious fit may follow its own hedges
     means = np.where(right, standardize(verdict.X, verdict.cleaner.location, verdict.cleaner.scale), verdict.means)
     variances = np.where(right, 0, verdict.variances)
     variance = partial(search.conditionals.variance, variances, right | ~np.isnan(search.true))

@@ -39,7 +39,7 @@ def rows_in_words(count: int) -> str:
 
 def meanwhile(flagged: Bools) -> str:
     "What happens to the cells of some rows, of which those marked are `flagged`."
-    if changed := np.count_nonzero(flagged.reshape(len(flagged), -1).any(axis=1)):
+    if changed := int(flagged.any(axis=1).sum()):
         return f"Meanwhile {rows_in_words(changed)} of these {'has' if changed == 1 else 'have'} a suspect cell."
     return "Meanwhile these cells are kept."
 

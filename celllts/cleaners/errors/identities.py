@@ -124,11 +124,11 @@ def candidates(X: Floats) -> Iterator[tuple[list[int], list[str], list[float]]]:
                 if k < j or (k > j and name != "plain")
             ]
         yield from (([j, k], ["plain", name], [1, np.nan]) for _, j, k in sorted(found)[:MOST_CANDIDATES])
-    for j, own in sums_among(A, column_sets(p, MOST_TERMS)):
-        columns = [*own[::-1]] if j is None else [j, *own]
-        yield columns, ["plain"] * len(columns), [1.0] + [1.0 if j is None else -1.0] * (len(columns) - 1)
-    for j, own in sums_among(np.log(np.where(A > 0, A, np.nan)), column_sets(p, 2)):
-        signs = {k: 1.0 if j is None else -1.0 for k in own} | ({} if j is None else {j: 1.0})
+    for total, own in sums_among(A, column_sets(p, MOST_TERMS)):
+        columns = [*own[::-1]] if total is None else [total, *own]
+        yield columns, ["plain"] * len(columns), [1.0] + [1.0 if total is None else -1.0] * (len(columns) - 1)
+    for total, own in sums_among(np.log(np.where(A > 0, A, np.nan)), column_sets(p, 2)):
+        signs = {k: 1.0 if total is None else -1.0 for k in own} | ({} if total is None else {total: 1.0})
         columns = sorted(signs, reverse=True)
         yield columns, ["log"] * len(columns), [signs[k] * signs[columns[0]] for k in columns]
 
@@ -195,7 +195,9 @@ def is_plain(identity: Identity) -> bool:
 
 def find_identities(X: Floats, margins: Margins) -> list[Identity]:
     "In a table of distinct rows."
-    X, found, spanned = np.where(among_values(X, margins.codes) | np.isinf(X), np.nan, X), [], []
+    X = np.where(among_values(X, margins.codes) | np.isinf(X), np.nan, X)
+    found: list[Identity] = []
+    spanned: list[Floats] = []
     roundings = np.maximum(margins.step / 2, STORED_DIGITS * margins.scale)
     with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # a median of no rows is NaN, and fails
         for columns, functions, coefficients in candidates(X):

@@ -143,9 +143,8 @@ def with_second_look(verdict: Posterior) -> ErrorModel:
         return model
     identities = find_identities(verdict.X, model.margins)
     hidden = [each(rates=np.full(X.shape[1], each.least_rate)) for each in (Digit, Discrepancy) if identities]
-    relations = {"identities": identities, "orders": find_orders(X, model.margins, identities)}
-    mixture = first_mixture(model.true_values, verdict)
-    return replace(model, true_values=mixture, kinds=[*model.kinds, *hidden], **relations)
+    mixture, orders = first_mixture(model.true_values, verdict), find_orders(X, model.margins, identities)
+    return replace(model, true_values=mixture, kinds=[*model.kinds, *hidden], identities=identities, orders=orders)
 
 
 def learn_errors(X: Floats, D: Floats, rng: np.random.Generator) -> Posterior:

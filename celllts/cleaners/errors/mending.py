@@ -51,7 +51,7 @@ def apart_from(search: Search, rows: Ints, columns: list[int], values: Floats) -
 
 def mend(search: Search, identity: Identity, X: Floats, rows: Ints, confirmed: Bools) -> None:
     "Judge again the terms of the `rows` of `X` that break this identity."
-    columns, margins, kinds, x = identity.columns, search.margins, search.kinds, X[np.ix_(rows, identity.columns)]
+    columns, margins, kinds, x = identity.columns, search.margins, search.kinds, X[rows][:, identity.columns]
     which = search.places(rows.repeat(len(columns)), np.tile(columns, len(rows))).reshape(x.shape)
     (implied, moves), cells = identity.implied(X[rows]), selected(search.cells, which)
     possible = (implied >= margins.least[columns]) & (abs(implied) < LARGEST)
@@ -67,7 +67,7 @@ def mend(search: Search, identity: Identity, X: Floats, rows: Ints, confirmed: B
         elif isinstance(kind, Hidden) and not identity.exceptions:
             typed = digit_chances(x, implied, margins.step[columns]) * (moves < margins.step[columns]) / grain
             odds[..., k] = kind.rates[columns] * (typed if isinstance(kind, Digit) else near * derived)
-    free = ~confirmed[np.ix_(rows, columns)]
+    free = ~confirmed[rows][:, columns]
     odds = np.nan_to_num(odds * (possible * free * densities[..., 0] / densities[..., 1])[..., None])
     alone = (cells.weights[..., 1:] * densities[..., 2:]).sum(axis=2) / (cells.weights[..., 0] * densities[..., 1])
     two = np.sort(alone * free, axis=1)[:, -2:].prod(axis=1) * np.median(densities[..., 0])
@@ -78,7 +78,7 @@ def mend(search: Search, identity: Identity, X: Floats, rows: Ints, confirmed: B
 
 def swap_back(search: Search, order: Order, rows: Ints) -> None:
     "Offer a swap for the two cells of the `rows` that break this order."
-    x, k = search.X[np.ix_(rows, order.columns)], [kind.name for kind in search.kinds].index("swap")
+    x, k = search.X[rows][:, order.columns], [kind.name for kind in search.kinds].index("swap")
     which = search.places(rows.repeat(2), np.tile(order.columns, len(rows))).reshape(-1, 2)
     densities, cells = (
         apart_from(search, rows, order.columns, np.dstack([x[:, ::-1], search.cells.true[which]])),
@@ -101,7 +101,7 @@ def apply_relations(search: Search, identities: list[Identity], orders: list[Ord
     X, confirmed = np.where(search.certain | holds_code(search), search.true, search.X), np.zeros(search.X.shape, bool)
     checks = [identity.check(X) for identity in identities]
     for identity, (holds, _) in zip(identities, checks, strict=True):
-        confirmed[np.ix_(holds, identity.columns)] = True
+        confirmed[:, identity.columns] |= holds[:, None]
     which = np.flatnonzero((confirmed & ~search.certain)[search.cells.row, search.cells.column])
     likelihoods = search.cells.likelihoods[which]
     likelihoods[:, 0], search.cells.screened[which] = CONFIRMED_ODDS * likelihoods.sum(axis=1), np.nan
@@ -116,6 +116,6 @@ def apply_relations(search: Search, identities: list[Identity], orders: list[Ord
     for identity in identities:
         known = np.where(np.isnan(search.true), search.implied, search.true)
         rows = np.flatnonzero(np.isnan(known[:, identity.columns]).sum(axis=1) == 1)
-        places, implied = np.ix_(rows, identity.columns), identity.implied(known[rows])[0]
+        places, implied = (rows[:, None], identity.columns), identity.implied(known[rows])[0]
         usable = np.isnan(known[places]) & np.isfinite(implied) & (implied >= search.margins.least[identity.columns])
         search.implied[places] = np.where(usable, implied, search.implied[places])
