@@ -17,6 +17,7 @@ from celllts.cleaners.cutoffs import RESOLUTION, capped_huber
 from celllts.cleaners.discrete import l1_fit
 from celllts.cleaners.errors.codes import learn_margins
 from celllts.cleaners.errors.evidence import Predictions, given_response, predictions_of
+from celllts.cleaners.errors.explanations import SURE
 from celllts.cleaners.errors.learning import (
     ROUNDS,
     SECOND_ROUNDS,
@@ -178,7 +179,8 @@ def unhedged(attempt: Attempt) -> Posterior:
     "Use the recorded value of every cell that is probably right, as a fit of the mean must."
     verdict, search = attempt.verdict, attempt.verdict.search
     right = given_response(verdict, attempt.predictions).chance_right > 0.5
-    right |= verdict.kept & (verdict.cleaner.caution > 1)  # a cautious fit may follow its own hedges
+    if verdict.cleaner.caution > 1:  # the slopes may follow a hedge, and then speak against a value for no other reason
+        right |= verdict.kept & (verdict.everywhere(0 * verdict.means, verdict.chance("other")) > 1 - SURE)
     means = np.where(right, standardize(verdict.X, verdict.cleaner.location, verdict.cleaner.scale), verdict.means)
     variances = np.where(right, 0, verdict.variances)
     variance = partial(search.conditionals.variance, variances, right | ~np.isnan(search.true))

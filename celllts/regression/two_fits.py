@@ -55,5 +55,9 @@ def better_fit(rows: CleanRows, sample: Sample, theta: Floats, solver: Solver, r
     share = np.mean(abs(rows.T @ (rival - theta)) > DISPUTED_SCALES * min(ordinary, trimmed))
     if share < DISPUTED_SHARE or trimmed > NEARLY_AS_GOOD * ordinary:
         return theta
-    warn(TwoFits(share=share, choice="sets those aside" if trimmed < ordinary else "is only slightly the better"))
+    warn(
+        TwoFits(
+            share=share, choice="sets a group of these aside" if trimmed < ordinary else "is only slightly the better"
+        )
+    )
     return rival if trimmed < ordinary else theta

@@ -50,7 +50,7 @@ def code_questions(table: pd.DataFrame, flagged: pd.DataFrame) -> Iterator[Quest
         for value, odd in doubtful_spikes(column.x, find_spikes(column)) if len(column.x) else []:
             rows, low = np.flatnonzero(x == value), np.quantile(column.x[column.x != value], BULK[0])
             missing = flagged[name].iloc[rows].mean() > 0.5
-            if (odd and not missing) or (not odd and (missing or value <= 0 < low)):
+            if (missing and (value == 0 or not odd)) or (not missing and (odd or value <= 0 < low)):
                 done = "Meanwhile these cells are suspect. If it is a true value, name the column in trusted_features."
                 done = done if missing else "It is kept meanwhile. If it does, name it in missing_values."
                 text = f"{name} is {value:.10g} in {rows_in_words(len(rows))}, apart from its other values."

@@ -138,8 +138,8 @@ class Posterior(Verdict):
 
     @cached_property
     def largest_true(self) -> Floats:
-        "The sizes of each column's largest values that are probably right."
-        return np.sort(np.where(self.chance_right > 0.5, abs(self.search.X), 0), axis=0)[-LARGEST_VALUES:]
+        "The sizes of each column's largest values that are surely right."
+        return np.sort(np.where(self.chance_right > SURE, abs(self.search.X), 0), axis=0)[-LARGEST_VALUES:]
 
     @np.errstate(over="ignore")
     def guesses(self, i: Ints, j: Ints) -> Floats:
