@@ -69,7 +69,7 @@ def with_known_errors(name: str) -> tuple[pd.DataFrame, pd.DataFrame]:
         wrong.loc[11, ["weight", "height"]] = True
     elif name == "validate/SBS2000":
         amounts = numbers.loc[[13, 14, 18, 35], "turnover":"profit"]
-        wrong.loc[amounts.index, amounts.columns] = (amounts % 1000 == 0) & (amounts != 0)
+        wrong.loc[amounts.index, amounts.columns] = amounts.abs().gt(5 * numbers["vat"][amounts.index], axis=0)
         wrong["other.rev"] |= numbers["other.rev"] < 0
     else:
         wrong = numbers == 0 if name == "ggplot2/diamonds" else numbers < 0
