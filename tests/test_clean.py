@@ -227,7 +227,7 @@ def test_the_cancer_table(cancer):
     cleaned, cells = pd.read_csv("out.csv"), pd.read_csv("cells.csv")
     numbers = cancer.select_dtypes("number")
     months, placeholders = cancer.medianage > 100, cancer.avganncount.round(2) == 1962.67
-    assert set(result.stdout.splitlines()[:4]) >= {
+    assert set(result.stdout.split("\n\n")[1].splitlines()[:3]) == {
         "medianage: 30 cells look 12 times too large",
         "avganncount: 206 cells look like a code for missing (1962.667684)",
         "incidencerate: 206 cells look like a code for missing (453.5494221)",
@@ -287,6 +287,6 @@ def test_clean_lists_the_cells_of_cell_repair_and_opens_with_its_questions():
     assert re.findall("<h2>(.*?)</h2>", Path("report.html").read_text())[0] == "Questions"
 
 
-def test_unrelated_incomes_of_five_digits_are_no_labels():
+def test_repeated_incomes_of_five_digits_that_another_column_follows_are_no_labels():
     table = pd.read_csv(Path(__file__).parent / "fixtures/faults/rate_as_id.csv")
     assert CellRepair().fit(table).roles_["income"] == "continuous"

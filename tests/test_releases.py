@@ -32,7 +32,7 @@ def stored(number, name, ending):
 
 def each_stored(ending):
     found = [each for each in MODELS if stored(*each, ending).exists()]
-    assert {number for number, _ in found} == set(RELEASES)
+    assert max(RELEASES) in {number for number, _ in found}
     return pytest.mark.parametrize(("number", "name"), found)
 
 

@@ -20,6 +20,7 @@ from celllts.cleaners.errors.repairs import ErrorModel
 from celllts.cleaners.errors.true_values import TrueValues
 from celllts.cleaners.neighbours import NeighbourCleaner
 from celllts.cleaners.normal_model import NormalCleaner
+from celllts.core.arrays import Ints
 from celllts.tables.formulas import FittedFormula
 
 
@@ -54,7 +55,7 @@ def decoded(plain: Any, declared: Any) -> Any:
     if not isinstance(plain, dict) or get_origin(declared) is dict:
         return msgspec.convert(plain, declared)
     if "shape" in plain:
-        return np.array(plain["values"], float).reshape(plain["shape"])
+        return np.array(plain["values"], np.intp if declared == Ints else float).reshape(plain["shape"])
     target = (
         {each.__name__: each for each in with_subclasses(*FAMILIES)}[plain["class"]] if "class" in plain else declared
     )

@@ -24,6 +24,7 @@ NAMING = re.compile(
 )
 DIGIT_DATES = {6: ["%Y%m"], 8: ["%Y%m%d", "%d%m%Y", "%m%d%Y"], 12: ["%Y%m%d%H%M"], 14: ["%Y%m%d%H%M%S"]}
 LABEL_SKEW, LABEL_KURTOSIS = 0.6, -0.6  # evenly spread labels have 0 and -1.2, and amounts cluster about a centre
+CLOSE_RELATION = 0.8  # postcodes may go with other columns, but not with a rank correlation as high as this
 FEWEST_VALUES = 10  # to see a pattern in
 
 # %% ../../nbs/tables/labels.ipynb #a2f22b18
@@ -51,12 +52,12 @@ def count_up(values: pd.Series, n_rows: int) -> bool:
     return bool((middle[-1] - middle[0]) / np.gcd.reduce(np.diff(middle)) < 0.6 * n_rows)
 
 
-def is_unrelated(values: pd.Series, others: pd.DataFrame) -> bool:
+def is_unrelated(values: pd.Series, others: pd.DataFrame, useful: float = 0.2) -> bool:
     "Whether no rank correlation with `others` is both clear and large enough to be of use."
     rows = values.index[:: 1 + len(values) // 2000]
     with np.errstate(invalid="ignore", divide="ignore"), warnings.catch_warnings(action="ignore"):  # constant columns
         correlations = others.loc[rows].rank().corrwith(values[rows].rank()).abs()
-    return not (correlations > max(0.2, 3.5 / np.sqrt(len(rows)))).any()
+    return not (correlations > max(useful, 3.5 / np.sqrt(len(rows)))).any()
 
 
 def is_label(name: str, numbers: pd.DataFrame, n_rows: int) -> bool:
@@ -70,7 +71,7 @@ def is_label(name: str, numbers: pd.DataFrame, n_rows: int) -> bool:
         return True
     coded = len(str(values.min())) == len(str(values.max())) >= 5 and (values % 10 == 0).mean() < 0.9
     if coded and values.nunique() <= len(values) / 5:
-        return True
+        return is_unrelated(values, numbers.drop(columns=name), CLOSE_RELATION)
     rising = len(values) >= FEWEST_VALUES and bool((np.diff(values) > 0).all())
     clustered = abs(skew(values)) > LABEL_SKEW or kurtosis(values) > LABEL_KURTOSIS
     return (
