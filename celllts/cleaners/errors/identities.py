@@ -99,12 +99,13 @@ def sums_among(A: Floats, sets: list[tuple[int, ...]]) -> list[tuple[int | None,
     "The `sets` of columns whose sum is nearly another column plus a constant, or nearly a constant (None)."
     places = np.concatenate(sets), np.repeat(np.arange(len(sets)), list(map(len, sets)))
     members = csr_array((np.ones(len(places[0])), places), (A.shape[1], len(sets)))
-    sides, own, found = A @ members, median_deviations(A), []
+    sides, own = A @ members, median_deviations(A)
+    found: list[tuple[int, float, int | None, tuple[int, ...]]] = []
     for j in np.flatnonzero((own > 0) & (own < np.inf)).tolist():
         ratios = np.where(members[[j]].toarray()[0] > 0, np.inf, median_deviations(sides - A[:, [j]]) / own[j])
         found += [(len(sets[k]), ratios[k], j, sets[k]) for k in np.flatnonzero(ratios < CLOSE_SIDES)]
     ratios = median_deviations(sides) / (np.where(own < np.inf, own, 0) @ members) * members.sum(axis=0)
-    found += [(len(sets[k]) - 1, ratios[k], None, sets[k]) for k in np.flatnonzero(ratios < CLOSE_SIDES)]  # type: ignore[misc]
+    found += [(len(sets[k]) - 1, ratios[k], None, sets[k]) for k in np.flatnonzero(ratios < CLOSE_SIDES)]
     closest = sorted(found, key=lambda each: each[1])[:MOST_CANDIDATES]
     return [(j, others) for _, _, j, others in sorted(closest, key=lambda each: (each[0], -max(each[2] or 0, 0)))]
 
