@@ -23,10 +23,18 @@ lint: .venv/ready
 check: docs  ## the built site and the report in Chromium, and installing the package
 	$(IN_VENV) pytest -m release
 
+# Release 2 was pinned with pandas 3, whose pickles older versions cannot read, and its wide lasso fit depends on the
+# version of the libraries. `make test` runs these tests.
+NEEDS_NEW_LIBRARIES := $(addprefix --deselect tests/test_releases.py::, \
+  'test_pickles_open_whole_and_can_be_pickled_again[2-' 'test_a_pickled_summary_opens_whole[2-' \
+  'test_a_new_fit_gives_the_same_answers_and_warnings[2-SparseCellLTS-wide')
+NEEDS_NEW_LIBRARIES += --deselect 'tests/test_releases.py::test_commands_print_the_same[2-fit wide.csv'
+
 # Two versions of numba give their cache files the same names, so each needs its own folder.
 lowest: export NUMBA_CACHE_DIR := $(CURDIR)/.venv-lowest/numba
 lowest: .venv-lowest/ready  ## the quick tests, on the lowest versions that settings.ini allows
-	$(ONE_THREAD) .venv-lowest/bin/pytest -n auto -m "not release and not notebook" --ignore tests/test_project.py
+	$(ONE_THREAD) .venv-lowest/bin/pytest -n auto -m "not release and not notebook" --ignore tests/test_project.py \
+	  $(NEEDS_NEW_LIBRARIES)
 
 workflows:  ## actionlint on the GitHub workflows
 	@command -v actionlint >/dev/null || { \
