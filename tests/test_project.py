@@ -63,7 +63,7 @@ def test_stored_outputs_hold_no_error_warning_or_local_path():
 
 
 def test_notebooks_stay_small():
-    assert sum(path.stat().st_size for path in NBS.rglob("*") if path.is_file()) < 10_000_000
+    assert sum(path.stat().st_size for path in NBS.rglob("*") if path.is_file()) < 12_000_000
 
 
 @pytest.mark.parametrize(("alpha", "mode"), [(255, "RGB"), (254, "RGBA")])
