@@ -159,7 +159,7 @@ def find_codes(X: Floats, D: Floats, doubtful: list[list[Spike]]) -> list[list[f
         if X.shape[1] > 2 and (X[rows] == X[rows][0]).all() and abs(deviations[rows, j]).max() < TIED_FENCE:
             return False  # copies of one ordinary row
         expected = (1 - variances[rows, j].mean() / S[j, j]) * deviations[rows, j].mean()
-        return is_code(spike, expected, pulls[rows, j]) and (spike.odd or not is_subgroup(others, rows))
+        return is_code(spike, expected, pulls[rows, j]) and (spike.odd or not is_subgroup(np.c_[others, D], rows))
 
     return [[spike.value for spike in spikes if disagrees(j, spike)] for j, spikes in enumerate(doubtful)]
 
@@ -201,13 +201,24 @@ def find_atoms(column: Profile, spikes: list[Spike]) -> list[float]:
     return values[np.union1d(common, order[: 2 if rare_dummy else 1])].tolist()
 
 
+def could_be_chosen(spike: Spike, x: Floats) -> bool:
+    "People choose whole numbers for negative codes, and a code that fills most of a column is an obvious one."
+    if spike.value < 0 < np.median(x[x != spike.value]):
+        return spike.value % 1 == 0 or str(spike.value).strip("-.9") == ""
+    return spike.value <= 0 or np.mean(x == spike.value) <= 0.5 or f"{spike.value:.0f}".startswith("9")
+
+
 def learn_margins(X: Floats, D: Floats) -> Margins:
     columns = list(map(Profile, X.T))
     slips = list(map(repeated_errors, columns))
     spikes = [
         [spike for spike in find_spikes(x) if spike.value not in own] for x, own in zip(columns, slips, strict=True)
     ]
-    codes = find_codes(X, D, list(map(doubtful_spikes, (column.x for column in columns), spikes)))
+    doubtful = [
+        [spike for spike in doubtful_spikes(column.x, own) if could_be_chosen(spike, column.x)]
+        for column, own in zip(columns, spikes, strict=True)
+    ]
+    codes = find_codes(X, D, doubtful)
     columns = list(map(Profile.without, columns, codes))
     atoms = list(map(find_atoms, map(Profile.without, columns, slips), spikes))
     rest = [1 - np.isin(column.x, own).mean() if own else 1 for column, own in zip(columns, atoms, strict=True)]

@@ -5,6 +5,9 @@
 # %% auto #0
 __all__ = []
 
+# %% ../../../nbs/cleaners/errors/kinds.ipynb #8255bbb1
+from celllts.method.univariate_mcd import MAD_FACTOR
+
 # %% ../../../nbs/cleaners/errors/kinds.ipynb #40585b54
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, ClassVar, Self
@@ -169,6 +172,7 @@ FREE_FACTOR_COST = 4.0  # a factor that was fitted to the cells must beat a know
 NEAR_TEN = 0.1  # a factor within 10% of a power of ten must beat that by as much again
 FEWEST_FACTOR_CELLS = 3  # fewer show no quartiles
 LEAST_FACTOR, MOST_FACTOR = 1.5, 1e9  # or their inverses
+SHARP_FACTOR = 3.0  # on the logarithmic scale, a factor is this many times the scatter of the ratios about it
 RATE_STEPS = 3
 
 
@@ -215,11 +219,12 @@ class OwnFactor(Kind):
             rates[j], factors[j] = self.best_factor(verdict, wrong & (verdict.cells.column == j))
         return replace(self, rates=rates, factors=factors)
 
-    @np.errstate(over="ignore")
+    @np.errstate(all="ignore")
     def best_factor(self, verdict: "Posterior", wrong: Bools) -> tuple[float, float]:
         "The rate and the factor that best explain the `wrong` cells of one column; 0 and 1 if none does."
         cells, n = selected(verdict.cells, wrong), len(verdict.X)
-        if not (candidates := candidate_factors(cells.x, verdict.guesses(cells.row, cells.column), self.prefer_round)):
+        guesses = verdict.guesses(cells.row, cells.column)
+        if not (candidates := candidate_factors(cells.x, guesses, self.prefer_round)):
             return 0.0, 1.0
         factors, costs = np.transpose(candidates)
         decimal, step = np.isin(factors, DECIMAL_FACTORS), verdict.cleaner.margins.step[cells.column[0]]
@@ -231,7 +236,9 @@ class OwnFactor(Kind):
             rates = (rates * odds / (1 + rates * odds)).sum(axis=1, keepdims=True) / n
         gains = np.log1p(rates * odds).sum(axis=1) - n * rates[:, 0] - costs
         best = gains.argmax()
-        found = gains[best] > FACTOR_GAIN and not exact[best]
+        ratios = abs(np.log(abs(cells.x / guesses / factors[best])))[rates[best] * odds[best] > 1]
+        sharp = abs(np.log(factors[best])) > SHARP_FACTOR * MAD_FACTOR * lower_median(ratios)
+        found = gains[best] > FACTOR_GAIN and sharp and not exact[best]
         return (rates[best, 0], factors[best]) if found else (0.0, 1.0)
 
 # %% ../../../nbs/cleaners/errors/kinds.ipynb #cda53039

@@ -121,6 +121,13 @@ class Margins:
         return weights
 
 
+def tails_off_below_zero(x: Floats) -> bool:
+    "Whether the negative values are clearly smaller in size than the positive ones, which lost signs would not be."
+    negative, positive = -x[x < 0], np.sort(x[x > 0])
+    ranks = np.searchsorted(positive, negative) / max(len(positive), 1)
+    return bool(len(ranks) and np.median(negative) > negative.min() and ranks.mean() < 0.5 - np.sqrt(0.75 / len(ranks)))
+
+
 def margins_of(columns: list[Profile]) -> Margins:
     "As yet without atoms and codes."
     strays = np.array([np.mean(~on_grid(column.x, column.step)) if len(column.x) else 0 for column in columns])
@@ -129,7 +136,7 @@ def margins_of(columns: list[Profile]) -> Margins:
         scale=np.array([column.scale for column in columns]),
         step=np.array([column.step for column in columns]),
         off_grid=np.maximum(strays, LEAST_OFF_GRID),
-        least=np.array([0.0 if column.unsigned else -LARGEST for column in columns]),
+        least=np.array([0.0 if each.unsigned and not tails_off_below_zero(each.x) else -LARGEST for each in columns]),
         low=np.array([column.x.min(initial=column.median) for column in columns]),
         high=np.array([column.x.max(initial=column.median) for column in columns]),
         rest=np.ones(len(columns)),

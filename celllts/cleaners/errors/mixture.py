@@ -193,11 +193,10 @@ def with_row_slips(model: Mixture, search: Search, cells: Suspects, likelihoods:
     members = np.isfinite(cells.true[:, slips]) & (ratios > 0)
     rarity = np.maximum(stretch, 1) / np.column_stack([search.kinds[k].heaping(j) for k in slips])
     exactness = np.log(np.where((step > 0) & on_grid(cells.true[:, slips], step), rarity, INEXACT))
-    counts, gains, digits = (
-        (i[:, None] == np.unique(i)).T @ np.where(members, part, 0) for part in (1, ratios, exactness)
-    )
+    _, starts, among = np.unique(i, return_index=True, return_inverse=True)  # the suspects are in reading order
+    counts, gains, digits = (np.add.reduceat(np.where(members, part, 0), starts) for part in (1, ratios, exactness))
     odds = np.where(counts > 1, np.log(ROW_RATE) + gains / np.maximum(counts, 1) + digits, -np.inf)
-    best, odds = (part[np.unique(i, return_inverse=True)[1]] for part in (odds.argmax(axis=1), odds.max(axis=1)))
+    best, odds = odds.argmax(axis=1)[among], odds.max(axis=1)[among]
     taken = members[np.arange(len(i)), best] & (odds > 0)
     which, chosen = which[taken], np.take(slips, best[taken])
     likelihoods[which, chosen] += np.exp(np.minimum(odds[taken], np.log(MOST_ODDS))) * likelihoods[which].sum(axis=1)
