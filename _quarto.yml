@@ -117,6 +117,13 @@ website:
           - regression/two_fits.ipynb
           - tables/rules.ipynb
           - tables/questions.ipynb
+          - tables/answers.ipynb
+          - tables/conditions.ipynb
+          - tables/declared.ipynb
+          - tables/localization.ipynb
+          - tables/outcomes.ipynb
+          - tables/knowledge.ipynb
+          - tables/batches.ipynb
           - estimators/repair_lts.ipynb
           - estimators/cell_repair.ipynb
           - tables/labels.ipynb
@@ -143,6 +150,7 @@ website:
           - studies/pairings.ipynb
           - studies/public_tables.ipynb
           - studies/harm.ipynb
+          - studies/batches.ipynb
           - studies/real_data.ipynb
           - studies/coverage.ipynb
           - studies/real_intervals.ipynb
@@ -228,6 +236,7 @@ website:
               - files/layout.ipynb
               - files/parsing.ipynb
               - files/writing.ipynb
+              - files/typed_output.ipynb
               - files/model_files.ipynb
               - files/schema.ipynb
               - datasets.ipynb
@@ -243,6 +252,9 @@ website:
               - cli/page.ipynb
               - cli/predict.ipynb
               - cli/clean.ipynb
+              - cli/check.ipynb
+              - cli/passes.ipynb
+              - cli/review.ipynb
               - cli/examiner.ipynb
               - cli/copying.ipynb
               - cli/ledger.ipynb

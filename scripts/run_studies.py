@@ -3,6 +3,7 @@
 import sys
 from pathlib import Path
 
+from celllts.studies.batches import batches
 from celllts.studies.coverage import prediction_coverage, slope_coverage, tests_and_clusters
 from celllts.studies.harm import harm, planted, real_errors
 from celllts.studies.other_errors import missing, other_errors
@@ -15,7 +16,7 @@ from celllts.studies.warned import warned
 from celllts.studies.wide import spectra, wide
 
 SIMULATED = simulation, missing, other_errors, repair_simulation, pairings, prediction_coverage, slope_coverage
-REAL = harm, planted, real_errors, real_data, real_intervals, spectra
+REAL = harm, planted, real_errors, batches, real_data, real_intervals, spectra
 STUDIES = {study.name: study for study in (*SIMULATED, warned, tests_and_clusters, wide, *REAL)}
 
 if __name__ == "__main__":

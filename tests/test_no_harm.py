@@ -47,7 +47,7 @@ def test_errors_are_found_and_named(name, kind, share):
 @pytest.mark.parametrize(
     ("name", "kind", "words"),
     [
-        ("skip", "skip", "started and per_day are empty where smoker is 'no'"),
+        ("skip", "skip", "started is empty where smoker is 'no', and so is per_day"),
         ("totals_row", "total", "is the sum of the other rows"),
         ("pounds", "unit", "weight is about 2.2046 times as large where clinic is 'F'"),
         ("parts_total", "rule", "total == wages + goods + rent"),

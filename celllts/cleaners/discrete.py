@@ -172,6 +172,19 @@ class TermMaker(Protocol):
         "A column for each term, in its own units. The table has no gaps, but for levels that were never seen."
 
 
+class Authority(Protocol):
+    "What the user knows about a coded table, which overrules the cleaner."
+
+    def doubtable(self, table: Floats) -> Bools:
+        "The cells that the user has not vouched for."
+
+    def relations(self, design: "Design") -> list[Any]:
+        "The declared rules that a model of errors can use as it would if it had found them."
+
+    def judge(self, cleaner: Any, design: "Design", table: Floats, clean: bool = True) -> Any:
+        "The verdict of the `cleaner`, amended."
+
+
 @dataclass(frozen=True)
 class Design:
     "How a coded table splits into continuous columns X and bypassing terms D."
@@ -184,6 +197,7 @@ class Design:
     logged: list[int] = field(default_factory=list)  # columns that the regression takes only through their logarithm
     formula: TermMaker | None = None  # without one, each column is a term
     intercept: bool = True
+    knowledge: Authority | None = None
 
     finds_codes: ClassVar[bool] = False  # whether its cleaner does, so that no `spikes` are needed
     role = staticmethod(numeric_role)

@@ -14,6 +14,7 @@ import numpy as np
 from celllts.core.arrays import Bools, Floats
 from celllts.method.univariate_mcd import MAD_FACTOR, lower_median
 
+# %% ../../nbs/cleaners/profile.ipynb #17dcc8c4
 HUGE = 1e60  # standardized values are clipped here: far beyond any true value, yet its fourth power is finite
 LARGEST = float(np.finfo(float).max)
 
@@ -32,6 +33,14 @@ def on_grid(x: Floats, step: Floats | float) -> Bools:
     "Which values are whole multiples of `step`. With a step of 0, all are."
     steps = np.where(step, x / step, 0)
     return abs(steps - np.rint(steps)) <= GRID_TOLERANCE * abs(steps)
+
+
+@np.errstate(all="ignore")
+def to_grid(x: Floats, step: Floats) -> Floats:
+    "Round to multiples of `step`, where that is not 0. Dividing by a whole number gives the nearest decimal fraction."
+    per_unit = np.rint(1 / step)
+    rounded = np.rint(x * per_unit) / per_unit + 0.0
+    return np.where(np.isfinite(rounded), rounded, x)
 
 
 class Profile:

@@ -34,6 +34,7 @@ from celllts.tables.checks import (
     TooFewRowsToValidate,
 )
 from celllts.tables.inputs import TooManyRegressors, TooWideForCovariance
+from celllts.tables.knowledge import RuleStillBroken
 from celllts.tables.missing_codes import LooksLikeACode
 from celllts.tables.new_rows import ColumnMoved, RecordsReplaced
 from celllts.tables.relations import DerivedColumn
@@ -51,10 +52,6 @@ def printable(text: Any, width: int | None = None) -> str:
 def number(value: float) -> str:
     "Five significant digits, or all those before the decimal point."
     return "" if pd.isna(value) else f"{value:.0f}" if 1e4 <= abs(value) < 1e15 else f"{value + 0.0:.5g}"
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def residual_text(residuals: pd.Series) -> list[str]:
@@ -110,6 +107,7 @@ WITH_FLAGS: Wording = {
     FewRowsForSlopes: {"remedy": "Use fewer columns, or let --sparse choose among them."},
     TooWideForCovariance: {"table": "The table", "remedy": "Choose fewer, or fit with --sparse."},
     TooManyRegressors: {"table": "The table"},
+    RuleStillBroken: {"place": "line(s)"},
 }
 
 
@@ -139,6 +137,7 @@ class Console:
     wording: Wording
     said: dict[str, str] = field(default_factory=dict)  # by topic
     held_back: bool = False
+    kinds: set[type] = field(default_factory=set)  # of the warnings so far
 
     def tell(self, message: str) -> None:
         tqdm.write(f"celllts: {printable(message)}", file=sys.stderr)
@@ -150,6 +149,7 @@ class Console:
 
     def warn(self, message: Any, *_: Any) -> None:
         text, key = worded(message, self.wording), topic(message)
+        self.kinds.add(type(message))
         if key not in self.said:
             self.said[key] = text
             self.tell(f"warning: {text}")

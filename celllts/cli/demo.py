@@ -5,15 +5,16 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/cli/demo.ipynb #da9d0d93
+# %% ../../nbs/cli/demo.ipynb #297eb21c
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from sklearn.datasets import load_diabetes
 
-from celllts.cli.console import counted, text_table
+from celllts.cli.console import text_table
 from celllts.cli.results import least_squares
+from celllts.core.notices import counted
 from celllts.estimators.cell_lts import CellLTS
 from celllts.estimators.repair_lts import RepairLTS
 

@@ -15,6 +15,7 @@ import pandas as pd
 
 from celllts.cli.console import Console, open_console
 from celllts.cli.results import Results, account_as_json, account_as_text
+from celllts.cli.review import Answers, read_rules
 from celllts.cli.sources import (
     check_spellings,
     find_column,
@@ -34,6 +35,7 @@ from celllts.files.layout import plain_name
 from celllts.files.writing import atomic_write, check_outputs, write_csv
 from celllts.regression.trimmed import LARGE
 from celllts.tables.checks import Admission, WideAdmission
+from celllts.tables.declared import usable_rules
 from celllts.tables.formulas import parse_formula
 
 # %% ../../nbs/cli/fit.ipynb #1f71556e
@@ -104,9 +106,12 @@ class Given(NamedTuple):
     regressors: list[str]
     aside: dict[str, pd.Series]  # the identifiers, weights and clusters, by their flags
     codes: dict[str, list[str]]  # for missing
+    header: list[str]
 
 
-def read_for_fit(table: str, reader: dict[str, Any], choice: Choice, sparse: bool, out: Console) -> Given:
+def read_for_fit(
+    table: str, reader: dict[str, Any], choice: Choice, sparse: bool, answers: Answers, out: Console
+) -> Given:
     responses, aside = choice.responses(), {flag: plain_name(name) for flag, name in choice.aside().items()}
     numeric = [*responses, *filter(None, [aside.get("--weights")])]
     named = {*reader.get("named", ()), *responses, *choice.named()}
@@ -123,13 +128,13 @@ def read_for_fit(table: str, reader: dict[str, Any], choice: Choice, sparse: boo
     if unread := [name for name in names if not choice.needs(name)]:  # "a,b" is a column, and so is "a"
         raise ValueError(f"It is unclear whether --exclude names {unread[0]!r}. Choose the columns with --features.")
     used = list(dict.fromkeys([*names, *responses]))
-    data = gather(chunks, list(dict.fromkeys([*used, *aside.values()]))).data
+    data = gather(answers.matched_in(chunks), list(dict.fromkeys([*used, *aside.values()]))).data
     check_spellings(data[names], out)
     for name in [] if choice.named() else data[names].select_dtypes("number"):
         if data[name].iloc[0] in (0, 1) and (np.diff(data[name]) == 1).all():
             out.warn(f"Column {name!r} counts the rows. If it is no regressor, name it in --id or --exclude.")
     codes = {name: list(column.codes) for name, column in first.columns.items() if column.codes and name in used}
-    return Given(data[used], names, {flag: data[name] for flag, name in aside.items()}, codes)
+    return Given(data[used], names, {flag: data[name] for flag, name in aside.items()}, codes, list(first.columns))
 
 
 def fit_model(given: Given, choice: Choice, estimator: Any, **parameters: Any) -> Results:
@@ -159,6 +164,8 @@ def run_fit(
     adaptive: bool = False,
     repair: bool = False,
     sparse: bool = False,
+    rules: str | None = None,
+    answers: str | None = None,
     loss: str | None = None,
     no_intercept: bool = False,
     model_file: str | None = None,
@@ -173,14 +180,21 @@ def run_fit(
     "Fit, write the files that are asked for, and return what to print."
     if "-" in (model_file, report, suspects):
         raise ValueError("--model, --report and --suspects need the name of a file, not '-'.")
-    check_outputs([model_file, report, suspects], [table])
+    check_outputs([model_file, report, suspects], [table, rules, answers])
     separator_for(suspects)  # refuses a name that is not that of a CSV file
     if choice.formula and choice.features:
         raise ValueError("The --formula names the regressors, so leave out --features.")
     summary = summary or bool(choice.clusters)  # clusters change nothing but the standard errors
     estimator = SparseCellLTS if sparse else RepairLTS if repair else AdaptiveCellLTS if adaptive else CellLTS
     with open_console() as out:
-        given, parameters = read_for_fit(table, reader, choice, sparse, out), {"loss": loss} if loss else {}
+        declared, told = read_rules(rules), Answers(answers)
+        given = read_for_fit(table, reader, choice, sparse, told, out)
+        optional = {
+            "loss": loss,
+            "rules": usable_rules(declared, given.regressors, given.header),
+            "answers": told.given,
+        }
+        parameters = {name: value for name, value in optional.items() if value}
         results = fit_model(given, choice, estimator, n_jobs=jobs, fit_intercept=not no_intercept, **parameters)
         if summary or report:
             resamples = resamples or (200 if summary or sparse else resamples_for_report(*results.X.shape))

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/cli/ledger.ipynb #71668dea
+# %% ../../nbs/cli/ledger.ipynb #827f5222
 import sqlite3
 from collections import Counter
 from collections.abc import Iterator, Sequence
@@ -14,29 +14,34 @@ from functools import cached_property
 
 import pandas as pd
 
-from celllts.cli.console import counted, printable, residual_text, text_table
+from celllts.cli.console import printable, residual_text, text_table
 from celllts.cli.patterns import PATTERN, pattern_sentences, with_causes
 from celllts.cli.sources import separator_for
-from celllts.core.notices import listed
+from celllts.core.notices import counted, listed
 from celllts.core.threads import BLOCK
 from celllts.files.writing import write_csv
 
+# %% ../../nbs/cli/ledger.ipynb #71668dea
 LEDGER_COLUMNS = ["line", "id", "column", "value", "expected", "residual", "kind", "parameter", "probability"]
-GAP_COLUMNS = LEDGER_COLUMNS[:5]
+GAP_COLUMNS, CONTEXT = LEDGER_COLUMNS[:5], ["context", "checksum"]
+TABLES = {"cells": LEDGER_COLUMNS + CONTEXT, "changes": [*GAP_COLUMNS, "reason", "kind"]}
 
 # %% ../../nbs/cli/ledger.ipynb #a91176e7
 class Ledger:
     def __init__(self) -> None:
         self.database = sqlite3.connect("")  # a file that goes when it is closed
-        for table, columns in {"cells": LEDGER_COLUMNS, "gaps": GAP_COLUMNS}.items():
+        for table, columns in TABLES.items():
             self.database.execute(f"CREATE TABLE {table} ({', '.join(f'[{name}]' for name in columns)})")
         self.gaps, self.unfilled = Counter[str](), Counter[str]()
+        self.reasons = Counter[str]()  # of the changes to recorded cells
 
     def add(self, cells: pd.DataFrame) -> None:
-        "Enter the suspect cells and the filled gaps of a chunk."
-        gap = cells["kind"] == "gap"
+        "Enter the suspect cells, the gaps and the changes of a chunk."
+        gap, changed = cells["kind"] == "gap", cells["reason"] != ""
         self.gaps.update(cells["column"][gap].tolist())
-        for table, rows in {"gaps": cells.loc[gap, GAP_COLUMNS], "cells": cells.loc[~gap, LEDGER_COLUMNS]}.items():
+        self.reasons.update(cells["reason"][changed & ~gap].tolist())
+        for table, marks in {"changes": changed, "cells": ~gap & (cells["kind"] != "answer")}.items():
+            rows = cells.loc[marks, TABLES[table]]
             values = zip(*(column.tolist() for _, column in rows.items()), strict=True)  # SQLite stores NaN as NULL
             self.database.executemany(f"INSERT INTO {table} VALUES ({', '.join('?' * rows.shape[1])})", values)
 
@@ -45,15 +50,17 @@ class Ledger:
         query = "SELECT [column], kind, parameter, count(*) AS n FROM cells GROUP BY 1, 2, 3"
         return pd.read_sql(query, self.database, index_col=PATTERN)["n"].astype(int)
 
-    def worst(self, count: int = -1) -> Iterator[pd.DataFrame]:
+    def worst(self, count: int = -1, more: Sequence[str] = ()) -> Iterator[pd.DataFrame]:
         "The `count` worst cells, or all, in at least one chunk."
-        query = "SELECT * FROM cells ORDER BY abs(residual) DESC NULLS FIRST, rowid LIMIT ?"
+        names = ", ".join(f"[{name}]" for name in [*LEDGER_COLUMNS, *more])
+        query = f"SELECT {names} FROM cells ORDER BY abs(residual) DESC NULLS FIRST, rowid LIMIT ?"
         numbers = {"line": int, "residual": float, "probability": float}
         return pd.read_sql(query, self.database, params=[count], dtype=numbers, chunksize=max(count, BLOCK))
 
     def filled(self, count: int = -1) -> Iterator[pd.DataFrame]:
         "The first `count` gaps, or all, in at least one chunk."
-        query = "SELECT line, id, [column], value, expected AS filled FROM gaps ORDER BY rowid LIMIT ?"
+        query = "SELECT line, id, [column], value, expected AS filled FROM changes WHERE kind = 'gap'"
+        query += " ORDER BY rowid LIMIT ?"
         return pd.read_sql(query, self.database, params=[count], chunksize=max(count, BLOCK))
 
     def close(self) -> None:
@@ -94,29 +101,42 @@ class Account:
     def filled(self, count: int) -> pd.DataFrame:
         return self.named(next(self.ledger.filled(count)))
 
-    def totals(self, replace: bool) -> list[str]:
-        count, n_cells = self.counts.sum(), self.n_rows * len(self.names)
-        fate = "" if not count else " and replaced them" if replace else "; --replace would overwrite them"
+    def changes(self) -> Iterator[pd.DataFrame]:
+        query = "SELECT line, id, [column], value, expected AS new, reason FROM changes ORDER BY rowid"
+        return map(self.named, pd.read_sql(query, self.ledger.database, chunksize=BLOCK))
+
+    def totals(self, replace: bool | None, keep_gaps: bool = False) -> list[str]:
+        "`replace` is None if no table is written."
+        count, n_cells, reasons = self.counts.sum(), self.n_rows * len(self.names), self.ledger.reasons
+        verb, fate = "Found" if replace is None else "Kept" if keep_gaps else "Filled", ""
+        if replace and count:
+            fate = " and replaced them"
+        elif replace is None and reasons["rule"]:
+            fate = f", of which {reasons['rule']:,} must change for the rules to hold"
+        elif replace is not None and count > reasons["rule"]:
+            fate = f"; --replace would overwrite {'those that break no rule' if reasons['rule'] else 'them'}"
         judged = f"Judged {counted(len(self.names), 'column')} in {counted(self.n_rows, 'row')}."
-        lines = [f"{judged} Filled {counted(self.ledger.gaps.total(), 'gap')}."]
+        lines = [f"{judged} {verb} {counted(self.ledger.gaps.total(), 'gap')}."]
         lines.append(f"Found {counted(count, 'suspect cell')} ({count / n_cells:.1%}){fate}.")
+        if replace is not None and (reasons["rule"] or reasons["answer"]):
+            by_rule = counted(reasons["rule"], "cell")
+            lines.append(f"Changed {by_rule} to keep the rules, and {reasons['answer']:,} as the answers say.")
         if self.labels:
             lines.append(f"Left {listed(self.labels, 20)} alone: the numbers look like identifiers, codes or dates.")
-        if self.ledger.unfilled:
+        if self.ledger.unfilled and replace is not None and not keep_gaps:
             lines.append(f"Gaps stay in {listed(list(self.ledger.unfilled))}: only amounts that vary can be filled.")
         return lines
 
-    def as_text(self, replace: bool, top: int) -> str:
+    def as_text(self, totals: list[str], top: int, filled: bool = True, lister: str = "--suspects") -> str:
         counts, columns, worst = self.counts, self.troubled_columns(), self.worst(top)
-        title = f"The worst {top} (--suspects FILE lists all):" if counts.sum() > top else "Suspect cells:"
+        title = f"The worst {top} ({lister} FILE lists all):" if counts.sum() > top else "Suspect cells:"
         asked = [f"Question: {text}" for text in self.questions]
-        parts = ["\n".join(map(printable, lines)) for lines in (asked, pattern_sentences(counts))]
-        parts.append("\n".join(self.totals(replace)))
+        parts = ["\n".join(map(printable, lines)) for lines in (asked, pattern_sentences(counts), totals)]
         parts += [text_table(columns)] * (len(columns) > 0) + [f"{title}\n{text_table(worst)}"] * (len(worst) > 0)
-        if len(filled := self.filled(top)):
-            all_shown = len(filled) == self.ledger.gaps.total()
+        if filled and len(gaps := self.filled(top)):
+            all_shown = len(gaps) == self.ledger.gaps.total()
             title = "Filled gaps:" if all_shown else f"The first {top} filled gaps (--filled FILE lists all):"
-            parts.append(f"{title}\n{text_table(filled, right=['value', 'filled'])}")
+            parts.append(f"{title}\n{text_table(gaps, right=['value', 'filled'])}")
         return "\n\n".join(filter(None, parts))
 
     def write_list(self, path: str, explain: bool, verbatim: bool) -> None:

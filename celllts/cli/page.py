@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/cli/page.ipynb #d3c986b8
+# %% ../../nbs/cli/page.ipynb #dba7c4bb
 import base64
 import io
 import warnings
@@ -16,13 +16,15 @@ import matplotlib.pyplot as plt
 import pandas as pd
 from jinja2 import Environment
 
-from celllts.cli.console import counted, printable, spelt_table
+from celllts.cli.console import printable, spelt_table
 from celllts.cli.patterns import pattern_sentences, varied_rows
 from celllts.cli.results import Results, headline, least_squares, remarks, with_p_values_spelt
-from celllts.plot import cellmap, penalty_path, predicted_vs_observed, residual_plot
-from celllts.plot.diagnostics import draw_distributions, needs_logarithm
+from celllts.core.notices import counted
+from celllts.plot import cellmap, predicted_vs_observed
+from celllts.plot.diagnostics import draw_distributions, needs_logarithm, penalty_path, residual_plot
 from celllts.plot.verdicts import DRAWN_COLUMNS
 
+# %% ../../nbs/cli/page.ipynb #8ece042a
 MAP_ROWS, LISTED_CELLS, PLOTTED_ROWS = 20, 100, 20_000  # what a reader takes in, and a browser draws at once
 
 # %% ../../nbs/cli/page.ipynb #4f1a27f9

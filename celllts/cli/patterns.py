@@ -11,8 +11,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from celllts.cli.console import counted
+from celllts.core.notices import counted, times
 
+# %% ../../nbs/cli/patterns.ipynb #b4869c97
 PATTERN = ["column", "kind", "parameter"]
 FEWEST_IN_PATTERN, MOST_PATTERNS = 2, 12  # one cell is no pattern, and a long list is no summary
 
@@ -20,7 +21,7 @@ FEWEST_IN_PATTERN, MOST_PATTERNS = 2, 12  # one cell is no pattern, and a long l
 def cause_of(kind: str, parameter: Any) -> str:
     "A few words on what is wrong with a cell. They follow 'it looks'."
     if kind == "factor":
-        return f"{max(parameter, 1 / parameter):,.5g} times too {'large' if parameter > 1 else 'small'}"
+        return times(parameter, "too")
     if kind == "code":
         return f"like a code for missing ({parameter:.10g})"
     causes = {"swap": f"swapped with {parameter}", "sign": "wrong in sign", "text": "like a mistyped number"}
@@ -45,19 +46,15 @@ def pattern_sentences(counts: pd.Series) -> list[str]:
     return lines + [f"and {counted(len(rest), 'smaller pattern')}, of {rest.sum():,} cells"] * (len(rest) > 0)
 
 # %% ../../nbs/cli/patterns.ipynb #a20ec5db
-AS_FLAGS = {"trusted_features": "--trust", "missing_values": "--missing", "min_probability=": "--min-probability "}
 NAMED_LINES = 5
 
 
 def question_sentences(questions: pd.DataFrame) -> list[str]:
     "The rows of the `questions` are lines of the file."
     sentences = []
-    for kind, lines, text in questions[["kind", "rows", "text"]][:MOST_PATTERNS].itertuples(index=False):
-        for parameter, flag in AS_FLAGS.items():
-            text = text.replace(f" in {parameter}.", f" in {flag}.").replace(f" with {parameter}", f" with {flag}")
+    for lines, text in questions[["rows", "text"]][:MOST_PATTERNS].itertuples(index=False):
         named = ", ".join(map(str, lines[:NAMED_LINES])) + " and others" * (len(lines) > NAMED_LINES)
-        where = f" See line{'s' * (len(lines) > 1)} {named}."
-        sentences.append(text.replace("Row", "Line", 1) if kind == "total" else text + where)
+        sentences.append(f"{text} See line{'s' * (len(lines) > 1)} {named}.")
     rest = len(questions) - len(sentences)
     return sentences + [f"And {counted(rest, 'smaller question')}."] * (rest > 0)
 

@@ -36,15 +36,15 @@ def level_key(level: str, decimal: str = ".") -> str:
     return label(number.value) if number and abs(number.value) < 1e15 and number[1:] == ("", "") else plain_name(level)
 
 
-def as_fitted(chunk: FileTable, column: Column) -> pd.Series:
-    "The model's `column` in `chunk`, with the type and the spellings that it had at fit."
+def as_fitted(data: pd.DataFrame, column: Column, decimal: str) -> pd.Series:
+    "The model's `column` in `data`, with the type and the spellings that it had at fit."
     name = plain_name(column.name)
-    values = chunk.data[name]
+    values = data[name]
     if column.kind == "category":
         levels = {level for level in column.levels if level is not None}
         known = {level_key(level): level for level in sorted(levels)}
         others = (cell for cell in values.unique() if pd.notna(cell) and cell not in levels)
-        spelt = {cell: known.get(level_key(cell, chunk.decimal), cell) for cell in others}
+        spelt = {cell: known.get(level_key(cell, decimal), cell) for cell in others}
         return values.map(lambda cell: spelt.get(cell, cell)) if spelt else values
     if column.kind == "date" and values.dtype.kind != "M" and values.notna().any():
         raise ValueError(
@@ -58,22 +58,42 @@ def needed_columns(model: Any) -> dict[str, str]:
     return {plain_name(c.name): c.kind for c in model.fitted_state.columns if c.name not in model.left_out_}
 
 
-def model_table(chunk: FileTable, model: Any) -> pd.DataFrame:
+def model_table(data: pd.DataFrame, model: Any, decimal: str) -> pd.DataFrame:
     "The table that the model expects. A column that it left out gets a value that has no effect."
     columns = {}
     for column in model.fitted_state.columns:
         idle = column.levels[0] if column.levels else np.nan
-        columns[column.name] = idle if column.name in model.left_out_ else as_fitted(chunk, column)
-    X = pd.DataFrame(columns, index=chunk.data.index)
+        columns[column.name] = idle if column.name in model.left_out_ else as_fitted(data, column, decimal)
+    X = pd.DataFrame(columns, index=data.index)
     return X if hasattr(model, "feature_names_in_") else X.set_axis(pd.RangeIndex(X.shape[1]), axis=1)
 
 # %% ../../nbs/cli/predict.ipynb #ffab8e12
+def reader_for(model: Any, reader: dict[str, Any], id_column: str | None) -> dict[str, Any]:
+    "The `reader`'s options, so that it reads the columns as they were at fit."
+    needed, codes = needed_columns(model), model.fitted_state.codes
+    own_codes = [f"{plain_name(at)}={code}" for at in codes for code in codes[at] if plain_name(at) in needed]
+    return reader | {
+        "text": [name for name, kind in needed.items() if kind in ("category", "duration")],
+        "numeric": [name for name, kind in needed.items() if kind == "number"],
+        "needed": needed.__contains__,
+        "named": mentioned(id_column or model.id_column_) | set(needed),
+        "missing": (*reader.get("missing", ()), *own_codes),
+    }
+
+
+def check_needed(model: Any, first: FileTable) -> None:
+    needed = needed_columns(model)
+    if absent := [name for name in needed if name not in first.columns]:
+        hint = nearest(absent[0], first.columns, likely=[name for name in first.columns if name not in needed])
+        raise ValueError(f"The model needs {listed(absent)}, which the table lacks. {hint}")
+
+
 def fitted_as_fractions(chunk: FileTable, model: Any) -> list[str]:
     "The columns in percent that `model` knows as fractions."
     names, found = list(map(plain_name, model.roles_)), []
     for name, kind in needed_columns(model).items():
         if kind == "number" and "%" in "".join(chunk.columns[name].unit or ()):
-            X, j = model_table(chunk, model), names.index(name)
+            X, j = model_table(chunk.data, model, chunk.decimal), names.index(name)
             as_it_is = model.flag(X).iloc[:, j].sum()
             X.isetitem(j, X.iloc[:, j] / 100)
             if as_it_is > X.iloc[:, j].count() / 2 and model.flag(X).iloc[:, j].sum() < as_it_is / 4:
@@ -97,7 +117,7 @@ def identifiers(chunk: FileTable, id_column: str, model: Any) -> np.ndarray:
 
 def predictions(chunk: FileTable, model: Any, id_column: str | None, level: float | None) -> tuple[pd.DataFrame, Any]:
     "The output for `chunk`, and for each column the number of flagged cells and of observed ones."
-    X, names = model_table(chunk, model), np.array(list(model.roles_), dtype=object)
+    X, names = model_table(chunk.data, model, chunk.decimal), np.array(list(model.roles_), dtype=object)
     with warnings.catch_warnings(action="ignore", category=ManyFlags):  # that is judged on the whole file
         values, flagged = model.predict_and_flag(X, level)
     result = pd.DataFrame(values, X.index, ["prediction", "lower", "upper"][: values.shape[1]])
@@ -137,19 +157,9 @@ def run_predict(
             raise ValueError(
                 f"'{model_file}' holds a {type(model).__name__}, which makes no predictions. Use 'celllts fit'."
             )
-        needed, codes = needed_columns(model), model.fitted_state.codes
-        own_codes = [f"{plain_name(at)}={code}" for at in codes for code in codes[at] if plain_name(at) in needed]
-        options: dict[str, Any] = reader | {
-            "text": [name for name, kind in needed.items() if kind in ("category", "duration")],
-            "numeric": [name for name, kind in needed.items() if kind == "number"],
-            "needed": needed.__contains__,
-            "named": mentioned(id_column or model.id_column_) | set(needed),
-            "missing": (*reader.get("missing", ()), *own_codes),
-        }
+        options = reader_for(model, reader, id_column)
         first, chunks = open_chunks(table, out, "predicting", keep_empty=True, first_cells=BATCH_CELLS, **options)
-        if absent := [name for name in needed if name not in first.columns]:
-            hint = nearest(absent[0], first.columns, likely=[name for name in first.columns if name not in needed])
-            raise ValueError(f"The model needs {listed(absent)}, which the table lacks. {hint}")
+        check_needed(model, first)
         key = find_column(id_column, first.columns, "--id") if id_column else plain_name(model.id_column_ or "")
         if key and key not in first.columns:
             out.warn(f"The table lacks the identifier {key!r}, so its rows are numbered. --id names another.")

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/cli/results.ipynb #06ce406f
+# %% ../../nbs/cli/results.ipynb #27a12890
 import json
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -14,10 +14,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from celllts.cli.console import counted, number, printable, residual_text, text_table
+from celllts.cli.console import number, printable, residual_text, text_table
 from celllts.cli.patterns import PATTERN, pattern_sentences, question_sentences, with_causes
 from celllts.core.arrays import Floats
-from celllts.core.notices import SPELT_OUT
+from celllts.core.notices import SPELT_OUT, counted
 from celllts.estimators.sparse_lts import SparseCellLTS
 from celllts.tables.columns import code
 

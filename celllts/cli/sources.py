@@ -121,11 +121,11 @@ def source_name(table: str) -> str:
     return "standard input" if table == "-" else Path(table).name
 
 
-def separator_for(output: str | None, usual: str = ",") -> str:
+def separator_for(output: str | None, usual: str = ",", formats: str = ".csv") -> str:
     "The separator that suits the name of an output."
     suffix = Path(output or "").suffix.lower()
     if suffix in (".xlsx", ".xls", ".ods", ".parquet", ".gz", ".zip", ".json"):
-        raise ValueError(f"Cannot write '{output}': the output is CSV. Give a name that ends in .csv.")
+        raise ValueError(f"Cannot write '{output}': that format is not written. Give a name that ends in {formats}.")
     return "\t" if suffix == ".tsv" else usual
 
 # %% ../../nbs/cli/sources.ipynb #38cac317
@@ -134,8 +134,10 @@ class Gathered(NamedTuple):
     n_rows: int  # in the whole file
 
 
-def gather(chunks: Iterable[FileTable], names: list[str], most: int | None = None) -> Gathered:
-    "The columns `names` of all rows, or of a random sample of `most`, in the file's order."
+def gather(
+    chunks: Iterable[FileTable], names: list[str], most: int | None = None, always: Collection[int] = ()
+) -> Gathered:
+    "The columns `names` of all rows, or of a random sample of `most` that `always` has some lines."
     rng, keys, n = np.random.default_rng(0), np.empty(0), 0
     parts: list[pd.DataFrame] = []
 
@@ -147,7 +149,7 @@ def gather(chunks: Iterable[FileTable], names: list[str], most: int | None = Non
         parts.append(chunk.data[names].set_axis(chunk.rows.index))
         n += len(chunk.data)
         if most:
-            keys = np.append(keys, rng.random(len(chunk.data)))
+            keys = np.append(keys, rng.random(len(chunk.data)) - chunk.rows.index.isin(always))
             if len(keys) > 2 * most:
                 parts, keys = thinned()
     data = pd.concat(thinned()[0] if most else parts)

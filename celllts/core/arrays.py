@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 Floats = NDArray[np.float64]
 Bools = NDArray[np.bool_]
 Ints = NDArray[np.intp]
+Marks = Bools | bool  # for some cells, or for all or none
 Places = NDArray[np.uintp]  # unsigned, so that a kernel need not check for an index from the end
 
 # %% ../../nbs/core/arrays.ipynb #e1ac3fd6

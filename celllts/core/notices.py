@@ -38,6 +38,15 @@ def listed(items: Sequence[Any], most: int = 5) -> str:
     return ", ".join(map(repr, items[:most])) + more
 
 
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def times(factor: float, word: str) -> str:
+    "Such as '10 times too small', where the `word` is 'too'."
+    return f"{max(factor, 1 / factor):,.5g} times {word} {'large' if factor > 1 else 'small'}"
+
+
 class _Template(Formatter):
     def get_value(self, key: int | str, args: Sequence[Any], kwargs: Mapping[str, Any]) -> Any:
         return getattr(args[0], str(key))

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/estimators/base.ipynb #0173f925
+# %% ../../nbs/estimators/base.ipynb #2940bbb2
 from collections.abc import Callable
 from dataclasses import replace
 from os import PathLike
@@ -31,8 +31,9 @@ from celllts.method.steps import Settings
 from celllts.tables.checks import Admission, ManyFlags, check_flags, unused_columns
 from celllts.tables.columns import code, with_replacements
 from celllts.tables.formula_tables import as_named_table, check_defined, columns_named
-from celllts.tables.inputs import Table, has_names, like_table, names_of, other_frame
+from celllts.tables.inputs import Table, has_names, like_table, names_of, other_frame, row_labels
 from celllts.tables.intake import Intake, Options, frame_of, take_in
+from celllts.tables.knowledge import check_output
 from celllts.tables.missing_codes import without_codes_of
 from celllts.tables.state import State, TableVerdict
 
@@ -108,7 +109,11 @@ class CellEstimator(BaseEstimator):
         )
 
     def _coded(self, X: Any) -> Floats:
-        return code(self._table(X), self._state.columns)
+        return self._edited(table := self._table(X), code(table, self._state.columns))
+
+    def _edited(self, table: Table, coded: Floats) -> Floats:
+        "The `coded` form of `table`, after the user's answers."
+        return self._state.knowledge.edited(coded, row_labels(table)) if self._state.design.knowledge else coded
 
     def _coded_with_response(self, X: Any, y: Any) -> tuple[Floats, pd.Series | None]:
         "An estimator without a response ignores `y`."
@@ -201,7 +206,8 @@ class CellEstimator(BaseEstimator):
     def _impute(self, X: Any) -> Any:
         table, columns = self._table(X), self._state.columns
         coded, labels = code(table, columns), [column.kind == "category" or column.idle for column in columns]
-        filled = self._read(lambda judged: judged.filled, coded)
+        filled = self._read(lambda judged: judged.filled, self._edited(table, coded))
+        check_output(self._state.knowledge, filled, row_labels(table))
         if isinstance(table, np.ndarray):
             filled[:, labels] = table[:, labels]
             return filled
@@ -279,11 +285,11 @@ def worst_first(cells: pd.DataFrame) -> pd.DataFrame:
 # %% ../../nbs/estimators/base.ipynb #fd697c38
 class ImputingTransformer(OneToOneFeatureMixin, TransformerMixin, CellEstimator):
     def _fit(self, X: Any, settings: Settings, seed: int, learn: Callable[..., Verdict]) -> Self:
-        "`learn` takes X, D and a generator, and returns the verdict of the cleaner that it has fitted."
+        "`learn` takes a split sample and a generator, and returns the verdict of the cleaner that it has fitted."
         rng, options = np.random.default_rng(seed), self._options(settings)
         with one_blas_thread():
             intake = take_in(X, None, options, rng)
-            verdict = learn(*(design := intake.design(options)).split(intake.sample.X), rng)
+            verdict = learn(intake.sample.split(design := intake.design(options)), rng)
             state = State(intake.columns, design, verdict.cleaner, None, intake.n_rows, "", seed)
             self._finish(state, intake, TableVerdict(state, intake.sample.X, verdict))
         return self

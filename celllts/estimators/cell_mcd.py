@@ -98,4 +98,6 @@ class CellMCD(ImputingTransformer):
         """
         check_parameters(**self.get_params())
         settings = Settings(self.support_fraction, cutoff=cutoff_for(self.quantile), n_jobs=self.n_jobs)
-        return self._fit(X, settings, 0, lambda X, D, _: row_cleaner(X, settings, self.assume_centered).judge(X, D))
+        return self._fit(
+            X, settings, 0, lambda rows, _: rows.judged(row_cleaner(rows.X, settings, self.assume_centered))
+        )

@@ -5,30 +5,41 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/estimators/diagnosis.ipynb #e37f4697
+# %% ../../nbs/estimators/diagnosis.ipynb #9affcdcb
+import copy
+import warnings
 from collections.abc import Iterable
 from dataclasses import replace
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
 from celllts.cleaners.cleaner import Findings
 from celllts.cleaners.discrete import RepairDesign
+from celllts.cleaners.errors.learning import with_relations
 from celllts.cleaners.errors.repairs import ErrorModel, Pattern
 from celllts.core.arrays import Floats
+from celllts.core.threads import BLOCK, blocks, in_threads
 from celllts.estimators.base import CellEstimator, stacked
 from celllts.estimators.docstrings import documented
 from celllts.estimators.parameters import check_parameters
+from celllts.method.steps import Settings
 from celllts.method.symmetrization import SUPPORT
 from celllts.regression.many_rows import SAMPLE_SIZE
+from celllts.tables.batches import QUARTILES, batch_questions, described
 from celllts.tables.checks import MANY_FLAGS, ManyFlags, check_flags
-from celllts.tables.intake import Intake
-from celllts.tables.questions import find_questions
+from celllts.tables.columns import UnseenLevels, code, label
+from celllts.tables.declared import rule_texts
+from celllts.tables.inputs import as_table, row_labels
+from celllts.tables.intake import Intake, Options
+from celllts.tables.knowledge import check_output, with_more
+from celllts.tables.outcomes import BY_ANSWER, REASONS, Case, Overruled, differ
+from celllts.tables.questions import find_questions, open_questions
 from celllts.tables.rules import find_rules, rule_frame
 from celllts.tables.state import State, TableVerdict
 
-
+# %% ../../nbs/estimators/diagnosis.ipynb #e37f4697
 class ManyRepairs(ManyFlags):
     remedy = "`diagnose` says why. If these values are right, name the column in trusted_features."
 
@@ -54,17 +65,47 @@ def pattern_frame(patterns: list[Pattern], names: list[str]) -> pd.DataFrame:
     )
 
 
+def cell_outcomes(judged: TableVerdict, recorded: Floats, least: float, accepted: float) -> tuple[pd.DataFrame, Floats]:
+    "The cells for `examined`, and the final table. A cell without a finding has the kind 'gap' or 'answer'."
+    verdict, design, table = judged.verdict, judged.state.design, judged.table
+    case = verdict.case if isinstance(verdict, Overruled) else Case(verdict, design, table)
+    final, reasons, _ = (
+        verdict.outcome if isinstance(verdict, Overruled) and accepted == 0.5 else case.outcome(accepted)
+    )
+    reasons = np.where(differ(recorded, table), BY_ANSWER, reasons) * differ(recorded, final)
+    found = pd.DataFrame(verdict.findings(least)._asdict())
+    found["residual"] = verdict.residuals[found["row"], found["column"]]
+    found.index, marks = found["row"] * table.shape[1] + np.array(design.continuous, int)[found["column"]], reasons > 0
+    marks.flat[found.index] = True
+    i, j = np.nonzero(marks)
+    found = found.reindex(i * table.shape[1] + j).reset_index(drop=True)
+    unexplained = np.select([np.isnan(recorded[i, j]), reasons[i, j] == BY_ANSWER], ["gap", "answer"], "rule")
+    cells = pd.DataFrame(
+        {"place": i, "position": j, "value": recorded[i, j], "new": final[i, j], "reason": REASONS[reasons[i, j]]}
+    )
+    cells["kind"] = found["kind"].where(found["kind"].notna(), unexplained).astype(object)
+    cells["expected"] = np.where((reasons[i, j] > 0) | found["kind"].isna(), final[i, j], found["repair"])
+    return cells.assign(lost=np.isnan(table[i, j])).join(found[["residual", "parameter", "probability"]]), final
+
+
 class RepairEstimator(CellEstimator):
     "An estimator that learns the kinds of error in its table."
 
     support_fraction = SUPPORT
+    rules: Any
+    answers: Any
     _design = RepairDesign
+
+    def _options(self, settings: Settings, formula: str | None = None, intercept: bool = True) -> Options:
+        return super()._options(settings, formula, intercept)._replace(rules=self.rules, answers=self.answers)
 
     def _names(self, response: str) -> list[str]:
         return [*(self._state.columns[j].name for j in self._state.design.continuous), response]
 
     def _finish(self, state: State, intake: Intake, judged: TableVerdict) -> None:
-        super()._finish(replace(state, rules=[rule for rule, _ in find_rules(judged)]), intake, judged)
+        rules = find_rules(judged)
+        baseline = replace(described(judged), questions=[each.id for each in find_questions(judged, rules)])
+        super()._finish(replace(state, rules=[rule for rule, _ in rules], baseline=baseline), intake, judged)
 
     def _adopt(self, state: State[ErrorModel], feature_names: list[str] | None) -> None:
         super()._adopt(state, feature_names)
@@ -84,11 +125,110 @@ class RepairEstimator(CellEstimator):
         DataFrame
             A row for each question, with an `id` that stays the same from run to run, its `kind`, the `columns`
             and the labels of the `rows` that it concerns, and its `text`, which says what is done meanwhile.
-            The kind is "code", "unit", "rule", "skip", "total" or "doubt". A clean table has no questions.
+            The kind is "code", "unit", "rule", "skip", "total", "many", "doubt", or "shift" if `X` differs from
+            the training rows. A clean table has no questions, and one that has been answered is not asked again.
         """
-        table = self._coded(X)
-        labels = X.index.to_flat_index() if isinstance(X, pd.DataFrame) else pd.RangeIndex(len(table))
-        return find_questions(self._state.judge(table), labels)
+        return self.questions_to_check(X).drop(columns="new")
+
+    def questions_to_check(self, X: Any) -> pd.DataFrame:
+        "`questions`, and whether each is `new` in this batch. For the other parts of this package."
+        table, state = self._table(X), self._state
+        with warnings.catch_warnings(action="ignore", category=UnseenLevels):
+            judged = state.judge(self._edited(table, code(table, state.columns)))
+        strange = [
+            (column, pd.DataFrame(table).iloc[np.isnan(judged.table[:, j]), j])
+            for j, column in enumerate(state.columns)
+            if column.levels
+        ]
+        unseen = {column.name: list(map(label, cells.dropna().unique())) for column, cells in strange}
+        asked = find_questions(judged, rules := find_rules(judged))
+        return open_questions(asked + batch_questions(judged, rules, asked, unseen), state.knowledge, row_labels(table))
+
+    def informed(self, X: Any, rules: Any = None, answers: Any = None) -> Self:
+        """Copy the model, and give the copy further rules and answers without fitting it again.
+
+        Use it to answer the questions about a new batch, such as a column in another unit.
+
+        Parameters
+        ----------
+        X : array-like or DataFrame of shape (n_rows, n_features)
+            The batch to which the answers refer.
+        rules : list of str, default=None
+            Further rules, as for the constructor.
+        answers : dict, default=None
+            Further answers, as for the constructor.
+
+        Returns
+        -------
+        estimator
+            The copy. The model itself is unchanged.
+        """
+        table, state, other = self._table(X), self._state, copy.copy(self)
+        usual, steps = np.zeros((2, len(state.columns)))
+        steps[state.design.continuous] = state.cleaner.margins.step
+        usual[state.design.continuous] = (
+            state.baseline.points[QUARTILES[1]] if state.baseline else state.cleaner.location
+        )
+        known = with_more(
+            replace(state.knowledge, steps=steps.tolist()),
+            rule_texts(rules),
+            answers,
+            code(table, state.columns),
+            row_labels(table),
+            usual,
+        )
+        relations = [
+            *known.relations(state.design),
+            *(each for each in [*state.cleaner.identities, *state.cleaner.orders] if not each.declared),
+        ]
+        design, cleaner = replace(state.design, knowledge=known), with_relations(state.cleaner, relations)
+        other.__dict__.update(_state=replace(state, design=design, cleaner=cleaner))
+        return other
+
+    @documented
+    def changes(self, X: Any) -> pd.DataFrame:
+        """List every cell that `impute` changes or fills, with the reason.
+
+        Writing each `value` back into the result of `impute` gives the original table.
+
+        Parameters
+        ----------
+        X
+
+        Returns
+        -------
+        DataFrame
+            A row for each cell, in the order of the table, with its `row` label and `column`, its recorded `value`,
+            its `new` value, and the `reason`, which is "rule", "answer" or "model". A gap is NaN.
+        """
+        cells = self.examined(X).query("reason != ''").sort_values(["place", "position"], ignore_index=True)
+        recorded, places = pd.DataFrame(as_table(self._regressors(X))), cells[["place", "position"]].to_numpy()
+        for j in np.unique(places[cells["value"].isna(), 1]):  # a declared code or a stray word was read as a gap
+            own = (places[:, 1] == j) & cells["value"].isna()
+            if (typed := recorded.iloc[places[own, 0], j]).notna().any():
+                cells["value"] = cells["value"].mask(own, pd.Series(typed.to_numpy(), cells.index[own]))
+        return cells[["row", "column", "value", "new", "reason"]]
+
+    def examined(self, X: Any, least: float = 0.5, accepted: float = 0.5) -> pd.DataFrame:
+        """Each gap, each changed cell and each finding above `least`. For the other parts of this package.
+
+        The model's repairs count as changes above the probability `accepted`.
+        """
+        table, state = self._table(X), self._state
+        edited = self._edited(table, recorded := code(table, state.columns))
+
+        def block(rows: slice) -> tuple[pd.DataFrame, Floats]:
+            cells, final = cell_outcomes(state.judge(edited[rows]), recorded[rows], least, accepted)
+            return cells.assign(place=cells["place"] + rows.start), final
+
+        lists, finals = zip(*in_threads(block, blocks(len(edited), BLOCK), self.n_jobs), strict=True)
+        check_output(state.knowledge, np.concatenate(finals), row_labels(table))
+        cells, names = stacked(list(lists)), self._names("")
+        parameters = named_parameters(cells["kind"], cells["parameter"].tolist(), names).where(
+            cells["parameter"].notna(), ""
+        )
+        columns = np.array([column.name for column in state.columns], object)[cells["position"]]
+        return cells.assign(row=row_labels(table)[cells["place"]], column=columns, parameter=parameters)
 
     def check_flag_counts(self, counts: Floats, observed: Floats) -> None:
         "A pattern of a known kind is no surprise, however common. Warn only of what goes well beyond those."
@@ -106,30 +246,26 @@ class RepairEstimator(CellEstimator):
             effect = (found.repair - found.value) / self._state.cleaner.scale[found.column]
         return found, effect, judged.verdict.residuals[found.row, found.column]
 
-    def _diagnosis(self, X: Any, y: Any, least: float, gaps: bool = False) -> pd.DataFrame:
-        "The findings by their falling effect times probability, and then any `gaps`."
+    def _diagnosis(self, X: Any, y: Any, least: float) -> pd.DataFrame:
+        "The findings by their falling effect times probability."
         check_parameters(min_probability=least)
 
         def listed(judged: TableVerdict, y: pd.Series | None) -> pd.DataFrame:
             found, effect, residual = self._findings(judged, y, least)
             names, in_response = self._names("" if y is None else y.name), found.column == judged.verdict.X.shape[1]
             cells = pd.DataFrame(found._asdict()).drop(columns="parameter")
-            cells = cells.assign(
+            return cells.assign(
                 column=np.array(names, object)[found.column],
                 effect=np.where(in_response, 0, effect),
                 parameter=named_parameters(found.kind, found.parameter.tolist(), names),
                 residual=residual,
                 rank=-abs(effect) * found.probability,
             ).iloc[np.lexsort((found.column, found.row))]
-            filled = [judged.listed(np.isnan(judged.table)).assign(kind="gap")] if gaps else []
-            return stacked([cells, *(part.rename(columns={"expected": "repair"}) for part in filled)]).reindex(
-                columns=cells.columns
-            )
 
         return self._list(listed, X, y).sort_values("rank", kind="stable", ignore_index=True).drop(columns="rank")
 
-    def cells_to_check(self, X: Any, y: Any = None, min_probability: float = 0.5, gaps: bool = False) -> pd.DataFrame:
+    def cells_to_check(self, X: Any, y: Any = None, min_probability: float = 0.5) -> pd.DataFrame:
         "`diagnose` in the form of `suspect_cells`. For the other parts of this package."
-        cells = self._diagnosis(X, y, min_probability, gaps).rename(columns={"repair": "expected"})
+        cells = self._diagnosis(X, y, min_probability).rename(columns={"repair": "expected"})
         cells["parameter"] = cells["parameter"].astype(object).where(cells["parameter"].notna(), "")
         return cells[["row", "column", "value", "expected", "residual", "kind", "parameter", "probability"]]

@@ -42,6 +42,16 @@ missing_values : scalar, list or dict, default=None
     Codes that stand for a missing value, besides NaN and None: one code such as -999, a list of codes,
     or a mapping from a column to either. Without a mapping the codes hold for every column, and for
     the response if there is one. So give a mapping for a code, such as 0, that is a true value elsewhere.
+rules : list of str, default=None
+    Statements that must hold in every row, such as `"total == wages + rent"` or
+    `"smoker == 'yes' or isna(per_day)"`. They may use the arithmetic of a formula, comparisons, `and`, `or`,
+    `not`, `in` and `isna`. A row that breaks a rule has as few numeric cells changed as possible, and all
+    repairs and filled gaps keep every rule. A gap that a rule demands stays a gap. A rule that most rows
+    break is refused.
+answers : dict, default=None
+    For the `id` of a question, one of "keep", "repair" and "missing". Such an answer is stored with the
+    model, and holds for new rows too. For a pair `(row, column)` of labels, one of these words or the
+    cell's true value; that holds for this row of the training table alone.
 random_state : int, NumPy generator or None, default=0
     Seeds all that is random in the fit, and the resamples of a regressor's `summary`. With the default,
     the same data always gives the same fit. None takes a seed from NumPy's global generator.
@@ -84,10 +94,12 @@ error_patterns_ : DataFrame
     `parameter` and `count`. The parameter is the factor by which the values are too large, the code, or
     the other column of a swap. Past 50,000 rows, the counts are those in a sample of that size.
 rules_ : DataFrame
-    The rules that nearly all training rows keep, with the columns `rule`, `kind`, `kept` and `broken`. The
-    kind is "identity", "order", "group" or "skip", and the last two columns count rows.
-start_ : {"skewed", "normal", "trusting", "cauchy"}
-    Which of the four starting points of the EM algorithm led to the fit that was kept.
+    The rules of the table, with the columns `rule`, `source`, `kind`, `kept` and `broken`. The source is
+    "declared" or "found". The kind is "identity", "order", "group", "skip" or "condition", and the last
+    two columns count training rows.
+start_ : {"skewed", "normal", "trusting"}
+    Which starting point of the EM algorithm led to the fit that was kept. A model from a file of format 2
+    may also have "cauchy".
 
 X : array-like or DataFrame of shape (n_rows, n_features)
     Rows with the columns of the training table, in the same order. They may hold wrong and missing

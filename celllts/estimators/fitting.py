@@ -42,7 +42,12 @@ def fit_sample(recipe: Recipe, prepared: Prepared, seed: int, rng: np.random.Gen
     state = State(intake.columns, design, *fit[:2], intake.n_rows, intake.source.fingerprint(), seed, name)
     training = Training(state, sample, fit)
     if isinstance(formula := design.formula, FittedFormula) and formula.learned:
-        design = replace(design, formula=with_terms_learned(formula, training.judged.filled))
+        design = replace(
+            design,
+            formula=with_terms_learned(
+                formula, np.where(np.isnan(filled := training.judged.filled), training.judged.values, filled)
+            ),
+        )
         training = training.with_fit(design, recipe.fit(sample.split(design), rng))
     check_overflow(training.state.term_names(), coefficients(design, training.fit))
     return training

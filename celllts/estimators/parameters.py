@@ -66,9 +66,13 @@ def seed_from(random_state: Any) -> int:
     return int(check_random_state(random_state).randint(2**31))
 
 
+def as_key(key: Any) -> Any:
+    return tuple(map(as_key, key)) if isinstance(key, list) else key
+
+
 def stored_parameter(value: Any) -> Any:
     "The inverse of `plain_parameter`."
-    return dict(value["pairs"]) if isinstance(value, dict) else value
+    return {as_key(key): item for key, item in value["pairs"]} if isinstance(value, dict) else value
 
 
 def plain_parameter(value: Any) -> Any:

@@ -349,7 +349,8 @@ class CellRegressor(RegressorMixin, CellEstimator):
             raise ValueError("This model was fitted to a Dask frame. For a summary, fit it to a sample in memory.")
         if weights is not None:
             used, weights = counted_rows(weights, X)
-        rows = unsplit(code(table if used.all() else table[used], self._state.columns), response[used], weights)
+        table = table if used.all() else table[used]
+        rows = unsplit(self._edited(table, code(table, self._state.columns)), response[used], weights)
         if InMemory(rows).fingerprint() != self._state.fingerprint:
             raise ValueError(
                 "X and y are not the data that this model was fitted to, or sample_weight is not that of the fit. "

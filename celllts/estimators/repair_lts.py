@@ -42,7 +42,7 @@ class RepairLTS(RepairEstimator, CellRegressor):
     Parameters
     ----------
     formula, fit_intercept, loss
-    categorical_features, trusted_features, missing_values, random_state, n_jobs, verbose
+    categorical_features, trusted_features, missing_values, rules, answers, random_state, n_jobs, verbose
 
     Attributes
     ----------
@@ -99,6 +99,8 @@ class RepairLTS(RepairEstimator, CellRegressor):
     categorical_features: Any = "auto"
     trusted_features: Any = None
     missing_values: Any = None
+    rules: Any = None
+    answers: Any = None
     random_state: Any = 0
     n_jobs: int | None = None
     verbose: bool = False

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['read_table']
 
-# %% ../../nbs/files/reading.ipynb #d058bcf1
+# %% ../../nbs/files/reading.ipynb #6ec638c3
 import codecs
 import io
 import os
@@ -23,6 +23,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from celllts.core.notices import Notice
 from celllts.files.grids import CUT, Grid, text_grid, text_lines
 from celllts.files.layout import find_table, name_columns, plain_name, to_width
 from celllts.files.parsing import (
@@ -266,6 +267,10 @@ def check_numbers(column: ColumnFormat, values: pd.Series) -> None:
         raise ValueError(f"Column {column.name!r} must hold numbers, but holds text such as {excerpt(words[0])}.")
 
 # %% ../../nbs/files/reading.ipynb #29a5dbe2
+class NoRows(Notice, ValueError):
+    cause, remedy = "The file has a header but no rows.", "If that line is data, give --header-row 0."
+
+
 def regrouped(batches: Iterator[pd.DataFrame], size: float, later: float) -> Iterator[pd.DataFrame]:
     "The first `size` rows of `batches`, and then `later` at a time. The last come only when `batches` has ended."
     held = []
@@ -276,7 +281,7 @@ def regrouped(batches: Iterator[pd.DataFrame], size: float, later: float) -> Ite
             yield rows.iloc[: int(size)]
             held, size = [rows.iloc[int(size) :]], later
     if not held:
-        raise ValueError("The file has a header but no rows. If that line is data, give --header-row 0.")
+        raise NoRows()
     yield pd.concat(held)
 
 

@@ -5,6 +5,9 @@
 # %% auto #0
 __all__ = []
 
+# %% ../../nbs/files/schema.ipynb #2ad6ba6e
+from celllts.tables.knowledge import Knowledge
+
 # %% ../../nbs/files/schema.ipynb #b9674c4c
 from dataclasses import fields, is_dataclass
 from functools import cache
@@ -28,7 +31,7 @@ def with_subclasses(*classes: type) -> list[type]:
     return [each for base in classes for each in (base, *with_subclasses(*base.__subclasses__()))]
 
 
-FAMILIES = Design, FittedFormula, NormalCleaner, NeighbourCleaner, ErrorModel, TrueValues, Kind
+FAMILIES = Design, FittedFormula, NormalCleaner, NeighbourCleaner, ErrorModel, TrueValues, Kind, Knowledge
 field_types = cache(get_type_hints)
 
 

@@ -30,7 +30,7 @@ def require(module: str) -> Any:
         return importlib.import_module(module)
     except ImportError:
         remedy = 'In a clone of celllts, run: pip install ".[files]"'
-        raise ValueError(f"Reading this file needs {module.partition('.')[0]}. {remedy}") from None
+        raise ValueError(f"This kind of file needs {module.partition('.')[0]}. {remedy}") from None
 
 
 @contextmanager

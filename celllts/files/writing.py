@@ -5,6 +5,9 @@
 # %% auto #0
 __all__ = []
 
+# %% ../../nbs/files/writing.ipynb #acb592d3
+from typing import IO
+
 # %% ../../nbs/files/writing.ipynb #33d6b1f4
 import csv
 import io
@@ -56,18 +59,18 @@ def is_device(path: PathLike) -> bool:
 
 # %% ../../nbs/files/writing.ipynb #72293723
 @contextmanager
-def atomic_write(path: PathLike, newline: str | None = "") -> Iterator[TextIO]:
-    "A UTF-8 text file that appears at `path` when the block ends without an error."
+def atomic_bytes(path: PathLike) -> Iterator[IO[bytes]]:
+    "A file that appears at `path` when the block ends without an error."
     if is_device(path):
         stream = descriptor(path)  # opened afresh, it would empty the file that the shell appends it to
-        with open(path if stream is None else os.dup(stream), "w", encoding="utf-8", newline=newline) as file:
+        with open(path if stream is None else os.dup(stream), "wb") as file:
             yield file
         return
     check_writable(path)
     target = Path(os.path.realpath(path))
     draft = target.with_name(f".celllts-{secrets.token_hex(8)}.tmp")
     try:
-        with open(draft, "x", encoding="utf-8", newline=newline) as file:
+        with open(draft, "xb") as file:
             if target.exists():
                 shutil.copymode(target, draft)
             yield file
@@ -76,6 +79,15 @@ def atomic_write(path: PathLike, newline: str | None = "") -> Iterator[TextIO]:
         draft.replace(target)
     finally:
         draft.unlink(missing_ok=True)
+
+
+@contextmanager
+def atomic_write(path: PathLike, newline: str | None = "") -> Iterator[TextIO]:
+    "The same for UTF-8 text."
+    with atomic_bytes(path) as file:
+        text = io.TextIOWrapper(file, "utf-8", newline=newline)
+        yield text
+        text.detach()
 
 # %% ../../nbs/files/writing.ipynb #3d0c593b
 def same_file(source: PathLike, output: PathLike) -> bool:
@@ -156,6 +168,13 @@ def open_output(path: PathLike | None) -> AbstractContextManager[TextIO]:
     return nullcontext(sys.stdout)
 
 
+def csv_chunks(chunks: Iterable[pd.DataFrame], sep: str, decimal: str = ".", verbatim: bool = False) -> Iterator[str]:
+    for number, chunk in enumerate(chunks):
+        if number == 0:
+            yield from csv_lines([column_text(pd.Series(chunk.columns), ".", verbatim)], sep)
+        yield csv_text([column_text(column, decimal, verbatim) for _, column in chunk.items()], sep)
+
+
 def write_csv(
     chunks: Iterable[pd.DataFrame],
     path: PathLike | None = None,
@@ -165,7 +184,4 @@ def write_csv(
 ) -> None:
     "Write `chunks` under one header, without their index. With `verbatim`, no cell is defused."
     with open_output(path) as file:
-        for number, chunk in enumerate(chunks):
-            if number == 0:
-                file.writelines(csv_lines([column_text(pd.Series(chunk.columns), ".", verbatim)], sep))
-            file.write(csv_text([column_text(column, decimal, verbatim) for _, column in chunk.items()], sep))
+        file.writelines(csv_chunks(chunks, sep, decimal, verbatim))

@@ -5,6 +5,9 @@
 # %% auto #0
 __all__ = []
 
+# %% ../../nbs/regression/repair.ipynb #ee23a544
+from celllts.core.arrays import Bools
+
 # %% ../../nbs/regression/repair.ipynb #0d2a7e26
 from dataclasses import replace
 from functools import partial
@@ -58,7 +61,7 @@ class Attempt(NamedTuple):
 
 def regress(model: ErrorModel, sample: Sample, theta: Floats | None, solver: Solver) -> Attempt:
     "Take steps 1 and 2. If `theta` is None, start the regression from least absolute deviations."
-    every = sample.terms(verdict := model.judge(sample.X, sample.D))
+    every = sample.terms(verdict := sample.judged(model))
     rows, answered = every.take(np.isfinite(sample.y)), sample.answered().plain()
     theta = solver.reweight(rows, answered, l1_fit(rows.T, answered.y) if theta is None else theta, ROUND_TOLERANCE)
     scale = corrected(median_scale(answered.residuals(rows.T @ theta), rows.variance(theta)), len(theta), len(answered))
@@ -82,7 +85,6 @@ UNEXPLAINED = 10.0  # a response this many error scales from every start's predi
 WORSE_MAJORITY = 1.25  # the largest allowed ratio of a start's median absolute residual to the smallest
 IMPLAUSIBLE_DEFICIT = 0.05  # a log likelihood this much lower per cell shows that the columns are not normal
 CAPPING_GAIN = 1.2  # replacing true extremes can lower the loss by this factor if the relation is curved
-NEGLIGIBLE_LOSS = 0.01  # as a fraction of the smallest loss
 
 
 def start_losses(attempts: dict[str, Attempt]) -> dict[str, Floats]:
@@ -100,7 +102,7 @@ def start_losses(attempts: dict[str, Attempt]) -> dict[str, Floats]:
 def choose_start(attempts: dict[str, Attempt]) -> str:
     losses = start_losses(attempts)
     credit = {name: penalized_likelihood(attempts[name].verdict) for name in losses}
-    ranked = sorted(losses, key=lambda name: (name == "cauchy", -credit[name]))
+    ranked = sorted(losses, key=lambda name: -credit[name])
     if (
         "normal" in losses
         and credit["normal"] < credit[ranked[0]] - IMPLAUSIBLE_DEFICIT * attempts["normal"].verdict.X.size
@@ -110,7 +112,7 @@ def choose_start(attempts: dict[str, Attempt]) -> str:
 
     def contends(name: str) -> bool:
         excess = losses[name] - best
-        return bool(excess.mean() <= max(excess.std() / np.sqrt(len(best)), NEGLIGIBLE_LOSS * best.mean()))
+        return bool(excess.mean() <= excess.std() / np.sqrt(len(best)))
 
     return next(filter(contends, ranked))
 
@@ -155,20 +157,22 @@ CAUTION = 50.0  # a factor in the odds, by which a prediction doubts the second 
 CLEAR_EXCESS = 2.0  # in standard errors
 
 
-def predicts_worse(second: Attempt, first: Attempt, factor: float) -> bool:
-    "Whether the loss of the `second` is clearly more than `factor` times that of the `first`."
+def predicts_worse(second: Attempt, first: Attempt, factors: Floats) -> Bools:
+    "Whether the loss of the `second` is clearly more than each of the `factors` times that of the `first`."
     r, scale = np.array([each.predictions.residuals for each in (second, first)]), first.predictions.scale
     losses = capped_huber(abs(r[:, np.isfinite(r).all(axis=0)]) / min(scale, second.predictions.scale))
-    excess = losses[0] - factor * losses[1]
-    return bool(excess.mean() > CLEAR_EXCESS * excess.std() / np.sqrt(len(excess)))
+    excess = losses[0] - factors[:, None] * losses[1]
+    return excess.mean(axis=1) > CLEAR_EXCESS * excess.std(axis=1) / np.sqrt(excess.shape[1])
 
 
 def second_attempt(first: Attempt, sample: Sample, solver: Solver) -> Attempt:
-    model = replace(with_second_look(given_response(first.verdict, first.predictions)), caution=CAUTION)
+    model = with_second_look(given_response(first.verdict, first.predictions), sample.told()[1])
+    model = replace(model, caution=CAUTION)
     second = take_rounds(model, sample, first.theta, solver, SECOND_ROUNDS)
-    if not predicts_worse(second, first, 1):
+    worse, far_worse = predicts_worse(second, first, np.array([1, CAPPING_GAIN]))
+    if not worse:
         return second
-    if predicts_worse(second, first, CAPPING_GAIN):
+    if far_worse:
         model = replace(model, true_values=first.verdict.cleaner.true_values)
     return regress(replace(model, caution=1 / LEAST_DENSITY), sample, first.theta, solver)._replace(
         converged=first.converged
@@ -199,7 +203,8 @@ class RepairRecipe(Recipe):
             )
         self.say("looking for codes")
         distinct = distinct_rows(table := np.column_stack([sample.X, sample.y]), sample.D)
-        both = learn_margins(table[distinct], sample.D[distinct])
+        flag = np.column_stack([sample.told()[0], np.ones(len(sample), bool)])
+        both = learn_margins(table[distinct], sample.D[distinct], flag[distinct])
         margins, response = both.take(slice(-1)), both.take(slice(-1, None))
         units = ResponseUnits(float(response.location[0]), float(response.scale[0]))
         usable = replace(sample, y=without_codes(sample.y, response)).in_units(units)

@@ -13,7 +13,7 @@ import numpy as np
 
 from celllts.cleaners.cleaner import Cleaner, CleanRows, Verdict, clean_rows
 from celllts.cleaners.discrete import Design
-from celllts.core.arrays import Floats, Ints
+from celllts.core.arrays import Bools, Floats, Ints
 from celllts.method.steps import ResponseUnits
 from celllts.method.univariate_mcd import FAR
 from celllts.regression.terms import built_rows
@@ -28,6 +28,7 @@ class Sample:
     clusters: Ints | None = None
     design: Design | None = None  # by which it was split
     table: Floats | None = None  # under a formula: the coded table, with the tied and trusted columns as they are used
+    recorded: Floats | None = None  # under rules or answers: the coded table as it is
 
     def _parts(self) -> dict[str, Any]:
         return {name: part for name, part in vars(self).items() if isinstance(part, np.ndarray)}
@@ -74,7 +75,20 @@ class Sample:
 
     def split(self, design: Design) -> Self:
         X, D = design.split(self.X)
-        return replace(self, X=X, D=D, design=design, table=design.guarded(self.X) if design.formula else None)
+        table, recorded = design.guarded(self.X) if design.formula else None, self.X if design.knowledge else None
+        return replace(self, X=X, D=D, design=design, table=table, recorded=recorded)
+
+    def judged(self, cleaner: Cleaner) -> Any:
+        "The verdict of the `cleaner`, as the user's rules and answers amend it."
+        if self.design and self.design.knowledge and self.recorded is not None:
+            return self.design.knowledge.judge(cleaner, self.design, self.recorded)
+        return cleaner.judge(self.X, self.D)
+
+    def told(self) -> tuple[Bools, list[Any]]:
+        "The cells of `X` that may be doubted, and the relations that the user has declared."
+        if self.design and (known := self.design.knowledge) and self.recorded is not None:
+            return known.doubtable(self.recorded)[:, self.design.continuous], known.relations(self.design)
+        return np.ones(self.X.shape, bool), []
 
     def terms(self, verdict: Verdict) -> CleanRows:
         "From a verdict on these rows to the terms of the regression."
@@ -84,7 +98,7 @@ class Sample:
         return self.terms(verdict).take(np.isfinite(self.y))
 
     def cleaned(self, cleaner: Cleaner) -> CleanRows:
-        return self.terms(cleaner.judge(self.X, self.D))
+        return self.terms(self.judged(cleaner))
 
 
 def unsplit(table: Floats, y: Floats, weights: Floats | None = None) -> Sample:

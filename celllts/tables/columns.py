@@ -53,6 +53,12 @@ def label(value: Any) -> str:
     return str(value)
 
 # %% ../../nbs/tables/columns.ipynb #9f5c0156
+def level_numbers(levels: list[str | None]) -> Floats:
+    "NaN for a level that is no number."
+    spelt = pd.Series(levels, dtype=object).replace({"True": "1", "False": "0"})
+    return pd.to_numeric(spelt, errors="coerce").to_numpy(float)
+
+
 def plain_kind(dtype: Any) -> str | None:
     "The kind that a dtype settles, if any."
     if isinstance(dtype, pd.ArrowDtype) and dtype.type is Decimal:

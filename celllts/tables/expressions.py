@@ -5,11 +5,17 @@
 # %% auto #0
 __all__ = []
 
+# %% ../../nbs/tables/expressions.ipynb #db7ea1e1
+import pandas as pd
+
 # %% ../../nbs/tables/expressions.ipynb #c0605de1
 import ast
 import json
 import re
+import unicodedata
 from collections.abc import Callable, Iterator
+from functools import reduce
+from keyword import iskeyword
 from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
@@ -32,6 +38,7 @@ OPERATORS: dict[str, Callable[..., Any]] = {  # by their names in Python's synta
     **{"Add": np.add, "Sub": np.subtract, "Mult": np.multiply, "Div": np.divide, "Pow": np.power},
     **{"FloorDiv": np.floor_divide, "Mod": np.mod, "USub": np.negative, "UAdd": np.positive},
     **{"BitAnd": np.logical_and, "BitOr": np.logical_or, "Invert": np.logical_not},
+    **{"And": lambda *x: reduce(np.logical_and, x), "Or": lambda *x: reduce(np.logical_or, x), "isna": pd.isna},
     **{
         "Eq": np.equal,
         "NotEq": np.not_equal,
@@ -69,15 +76,32 @@ def _dotted(node: ast.expr) -> str | None:
     return node.id if isinstance(node, ast.Name) else None
 
 
-def parse_expression(text: str) -> Any:
+class NotInARule(NotAllowed):
+    cause = "A rule may not hold {part!r}, in {text!r}."
+    remedy = (
+        "It may hold column names, numbers, text in quotes, arithmetic, comparisons, and, or, not, in, isna, "
+        f"and these functions: {', '.join(FUNCTIONS)}. Put a name with spaces between backticks."
+    )
+
+
+def spelt_name(name: str) -> str:
+    "A column's name as an expression needs it."
+    plain = all(part.isidentifier() and not iskeyword(part) for part in name.split("."))
+    return name if plain and unicodedata.is_normalized("NFKC", name) else f"Q({name!r})" if "`" in name else f"`{name}`"
+
+
+def parse_expression(text: str, rule: bool = False) -> Any:
+    "A `rule` may also use logic, but no function that learns from the rows."
     quoted: dict[str, str] = {}
 
     def alias(match: re.Match[str]) -> str:
+        if match[1] is None:  # text in quotes
+            return match[0]
         quoted[name := f"_quoted_{len(quoted)}"] = match[1]
         return f" {name} "
 
     def refuse(node: ast.AST) -> NoReturn:
-        raise NotAllowed(part=ast.unparse(node), text=text)
+        raise (NotInARule if rule else NotAllowed)(part=ast.unparse(node), text=text)
 
     def constant(node: ast.expr) -> Any:
         try:
@@ -90,10 +114,12 @@ def parse_expression(text: str) -> Any:
 
     def call(node: ast.Call) -> Any:
         name = (_dotted(node.func) or "").removeprefix("np.").removeprefix("numpy.")
-        if name not in (*FUNCTIONS, *LEARNING, *CONTRASTS, "C", "Q"):
+        if name not in (*FUNCTIONS, "Q", *(["isna"] if rule else [*LEARNING, *CONTRASTS, "C"])):
             refuse(node.func)
-        if name in FUNCTIONS:
-            most = getattr(FUNCTIONS[name], "nin", 1 if name == "I" else 3)  # one more would be an array to write to
+        if name in (*FUNCTIONS, "isna"):
+            most = getattr(
+                FUNCTIONS.get(name), "nin", 1 if name in ("I", "isna") else 3
+            )  # one more would be an array to write to
             if node.keywords or len(node.args) != most:
                 refuse(node)
             return Apply(name, list(map(walk, node.args)), {})
@@ -129,11 +155,30 @@ def parse_expression(text: str) -> Any:
                 return Apply(type(op).__name__, [walk(left), walk(right)], {})
             case ast.Call() if _dotted(node.func) not in CONTRASTS:
                 return call(node)
+        return logic(node) if rule else refuse(node)
+
+    def logic(node: ast.expr) -> Any:
+        match node:
+            case ast.BoolOp(op=op, values=values):
+                return Apply(type(op).__name__, list(map(walk, values)), {})
+            case ast.UnaryOp(op=ast.Not(), operand=operand):
+                return Apply("Invert", [walk(operand)], {})
+            case ast.Compare(
+                ops=[ast.In() | ast.NotIn() as op], comparators=[ast.List() | ast.Tuple() | ast.Set() as among]
+            ) if among.elts:
+                equal = Apply("Or", [Apply("Eq", [walk(node.left), walk(each)], {}) for each in among.elts], {})
+                return equal if isinstance(op, ast.In) else Apply("Invert", [equal], {})
+            case ast.Compare(left=left, ops=[_, _, *_] as ops, comparators=rest):
+                links = zip([left, *rest], ops, rest, strict=False)
+                return Apply("And", [walk(ast.Compare(a, [op], [b])) for a, op, b in links], {})
         refuse(node)
 
     try:
-        return walk(ast.parse(re.sub(r"`([^`]*)`", alias, text).strip(), mode="eval").body)
+        return walk(ast.parse(re.sub(r"`([^`]*)`|'[^']*'|\"[^\"]*\"", alias, text).strip(), mode="eval").body)
     except (SyntaxError, RecursionError, OverflowError) as error:
+        if rule:
+            remedy = "Write == for equality, use straight quotes, and put a name with spaces between backticks."
+            raise ValueError(f"The rule {text!r} cannot be read. {remedy}") from error
         raise ValueError(f"The formula's term {text!r} cannot be read. Check its brackets and quotes.") from error
 
 

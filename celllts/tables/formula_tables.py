@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/tables/formula_tables.ipynb #629cd497
+# %% ../../nbs/tables/formula_tables.ipynb #b8013dfb
 import math
 from collections.abc import Mapping
 from dataclasses import replace
@@ -21,6 +21,7 @@ from celllts.core.arrays import Floats
 from celllts.core.notices import DataWarning, Notice, warn
 from celllts.tables.checks import check_terms
 from celllts.tables.columns import Column, plain_kind
+from celllts.tables.declared import usable_rules
 from celllts.tables.expressions import LOGARITHMS, evaluate, variables_in
 from celllts.tables.formulas import FittedFormula, Parsed, parse_formula, with_terms_learned
 from celllts.tables.inputs import as_response, as_table, library_of, response_name, select
@@ -166,6 +167,7 @@ def prepare_formula(X: Any, y: Any, weights: Any, options: Options, rng: np.rand
     intercept = options.intercept and parsed.intercept
     options = options._replace(categorical=labels + within_c, trusted=trusted, missing_values=used, intercept=intercept)
 
+    options = options._replace(rules=usable_rules(options.rules, parsed.regressors, names))
     intake = take_in(regressors, given, options, rng, weights)
     design = intake.design(options, logged=logged_columns(parsed, intake.columns, intake.sample.X))
     formula = first_formula(text, intake.columns, design, intake.sample.X, quantities, intercept)

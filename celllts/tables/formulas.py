@@ -5,6 +5,9 @@
 # %% auto #0
 __all__ = []
 
+# %% ../../nbs/tables/formulas.ipynb #26dab0b7
+from celllts.tables.columns import level_numbers
+
 # %% ../../nbs/tables/formulas.ipynb #72f21778
 from collections.abc import Collection
 from dataclasses import dataclass, replace
@@ -90,15 +93,9 @@ def parse_formula(text: str, available: tuple[str, ...] = ()) -> Parsed:
     return parsed
 
 # %% ../../nbs/tables/formulas.ipynb #321bdf79
-def _level_numbers(levels: list[str | None]) -> Floats:
-    "NaN for a level that is no number."
-    spelt = pd.Series(levels, dtype=object).replace({"True": "1", "False": "0"})
-    return pd.to_numeric(spelt, errors="coerce").to_numpy(float)
-
-
 def with_sorted_levels(column: Column) -> Column:
     present = [level for level in column.levels if level is not None]
-    numbers = _level_numbers(list(present))
+    numbers = level_numbers(list(present))
     ordered = sorted(present) if np.isnan(numbers).any() else [present[k] for k in np.argsort(numbers)]
     return replace(column, levels=[*ordered, *column.levels[len(present) :]])
 
@@ -159,7 +156,7 @@ class FittedFormula:
             x, levels = table[:, places[name]], self.columns[places[name]].levels
             if not levels:
                 return x
-            numbers = _level_numbers(levels)
+            numbers = level_numbers(levels)
             all_numbers = np.isfinite(numbers).sum() == len(levels) - (levels[-1] is None)
             return (numbers if all_numbers else np.array(levels, object))[x.astype(int)]
 

@@ -115,6 +115,10 @@ def names_of(table: Table) -> list[str]:
     return [f"x{label}" if isinstance(label, Integral) else str(label) for label in labels]
 
 # %% ../../nbs/tables/inputs.ipynb #598ae614
+def row_labels(table: Table) -> pd.Index:
+    return table.index.to_flat_index() if isinstance(table, pd.DataFrame) else pd.RangeIndex(len(table))
+
+
 def select(wanted: Any, names: list[str], parameter: str) -> list[int]:
     "The positions of the `wanted` columns."
     items = [] if wanted is None else [wanted] if np.ndim(wanted) == 0 and not isinstance(wanted, set) else list(wanted)

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/tables/intake.ipynb #fcaa1c7e
+# %% ../../nbs/tables/intake.ipynb #61339ad9
 from collections.abc import Callable, Collection
 from dataclasses import replace
 from functools import cached_property, partial
@@ -22,6 +22,7 @@ from celllts.regression.sample import Sample, unsplit
 from celllts.tables.checks import Admission, EmptyResponse, LeftOut, check_levels, unused_columns
 from celllts.tables.columns import Column, code, learn_columns
 from celllts.tables.dask import DaskFrame
+from celllts.tables.declared import names_in, usable_rules
 from celllts.tables.formulas import with_sorted_levels
 from celllts.tables.inputs import (
     Table,
@@ -31,8 +32,10 @@ from celllts.tables.inputs import (
     library_of,
     names_of,
     response_name,
+    row_labels,
     select,
 )
+from celllts.tables.knowledge import Knowledge, with_more
 from celllts.tables.missing_codes import Codes, blanked, check_codes, codes_by_column, suspected_codes, without_codes_of
 from celllts.tables.weights import ZeroWeights, counted_rows
 
@@ -89,6 +92,8 @@ class Options(NamedTuple):
     settings: Settings = Settings()
     design: type[Design] = SweptDesign
     admission: Admission = Admission()
+    rules: Any = None
+    answers: Any = None
 
 
 class Intake(NamedTuple):
@@ -99,13 +104,14 @@ class Intake(NamedTuple):
     n_rows: int
     codes: Codes
     mean_weight: float  # in `source`; in `sample` it is 1
+    knowledge: Knowledge | None = None
 
     def design(self, options: Options, **fields: Any) -> Design:
         vouched = select(options.trusted, [column.name for column in self.columns], "trusted_features")
         dates = [j for j, column in enumerate(self.columns) if column.kind == "date"]
         levels = {j: len(column.levels) for j, column in enumerate(self.columns) if column.kind == "category"}
         spikes = [] if options.design.finds_codes else suspected_codes(self.sample, self.columns)
-        fields |= {"spikes": spikes, "intercept": options.intercept}
+        fields |= {"spikes": spikes, "intercept": options.intercept, "knowledge": self.knowledge}
         design = options.design.learn(
             self.sample.X, levels, vouched + dates, options.settings.support_fraction, **fields
         )
@@ -131,6 +137,14 @@ def response_without(codes: Codes, y: Any, name: str | None = None) -> Any:
     return blanked(pd.Series(np.ravel(y)), own).to_numpy().reshape(np.shape(y))
 
 
+def informed(
+    source: Any, known: Knowledge, rules: list[str], answers: Any, labels: pd.Index
+) -> tuple[Source, Knowledge]:
+    "The rows in memory as the `answers` edit them, and all that the user has said about them."
+    known = with_more(known, rules, answers, source.rows.X, labels)
+    return replace(source, rows=replace(source.rows, X=known.edited(source.rows.X, labels))), known
+
+
 def take_in(X: Any, y: Any, options: Options, rng: np.random.Generator, weights: Any = None) -> Intake:
     frame, admission = frame_of(X), options.admission
     admission.check_count(len(names := names_of(frame.header)), y is not None)
@@ -143,10 +157,14 @@ def take_in(X: Any, y: Any, options: Options, rng: np.random.Generator, weights:
         declared = [isinstance(dtype, pd.CategoricalDtype) for dtype in pd.DataFrame(frame.header[:0]).dtypes]
         columns = [column if own else with_sorted_levels(column) for column, own in zip(columns, declared, strict=True)]
     source = frame.source(y, columns, options.settings.n_jobs, weights)
+    rules, known = usable_rules(options.rules, names, [] if y is None else [response_name(y)]), None
+    if rules or options.answers:
+        source, known = informed(source, Knowledge(columns), rules, options.answers, row_labels(frame.in_memory()))
     sample, n = source.sample([j for j, column in enumerate(columns) if column.kind == "category"], rng)
     if n == 0 and weights is not None:
         raise ZeroWeights()
-    if labels := admission.labels(columns, sample.X, n):
+    ruled = [name for rule in (known.rules if known else []) for name in names_in(rule.text)]
+    if labels := [j for j in admission.labels(columns, sample.X, n) if names[j] not in ruled]:
         columns = [replace(column, kind="label") if j in labels else column for j, column in enumerate(columns)]
         sample = replace(sample, X=np.where([column.idle for column in columns], 0, sample.X))
     answered = sample.answered()
@@ -156,4 +174,13 @@ def take_in(X: Any, y: Any, options: Options, rng: np.random.Generator, weights:
     check_levels(columns, answered.X)
     sample = replace(sample, X=np.ascontiguousarray(sample.X))  # so that a fit has the same bits in any memory order
     named = names if has_names(frame.header) else None
-    return Intake(columns, named, source, sample.with_mean_weight_1(), n, codes, sample.mean_weight())
+    return Intake(
+        columns,
+        named,
+        source,
+        sample.with_mean_weight_1(),
+        n,
+        codes,
+        sample.mean_weight(),
+        known and replace(known, columns=columns),
+    )

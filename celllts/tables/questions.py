@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/tables/questions.ipynb #9dc12a34
+# %% ../../nbs/tables/questions.ipynb #dbeea240
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -13,16 +13,20 @@ import numpy as np
 import pandas as pd
 
 from celllts.cleaners.errors.codes import BULK, FEWEST_OTHERS, doubtful_spikes, find_spikes
-from celllts.cleaners.errors.kinds import DECIMAL_FACTORS
-from celllts.cleaners.profile import CONVERSIONS, Profile
-from celllts.core.arrays import Bools, Ints
+from celllts.cleaners.profile import Profile
+from celllts.core.arrays import Bools, Floats, Ints
+from celllts.core.notices import counted, times
 from celllts.method.univariate_mcd import MAD_FACTOR
-from celllts.tables.rules import Checked, find_rules
-from celllts.tables.state import TableVerdict
+from celllts.tables.answers import LEAST_DOUBT, nearest_factor
+from celllts.tables.columns import label
+from celllts.tables.knowledge import Knowledge
+from celllts.tables.rules import Checked, level_condition
+from celllts.tables.state import Rule, TableVerdict
 
 # %% ../../nbs/tables/questions.ipynb #a4e7873e
-LEAST_DOUBT, DOUBTED_ERRORS = 0.1, 0.5  # the probability from which a cell is in doubt; the errors expected in those
+DOUBTED_ERRORS = 0.5  # the errors expected among the doubtful cells of a column
 RARE_DISORDER = 0.005  # an order that is broken more often is only a tendency
+MANY_SHARE, MANY_COUNT = 0.1, 10  # so many suspect cells in one column may be a second population
 
 
 class Question(NamedTuple):
@@ -31,17 +35,21 @@ class Question(NamedTuple):
     columns: list[str]
     rows: Ints
     text: str
-
-
-def rows_in_words(count: int) -> str:
-    return "1 row" if count == 1 else f"{count:,} rows"
+    new: bool = False  # whether it sets a batch apart from the training rows
 
 
 def meanwhile(flagged: Bools) -> str:
     "What happens to the cells of some rows, of which those marked are `flagged`."
     if changed := int(flagged.any(axis=1).sum()):
-        return f"Meanwhile {rows_in_words(changed)} of these {'has' if changed == 1 else 'have'} a suspect cell."
+        return f"Meanwhile {counted(changed, 'row')} of these {'has' if changed == 1 else 'have'} a suspect cell."
     return "Meanwhile these cells are kept."
+
+
+def code_question(name: str, value: float, rows: Ints, flagged: Bools) -> Question:
+    text = f"{name} is {value:.10g} in {counted(len(rows), 'row')}, apart from its other values."
+    text += f" Does {value:.10g} mean that nothing was measured? Answer 'missing' if so, and 'keep' if it is true."
+    done = "suspect" if flagged[rows].mean() > 0.5 else "kept"
+    return Question(f"code:{name}:{label(value)}", "code", [name], rows, f"{text} Meanwhile these cells are {done}.")
 
 
 def code_questions(table: pd.DataFrame, flagged: pd.DataFrame) -> Iterator[Question]:
@@ -51,34 +59,40 @@ def code_questions(table: pd.DataFrame, flagged: pd.DataFrame) -> Iterator[Quest
             rows, low = np.flatnonzero(x == value), np.quantile(column.x[column.x != value], BULK[0])
             missing = flagged[name].iloc[rows].mean() > 0.5
             if (missing and (value == 0 or not odd)) or (not missing and (odd or value <= 0 < low)):
-                done = "Meanwhile these cells are suspect. If it is a true value, name the column in trusted_features."
-                done = done if missing else "It is kept meanwhile. If it does, name it in missing_values."
-                text = f"{name} is {value:.10g} in {rows_in_words(len(rows))}, apart from its other values."
-                text += f" Does {value:.10g} mean that nothing was measured? {done}"
-                yield Question(f"code:{name}:{value:.10g}", "code", [name], rows, text)
+                yield code_question(name, value, rows, flagged[name].to_numpy())
+
+
+def rule_question(rule: Rule, breaks: Bools, flagged: pd.DataFrame) -> Question:
+    text = f"{rule.text} in {rule.kept:,} of {rule.kept + rule.broken:,} rows. Should that hold in all?"
+    text += f" Answer 'repair' if so, and 'keep' if not. {meanwhile(flagged[rule.columns].to_numpy()[breaks])}"
+    return Question(rule.question, "rule", rule.columns, np.flatnonzero(breaks), text)
 
 
 def rule_questions(rules: list[Checked], flagged: pd.DataFrame) -> Iterator[Question]:
-    skips: dict[str, tuple[list[str], Bools]] = {}
-    for rule, marked in rules:
+    skips: dict[str, list[Checked]] = {}
+    for rule, marked in (each for each in rules if each[0].question):
         if rule.kind == "skip":
-            skips.setdefault(rule.text.removeprefix(f"{rule.columns[0]} is "), ([], marked))[0].extend(rule.columns)
+            skips.setdefault(rule.question, []).append((rule, marked))
         elif rule.broken and (rule.kind != "order" or rule.broken < RARE_DISORDER * rule.kept):
-            text = f"{rule.text} in {rule.kept:,} of {rule.kept + rule.broken:,} rows. Should that hold in all?"
-            text += f" {meanwhile(flagged[rule.columns].to_numpy()[marked])}"
-            yield Question(f"rule:{rule.text}", "rule", rule.columns, np.flatnonzero(marked), text)
-    for where, (names, marked) in skips.items():
-        text = f"{' and '.join(names)} {'is' if len(names) == 1 else 'are'} {where}. Should these cells stay empty?"
+            yield rule_question(rule, marked, flagged)
+    for question, [(first, marked), *others] in skips.items():
+        names = [name for rule, _ in others for name in rule.columns]
+        text = first.text + f", and so {'is' if len(names) == 1 else 'are'} {' and '.join(names)}" * bool(names)
+        text += ". Should these cells stay empty? Answer 'keep' if so, and 'repair' if not."
         text += " Meanwhile they are filled like any other gap."
-        yield Question(f"skip:{where}", "skip", names, np.flatnonzero(marked), text)
+        yield Question(question, "skip", first.columns + names, np.flatnonzero(marked), text)
 
 
-def doubt_questions(doubts: pd.DataFrame) -> Iterator[Question]:
-    "`doubts` holds the probability that each cell is wrong."
+def doubt_questions(doubts: pd.DataFrame, mistaken: pd.DataFrame) -> Iterator[Question]:
+    "`doubts` holds the probability that each cell is wrong. The `mistaken` cells are suspect, and hold no code."
     for name, p in doubts.items():
+        if len(rows := np.flatnonzero(mistaken[name])) >= max(MANY_COUNT, MANY_SHARE * len(p)):
+            text = f"{name} is suspect in {counted(len(rows), 'row')}, which is very many. Are these all errors?"
+            text += " Answer 'repair' if so, and 'keep' if the column is right. Meanwhile they count as errors."
+            yield Question(f"many:{name}", "many", [name], rows, text)
         if p.iloc[rows := np.flatnonzero((p > LEAST_DOUBT) & (p <= 0.5))].sum() >= DOUBTED_ERRORS:
-            text = f"{name} is unusual in {rows_in_words(len(rows))}, but may well be true. Can these be checked?"
-            text += f" They are kept meanwhile, and are listed with min_probability={LEAST_DOUBT}."
+            text = f"{name} is unusual in {counted(len(rows), 'row')}, but may well be true. Can these be checked?"
+            text += " Answer 'keep' if they are true, and 'repair' if not. Meanwhile they are kept."
             yield Question(f"doubt:{name}", "doubt", [name], rows, text)
 
 # %% ../../nbs/tables/questions.ipynb #ee1670a5
@@ -88,43 +102,67 @@ TOTAL_TOLERANCE = 1e-3  # relative to the sum, for parts that were rounded
 
 def unit_questions(table: pd.DataFrame, levels: pd.Series, labels: list[str | None]) -> Iterator[Question]:
     logs = np.log(table.where(table > 0))
-    groups, factors = logs.groupby(levels), np.r_[CONVERSIONS, 1 / CONVERSIONS, DECIMAL_FACTORS]
+    groups = logs.groupby(levels)
     counts, spreads = groups.count(), MAD_FACTOR * (logs - groups.transform("median")).abs().median()
     shifts = groups.median().where(counts >= FEWEST_OTHERS)
     shifts -= shifts.median()
     for name in shifts.columns[(shifts.count() > 2) & (spreads > 0)]:
         shift = shifts.at[k := shifts[name].abs().idxmax(), name]
         rivals = np.nanmax(abs(np.r_[shifts[name].drop(k), shifts.loc[k].drop(name), spreads[name]]))
-        factor = factors[abs(np.log(factors) - shift).argmin()]
+        factor = nearest_factor(shift)
         allowed = UNIT_TOLERANCE + 2 * spreads[name] / np.sqrt(counts.at[k, name])
         if labels[int(k)] and abs(shift) > UNIT_CONTRAST * rivals and abs(np.log(factor) - shift) < allowed:
-            where = f"{levels.name} is {labels[int(k)]!r}"
-            size = f"{max(factor, 1 / factor):,.5g} times as {'large' if factor > 1 else 'small'}"
-            text = f"{name} is about {size} where {where}. Is it in another unit there? Meanwhile it is taken as it is."
+            text = f"{name} is about {times(factor, 'as')} where {levels.name} is {labels[int(k)]!r}."
+            text += " Is it in another unit there? Answer 'repair' if so, and 'keep' if not."
+            text += " Meanwhile it is taken as it is."
+            where = level_condition(levels.name, [labels[int(k)]])
             yield Question(f"unit:{name}:{where}", "unit", [name], np.flatnonzero(levels == k), text)
 
 
-def total_questions(table: pd.DataFrame, flagged: pd.DataFrame, labels: pd.Index) -> Iterator[Question]:
-    sums = table.sum()
-    totals = ((2 * table - sums).abs() <= TOTAL_TOLERANCE * sums.abs()) & ((table.abs() > 0).sum() > FEWEST_OTHERS)
-    for row in np.flatnonzero((totals & (table != 0)).sum(axis=1) > 1):
-        text = f"Row {labels[row]} is the sum of the other rows. Is it a total? If so, leave it out."
+@np.errstate(all="ignore")
+def total_cells(X: Floats) -> Bools:
+    "The cells that are the sum of the rest of their column, in the rows that have at least two."
+    sums, X = np.sum(X, axis=0, where=np.isfinite(X)), np.nan_to_num(X, posinf=0, neginf=0)
+    totals = (
+        (abs(2 * X - sums) <= TOTAL_TOLERANCE * abs(sums)) & (X != 0) & (np.count_nonzero(X, axis=0) > FEWEST_OTHERS)
+    )
+    return totals & (totals.sum(axis=1, keepdims=True) > 1)
+
+
+def total_questions(table: pd.DataFrame, flagged: pd.DataFrame) -> Iterator[Question]:
+    for row in np.flatnonzero((totals := total_cells(table.to_numpy())).any(axis=1))[:1]:
+        text = (
+            "One row is the sum of the other rows. Is it a total? If so, take it out of the table before any analysis."
+        )
         text += f" {meanwhile(flagged.to_numpy()[[row]])}"
-        yield Question("total", "total", list(table.columns[totals.iloc[row]]), np.array([row]), text)
+        yield Question("total", "total", list(table.columns[totals[row]]), np.array([row]), text)
+
+
+def judged_frames(judged: TableVerdict) -> tuple[pd.DataFrame, pd.DataFrame]:
+    "The continuous columns, and the probability that each of their cells is wrong."
+    names = [judged.state.columns[j].name for j in judged.state.design.continuous]
+    table = pd.DataFrame(np.where(np.isinf(judged.verdict.X), np.nan, judged.verdict.X), columns=names)
+    return table, (1 - pd.DataFrame(judged.verdict.chance_right, columns=names)).where(table.notna(), 0)
 
 
 @np.errstate(all="ignore")
-def find_questions(judged: TableVerdict, labels: pd.Index) -> pd.DataFrame:
-    "`labels` are those of the rows."
-    columns, verdict = judged.state.columns, judged.verdict
-    names = [columns[j].name for j in judged.state.design.continuous]
-    table = pd.DataFrame(np.where(np.isinf(verdict.X), np.nan, verdict.X), columns=names)
-    doubts = (1 - pd.DataFrame(verdict.chance_right, columns=names)).where(table.notna(), 0)
-    flagged = doubts > 0.5
-    found = [*code_questions(table, flagged), *rule_questions(find_rules(judged), flagged), *doubt_questions(doubts)]
-    found += total_questions(table, flagged, labels)
-    for column, codes in zip(columns, judged.table.T, strict=True):
+def find_questions(judged: TableVerdict, rules: list[Checked]) -> list[Question]:
+    "Answered or not. `rules` are those of these rows."
+    (table, doubts), verdict = judged_frames(judged), judged.verdict
+    flagged, mistaken = doubts > 0.5, verdict.everywhere(np.zeros(table.shape), verdict.chance_of_mistake) > 0.5
+    found = [*code_questions(table, flagged), *rule_questions(rules, flagged), *total_questions(table, flagged)]
+    found += doubt_questions(doubts, flagged & mistaken)
+    for column, codes in zip(judged.state.columns, judged.table.T, strict=True):
         if column.kind == "category":
             found += unit_questions(table, pd.Series(codes, name=column.name), column.levels)
-    found.sort(key=lambda each: (each.kind == "doubt", -len(each.rows) * len(each.columns)))
-    return pd.DataFrame([each._replace(rows=labels[each.rows].tolist()) for each in found], columns=Question._fields)
+    return found
+
+
+def open_questions(found: list[Question], known: Knowledge, labels: pd.Index) -> pd.DataFrame:
+    "Those without an answer, in order. Of two with one id, the last counts. `labels` are those of the rows."
+    answered = {effect.question for effect in known.effects}
+    unanswered = list({each.id: each for each in found if each.id not in answered}.values())
+    unanswered.sort(key=lambda each: (not each.new, each.kind == "doubt", -len(each.rows) * len(each.columns)))
+    return pd.DataFrame(
+        [each._replace(rows=labels[each.rows].tolist()) for each in unanswered], columns=Question._fields
+    )

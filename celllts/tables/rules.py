@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/tables/rules.ipynb #45923a52
+# %% ../../nbs/tables/rules.ipynb #fff18d82
 from collections.abc import Iterator
 
 import numpy as np
@@ -15,24 +15,26 @@ from celllts.cleaners.errors.identities import FEWEST_HOLDING, MOST_BROKEN, TERM
 from celllts.cleaners.errors.margins import among_values
 from celllts.cleaners.errors.repairs import ErrorModel
 from celllts.core.arrays import Bools, Floats
+from celllts.tables.conditions import FALSE, TRUE, atoms_in
+from celllts.tables.expressions import spelt_name
 from celllts.tables.state import Rule, TableVerdict
 
 # %% ../../nbs/tables/rules.ipynb #621f1ddf
 Checked = tuple[Rule, Bools]  # with the rows that break it; for a skip, those that it applies to
 
 
-def checked(kind: str, text: str, columns: list[str], holds: Bools, breaks: Bools) -> Checked:
-    return Rule(kind, text, columns, int(holds.sum()), int(breaks.sum())), breaks
+def checked(
+    kind: str, text: str, columns: list[str], holds: Bools, breaks: Bools, question: str | None = None
+) -> Checked:
+    return Rule(
+        kind, text, columns, int(holds.sum()), int(breaks.sum()), f"rule:{text}" if question is None else question
+    ), breaks
 
 
 def identity_text(identity: Identity, names: list[str]) -> str:
     "The derived column stands alone on the left, unless all terms have one sign."
-    (first, *others), (own, *rest), constant = (
-        (names[j] for j in identity.columns),
-        identity.functions,
-        identity.constant,
-    )
-    weights = identity.coefficients[1:]
+    first, *others = (spelt_name(names[j]) for j in identity.columns)
+    (own, *rest), constant, weights = identity.functions, identity.constant, identity.coefficients[1:]
     if own == "log":
         factors = "".join(f" {'*' if c < 0 else '/'} {name}" for c, name in sorted(zip(weights, others, strict=True)))
         return f"{first} == " + f"{np.exp(constant):.7g}{factors}".removeprefix("1 * ")
@@ -46,11 +48,11 @@ def identity_text(identity: Identity, names: list[str]) -> str:
 def relation_rules(model: ErrorModel, X: Floats, names: list[str]) -> Iterator[Checked]:
     "For the cleaned columns `X`. A code for missing breaks no rule."
     X = np.where(among_values(X, model.margins.codes), np.nan, X)
-    for each in model.identities:
+    for each in (each for each in model.identities if not each.declared):
         yield checked("identity", identity_text(each, names), [names[j] for j in each.columns], *each.check(X))
-    for order in model.orders:
+    for order in (order for order in model.orders if not order.declared):
         pair = [names[j] for j in order.columns]
-        yield checked("order", " >= ".join(pair), pair, *order.check(X))
+        yield checked("order", " >= ".join(map(spelt_name, pair)), pair, *order.check(X))
 
 # %% ../../nbs/tables/rules.ipynb #2aa05347
 FILLED_ELSEWHERE = 0.8  # outside a skip, at least this share of the cells is filled
@@ -62,7 +64,15 @@ def group_rules(x: pd.Series, levels: pd.Series) -> Iterator[Checked]:
     holds = shown & (x == groups.transform("median")).to_numpy()
     varied = x.value_counts().max() < x.count() / 2
     if varied and holds.sum() >= max(FEWEST_HOLDING, (1 - MOST_BROKEN) * shown.sum(), x.count() / 2):
-        yield checked("group", f"{x.name} is the same within each {levels.name}", [x.name], holds, shown & ~holds)
+        text = f"{x.name} is the same within each {levels.name}"
+        yield checked("group", text, [x.name], holds, shown & ~holds, f"group:{x.name}:{levels.name}")
+
+
+def level_condition(name: str, levels: list[str | None]) -> str:
+    "In the syntax of a rule, and in an order that does not depend on the table."
+    return " or ".join(
+        sorted(f"isna({spelt_name(name)})" if each is None else f"{spelt_name(name)} == {each!r}" for each in levels)
+    )
 
 
 def skip_rules(x: pd.Series, levels: pd.Series, labels: list[str | None]) -> Iterator[Checked]:
@@ -71,22 +81,41 @@ def skip_rules(x: pd.Series, levels: pd.Series, labels: list[str | None]) -> Ite
     inside, empty = levels.isin(skipped).to_numpy(), x.isna().to_numpy()
     if 0 < inside.sum() < len(x) and np.mean(~empty[~inside]) >= FILLED_ELSEWHERE:
         where = " or ".join("empty" if labels[int(k)] is None else repr(labels[int(k)]) for k in skipped)
-        text = f"{x.name} is empty where {levels.name} is {where}"
-        yield checked("skip", text, [x.name], inside & empty, inside & ~empty)[0], inside & empty
+        text, condition = (
+            f"{x.name} is empty where {levels.name} is {where}",
+            level_condition(levels.name, [labels[int(k)] for k in skipped]),
+        )
+        yield checked("skip", text, [x.name], inside & empty, inside & ~empty, f"skip:{condition}")[0], inside & empty
 
 
 def find_rules(judged: TableVerdict) -> list[Checked]:
     columns, continuous = judged.state.columns, judged.state.design.continuous
     table = pd.DataFrame(judged.table, columns=[column.name for column in columns])
-    found = list(relation_rules(judged.verdict.cleaner, judged.verdict.X, list(table.columns[continuous])))
+    found, may_be_empty = [], set()
+    for rule in judged.state.knowledge.conditions:
+        truth, atoms = rule.truth(judged.table), atoms_in(rule.root)
+        may_be_empty |= {columns[atom.columns[0]].name for atom in atoms if atom.says == "empty"}
+        kind = "skip" if any(atom.says == "empty" for atom in atoms) else "condition"
+        kind = (
+            {"Eq": "identity", "Gt": "order", "GtE": "order"}.get(atoms[0].says, kind)
+            if len(atoms) == 1 < len(rule.columns)
+            else kind
+        )
+        found.append(checked(kind, rule.text, list(table.columns[rule.columns]), truth == TRUE, truth == FALSE, ""))
+    found += relation_rules(judged.verdict.cleaner, judged.verdict.X, list(table.columns[continuous]))
     categories = [(table[column.name], column.levels) for column in columns if column.kind == "category"]
     for _, x in table.iloc[:, continuous].items():
         groups = [each for levels, _ in categories for each in group_rules(x, levels)]
-        skips = [each for category in categories if x.hasnans for each in skip_rules(x, *category)]
+        open_gaps = x.hasnans and x.name not in may_be_empty
+        skips = [each for category in categories if open_gaps for each in skip_rules(x, *category)]
         found += [max(own, key=lambda each: each[0].kept) for own in (groups, skips) if own]
     return found
 
 
 def rule_frame(rules: list[Rule]) -> pd.DataFrame:
-    listed = [(rule.text, rule.kind, rule.kept, rule.broken) for rule in rules]
-    return pd.DataFrame(listed, columns=["rule", "kind", "kept", "broken"]).astype({"kept": int, "broken": int})
+    listed = [
+        (rule.text, "found" if rule.question else "declared", rule.kind, rule.kept, rule.broken) for rule in rules
+    ]
+    return pd.DataFrame(listed, columns=["rule", "source", "kind", "kept", "broken"]).astype(
+        {"kept": int, "broken": int}
+    )

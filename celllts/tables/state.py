@@ -21,8 +21,10 @@ from celllts.method.univariate_mcd import standardize
 from celllts.regression.recipe import Cleaning, Fit, Regression
 from celllts.regression.terms import built_rows, used_values
 from celllts.tables.columns import Column
+from celllts.tables.knowledge import Knowledge
 from celllts.tables.missing_codes import Codes
 from celllts.tables.new_rows import Usual
+from celllts.tables.outcomes import Overruled
 
 # %% ../../nbs/tables/state.ipynb #2fcbd7e1
 @dataclass(frozen=True)
@@ -34,6 +36,19 @@ class Rule:
     columns: list[str]  # those whose cells it is about
     kept: int
     broken: int
+    question: str = ""  # the id of the question about it; a declared rule has none
+
+
+@dataclass(frozen=True)
+class Baseline:
+    "What a repair model keeps in order to [check a batch](batches.ipynb). The arrays are about the continuous columns."
+
+    points: Floats  # quantiles of the values other than 0, with a row for each level
+    shares: Floats  # of those values, at or below each point
+    residuals: Floats  # three rows: the number of those values, and the mean and the variance of their residuals
+    gaps: list[int]  # in every column
+    suspects: int
+    questions: list[str]  # the ids of those that the training rows raised
 
 
 @dataclass(frozen=True)
@@ -49,6 +64,7 @@ class State(Generic[Cleaning]):
     codes: Codes = field(default_factory=dict)  # for missing, as the user declared them
     usual: Usual | None = None  # to compare new rows with
     rules: list[Rule] = field(default_factory=list)  # as the training rows keep them
+    baseline: Baseline | None = None
 
     @property
     def fit(self) -> Fit[Cleaning]:
@@ -58,8 +74,15 @@ class State(Generic[Cleaning]):
 
     def judge(self, table: Floats, clean: bool = True) -> "TableVerdict":
         "Without `clean`, every finite cell is believed."
+        if known := self.design.knowledge:
+            return TableVerdict(self, table, known.judge(self.cleaner, self.design, table, clean), clean)
         X, D = self.design.split(table, fence=clean)
         return TableVerdict(self, table, self.cleaner.judge(X, D) if clean else believed(self.cleaner, X, D), clean)
+
+    @property
+    def knowledge(self) -> Knowledge:
+        "The user's rules and answers, of which there may be none."
+        return self.design.knowledge if isinstance(self.design.knowledge, Knowledge) else Knowledge(self.columns)
 
     def rows(self, table: Floats, clean: bool = True) -> CleanRows:
         return self.judge(table, clean).rows
@@ -143,7 +166,8 @@ class TableVerdict:
 
     @cached_property
     def expected(self) -> Floats:
-        return self.extended(self.state.design.as_recorded(self.verdict.expected, self.verdict.D), self.guarded.copy())
+        others = self.verdict.outcome.table if isinstance(self.verdict, Overruled) else self.guarded
+        return self.extended(self.state.design.as_recorded(self.verdict.expected, self.verdict.D), others.copy())
 
     @cached_property
     def filled(self) -> Floats:

@@ -5,6 +5,9 @@
 # %% auto #0
 __all__ = []
 
+# %% ../../../nbs/cleaners/errors/codes.ipynb #60f6a93d
+from celllts.core.arrays import Marks
+
 # %% ../../../nbs/cleaners/errors/codes.ipynb #edcb440c
 from dataclasses import replace
 from typing import NamedTuple
@@ -208,15 +211,16 @@ def could_be_chosen(spike: Spike, x: Floats) -> bool:
     return spike.value <= 0 or np.mean(x == spike.value) <= 0.5 or f"{spike.value:.0f}".startswith("9")
 
 
-def learn_margins(X: Floats, D: Floats) -> Margins:
+def learn_margins(X: Floats, D: Floats, flag: Marks = True) -> Margins:
+    "A value can be a code only if some of its cells are marked in `flag`."
     columns = list(map(Profile, X.T))
     slips = list(map(repeated_errors, columns))
     spikes = [
         [spike for spike in find_spikes(x) if spike.value not in own] for x, own in zip(columns, slips, strict=True)
     ]
     doubtful = [
-        [spike for spike in doubtful_spikes(column.x, own) if could_be_chosen(spike, column.x)]
-        for column, own in zip(columns, spikes, strict=True)
+        [spike for spike in doubtful_spikes(column.x, own) if spike.value in x and could_be_chosen(spike, column.x)]
+        for column, own, x in zip(columns, spikes, np.where(flag, X, np.nan).T, strict=True)
     ]
     codes = find_codes(X, D, doubtful)
     columns = list(map(Profile.without, columns, codes))

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../../nbs/cleaners/errors/explanations.ipynb #28c8834f
+# %% ../../../nbs/cleaners/errors/explanations.ipynb #82a7822a
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,8 +14,9 @@ from celllts.cleaners.errors.kinds import Kind
 from celllts.cleaners.errors.margins import Margins, first_look
 from celllts.cleaners.errors.true_values import TrueValues
 from celllts.cleaners.profile import LARGEST
-from celllts.core.arrays import Bools, Floats, Ints, joined, selected
+from celllts.core.arrays import Bools, Floats, Ints, Marks, joined, selected
 
+# %% ../../../nbs/cleaners/errors/explanations.ipynb #28c8834f
 SURE = 0.95  # a cell this likely to be right is used as it is, so that an ordinary row gets the plain linear prediction
 UNREMARKABLE = 2.5  # a cell within so many standard deviations of its column's mean starts as right
 FREQUENT_SLIPS = 0.03  # above this rate of signs and factors, even a cell that fits well may be one of them
@@ -38,22 +39,31 @@ class Suspects(NamedTuple):
 
 
 class Search:
-    "The explanations of the cells of `X`. Without `flag`, no cell is suspected."
+    "The explanations of the cells of `X`. Only cells marked in `flag` are suspected; those `doubted` always are."
 
     @np.errstate(all="ignore")  # a wild value may overflow under a kind, which then cannot explain it
     def __init__(
-        self, X: Floats, D: Floats, margins: Margins, true_values: TrueValues, kinds: list[Kind], flag: bool = True
+        self,
+        X: Floats,
+        D: Floats,
+        margins: Margins,
+        true_values: TrueValues,
+        kinds: list[Kind],
+        flag: Marks = True,
+        doubted: Marks = False,
     ) -> None:
         self.X = np.ascontiguousarray(X, float).clip(-LARGEST, LARGEST)
         self.true = self.X.copy()  # under the explanations in force
         self.D, self.margins, self.true_values, self.kinds = D, margins, true_values, kinds
         self.conditionals = true_values.conditionals(self.X, D, margins)
         self.implied = np.full(X.shape, np.nan)  # by an exact relation, for a cell whose true value is lost
+        self.estimated = np.zeros(X.shape, bool)  # the implied values that rest on an estimate, and so stay uncertain
         self.certain = np.zeros(X.shape, bool)  # the cells whose explanation no relation may overturn
         self.steps_left = np.full(len(X), X.shape[1] + SPARE_CHANGES + 1)
         settled, odd = first_look(margins, self.X)
+        self.sure = ~np.broadcast_to(flag, X.shape)
         self.passed = ~settled & flag  # the cells that are right unless they become suspects
-        remarkable = odd | (abs(self.conditionals.residuals()) > UNREMARKABLE)
+        remarkable = odd | doubted | (abs(self.conditionals.residuals()) > UNREMARKABLE)
         self.cells = self.suspects(*np.nonzero(self.passed & remarkable))
         self.adopt(slice(None), self.weigh(slice(None)).argmax(axis=1))
         self.settle(np.arange(len(X)))
@@ -137,7 +147,9 @@ class Search:
     def moments(self, i: Ints, j: Ints) -> tuple[Floats, Floats]:
         "Of the standardized true values of these cells, should they be lost."
         (means, variances), implied = self.conditionals.moments(i, j), self.margins.standardize(self.implied[i, j], j)
-        return np.where(np.isnan(implied), means, implied), np.where(np.isnan(implied), variances, 0)
+        return np.where(np.isnan(implied), means, implied), np.where(
+            np.isnan(implied) | self.estimated[i, j], variances, 0
+        )
 
     def true_moments(self, which: Any = slice(None)) -> tuple[Floats, Floats]:
         "The mean and the variance of some suspects' standardized true values, under each kind."

@@ -48,6 +48,7 @@ class Identity:
     constant: float
     roundings: list[float]  # by how much each recorded value may differ from the one in the relation
     exceptions: float = 0.0  # the share of the rows that break it for no known reason, if too many to be errors
+    declared: bool = False  # by the user
 
     @np.errstate(all="ignore")
     def terms(self, X: Floats) -> tuple[Floats, Floats]:
@@ -245,6 +246,7 @@ OVERLAP = 0.01  # the ranges must overlap without this share of the values at ei
 @dataclass(frozen=True)
 class Order:
     columns: list[int]  # the larger one first
+    declared: bool = False  # by the user, so that no true pair breaks it
 
     def check(self, X: Floats) -> tuple[Bools, Bools]:
         upper, lower = X[:, self.columns].T

@@ -6,12 +6,13 @@
 __all__ = []
 
 # %% ../../../nbs/cleaners/errors/learning.ipynb #4b0cad21
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from celllts.cleaners.errors.codes import SUBGROUP_ERRORS, learn_margins
-from celllts.cleaners.errors.identities import find_identities, find_orders
+from celllts.cleaners.errors.identities import Identity, Order, find_identities, find_orders
 from celllts.cleaners.errors.kinds import KINDS, Kind, Other, Right
 from celllts.cleaners.errors.margins import Margins
 from celllts.cleaners.errors.mates import row_hashes
@@ -21,9 +22,10 @@ from celllts.cleaners.errors.moments import LEAST_MAPPED_VARIANCE, TRUSTING_FENC
 from celllts.cleaners.errors.repairs import ErrorModel, Posterior, find_patterns
 from celllts.cleaners.errors.student import Student, StudentStart, Tuning
 from celllts.cleaners.errors.true_values import Start
-from celllts.core.arrays import Bools, Floats, Ints
+from celllts.core.arrays import Bools, Floats, Ints, Marks
 from celllts.core.matrices import as_sparse
 
+# %% ../../../nbs/cleaners/errors/learning.ipynb #25717ee8
 ROUNDS, SECOND_ROUNDS = 3, 3  # of the screen, and then of the mixture
 
 # %% ../../../nbs/cleaners/errors/learning.ipynb #1c515bbe
@@ -34,7 +36,6 @@ STARTS: list[Start] = [
     SKEWED,
     StudentStart("normal", ROBUST_RATES, False, robust_start, 63.0, 1e6, Tuning([63.0], 0.3, far=3.5)),
     StudentStart("trusting", 1, True, trusting_start, 3.0, 10.0, Tuning(FREEDOMS, 0.8, far=TRUSTING_FENCE)),
-    StudentStart("cauchy", 1, False, trusting_start, 1.0, 10.0, Tuning([1.0], 0.8, far=TRUSTING_FENCE)),
 ]
 
 
@@ -84,7 +85,6 @@ def improve(verdict: Posterior) -> ErrorModel:
 # %% ../../../nbs/cleaners/errors/learning.ipynb #134e664e
 SEARCH_ROWS, ROWS_OF_A_TERM = 4000, 20  # the starts are compared on 4,000 rows, plus 20 rows of each rare level
 FLAG_COST = 2.0  # in log likelihood: of two starts that explain the table alike, we want the one that changes less
-CLUSTER_COST = 15.0  # the additional penalty for a flag in a cluster, which outweighs any usual gain in likelihood
 CHANCE_COPIES = 0.02  # if independent columns would give a row fewer copies than this, its copies count as one row
 SETTLED_SHARE = 0.01  # a fit has converged if its last round changed the flags of at most this fraction of cells
 
@@ -97,7 +97,7 @@ def penalized_likelihood(verdict: Posterior) -> float:
     total = np.log(passed + other.rates[j] / (np.pi * other.width)).sum()
     total += np.log(verdict.cells.likelihoods.sum(axis=1)).sum()
     flags = np.count_nonzero(~(verdict.kept | np.isnan(verdict.X)))
-    return float(total - FLAG_COST * flags - CLUSTER_COST * clustered_flags(verdict).sum())
+    return float(total - FLAG_COST * flags)
 
 
 def distinct_rows(X: Floats, D: Floats) -> Ints:
@@ -128,35 +128,50 @@ def has_settled(before: Posterior, after: Posterior) -> bool:
     return bool(np.count_nonzero(before.kept != after.kept) <= SETTLED_SHARE * before.kept.size + 1)
 
 
-def learn_alone(model: ErrorModel, X: Floats, D: Floats, rounds: int) -> Posterior:
+def learn_alone(model: ErrorModel, X: Floats, D: Floats, rounds: int, flag: Marks = True) -> Posterior:
     "The verdict of the model that results from so many `rounds`."
-    before = verdict = model.judge(X, D)
+    before = verdict = model.judge(X, D, flag)
     for _ in range(rounds):
-        before, verdict = verdict, improve(verdict).judge(X, D)
+        before, verdict = verdict, improve(verdict).judge(X, D, flag)
     return replace(verdict, cleaner=replace(verdict.cleaner, converged=has_settled(before, verdict)))
 
 
-def with_second_look(verdict: Posterior) -> ErrorModel:
+def with_relations(model: ErrorModel, relations: Sequence[Identity | Order]) -> ErrorModel:
+    "Of several `relations` among the same columns, the first counts."
+    sets = [set(each.columns) for each in relations]
+    distinct = [each for k, each in enumerate(relations) if sets[k] not in sets[:k] or each.declared]
+    identities, orders = (
+        [each for each in distinct if isinstance(each, Identity)],
+        [each for each in distinct if isinstance(each, Order)],
+    )
+    lacking = [each for each in (Digit, Discrepancy) if identities and each not in map(type, model.kinds)]
+    hidden = [each(rates=np.full(len(model.scale), each.least_rate)) for each in lacking]
+    return replace(model, kinds=[*model.kinds, *hidden], identities=identities, orders=orders)
+
+
+def with_second_look(verdict: Posterior, declared: Sequence[Identity | Order] = ()) -> ErrorModel:
     "The model whose screen gave this `verdict`, with the mixture of experts and the table's exact relations."
     model, X = verdict.cleaner, verdict.search.X
     if X.shape[1] == 0 or not isinstance(model.true_values, Student):
         return model
     identities = find_identities(verdict.X, model.margins)
-    hidden = [each(rates=np.full(X.shape[1], each.least_rate)) for each in (Digit, Discrepancy) if identities]
-    mixture, orders = first_mixture(model.true_values, verdict), find_orders(X, model.margins, identities)
-    return replace(model, true_values=mixture, kinds=[*model.kinds, *hidden], identities=identities, orders=orders)
+    model = replace(model, true_values=first_mixture(model.true_values, verdict))
+    return with_relations(model, [*declared, *identities, *find_orders(X, model.margins, identities)])
 
 
-def learn_errors(X: Floats, D: Floats, rng: np.random.Generator) -> Posterior:
+def learn_errors(
+    X: Floats, D: Floats, rng: np.random.Generator, flag: Marks = True, declared: Sequence[Identity | Order] = ()
+) -> Posterior:
     "Learn the errors of `X` from the table alone. The model is the cleaner of the resulting verdict."
-    distinct = distinct_rows(X, D)
-    margins = learn_margins(X[distinct], D[distinct])
+    distinct, flag = distinct_rows(X, D), np.broadcast_to(flag, X.shape)
+    margins = learn_margins(X[distinct], D[distinct], flag[distinct])
     rows = distinct[search_rows(X[distinct], D[distinct], margins, np.ones(len(distinct), bool), rng)]
-    some, starts = (X[rows], D[rows]), [start for start in STARTS if start.name != "cauchy"]
-    screens = (learn_alone(first_model(*some, margins, each), *some, ROUNDS) for each in starts)
-    model = learn_alone(with_second_look(max(screens, key=penalized_likelihood)), *some, SECOND_ROUNDS).cleaner
+    some = X[rows], D[rows]
+    screens = (learn_alone(first_model(*some, margins, each), *some, ROUNDS, flag[rows]) for each in STARTS)
+    model = with_second_look(max(screens, key=penalized_likelihood), declared)
+    model = learn_alone(model, *some, SECOND_ROUNDS, flag[rows]).cleaner
     if len(rows) < len(distinct):
         rows = np.r_[rows, np.setdiff1d(distinct, rows, assume_unique=True)]
-        model = improve(model.judge(X[rows], D[rows]))
-    verdict = model.judge(X, D)
+        model = improve(model.judge(X[rows], D[rows], flag[rows]))
+    verdict = model.judge(X, D, flag)
     return replace(verdict, cleaner=replace(model, patterns=find_patterns(verdict.findings())))

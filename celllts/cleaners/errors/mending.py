@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../../nbs/cleaners/errors/mending.ipynb #4be8a1d7
+# %% ../../../nbs/cleaners/errors/mending.ipynb #5dac88f2
 import numpy as np
 
 from celllts.cleaners.errors.explanations import Search
@@ -14,9 +14,10 @@ from celllts.cleaners.errors.kinds import CODE_WIDTH, MOST_ODDS, Kind
 from celllts.cleaners.errors.margins import Margins
 from celllts.cleaners.errors.mixture import holds_code
 from celllts.cleaners.errors.student import LEAST_DENSITY
-from celllts.cleaners.profile import LARGEST
+from celllts.cleaners.profile import LARGEST, to_grid
 from celllts.core.arrays import Bools, Floats, Ints, selected
 
+# %% ../../../nbs/cleaners/errors/mending.ipynb #4be8a1d7
 DERIVED_ODDS = 10  # a discrepancy is this much more likely to lie in the derived column than in another term
 GAP_SIZES = 14  # the logarithm of a discrepancy is uniform over a range of 7, on either side
 DISORDER_ODDS = 10  # true pairs break an order this much less often than two independent values would
@@ -70,7 +71,7 @@ def mend(search: Search, identity: Identity, X: Floats, rows: Ints, confirmed: B
     free = ~confirmed[rows][:, columns]
     odds = np.nan_to_num(odds * (possible * free * densities[..., 0] / densities[..., 1])[..., None])
     alone = (cells.weights[..., 1:] * densities[..., 2:]).sum(axis=2) / (cells.weights[..., 0] * densities[..., 1])
-    two = np.sort(alone * free, axis=1)[:, -2:].prod(axis=1) * np.median(densities[..., 0])
+    two = np.sort(alone * free, axis=1)[:, -2:].prod(axis=1) * np.median(densities[..., 0], axis=1)
     total = odds.sum(axis=(1, 2)) + identity.exceptions * np.nan_to_num(near).max(axis=1)
     odds[..., 0] = total[:, None] - odds.sum(axis=2)
     search.revise(which[total > two].ravel(), odds[total > two].reshape(-1, len(kinds)).clip(0))
@@ -85,8 +86,15 @@ def swap_back(search: Search, order: Order, rows: Ints) -> None:
         search.cells,
     )
     allowed = search.margins.weights(cells.column[which.ravel()], x.ravel(), x[:, ::-1].reshape(-1, 1)).reshape(-1, 2)
-    odds = (allowed * densities[..., 0] / (cells.weights[which] * densities[..., 1:]).sum(axis=2)).prod(axis=1)
-    odds *= DISORDER_ODDS * search.kinds[k].rates[order.columns].mean()
+    others = cells.weights[which] * densities[..., 1:]
+    right, wrong = others[..., 0], others[..., 1:].sum(axis=2)
+    rivals = (right * wrong[:, ::-1]).sum(axis=1) + wrong.prod(axis=1) + right.prod(axis=1) * (not order.declared)
+    odds = (
+        DISORDER_ODDS
+        * search.kinds[k].rates[order.columns].mean()
+        * (allowed * densities[..., 0]).prod(axis=1)
+        / rivals
+    )
     which, odds = which[odds > 1], np.minimum(odds[odds > 1], MOST_ODDS).repeat(2)
     cells.true[which, k], cells.partner[which] = cells.x[which[:, ::-1]], cells.column[which[:, ::-1]]
     likelihoods = cells.likelihoods[which.ravel()]
@@ -94,11 +102,41 @@ def swap_back(search: Search, order: Order, rows: Ints) -> None:
     search.revise(which.ravel(), likelihoods)
 
 
+def imply(search: Search, identity: Identity) -> Ints:
+    "Recompute the lost term of each row that has one, and return the rows that have more."
+    known = np.where(np.isnan(search.true), search.implied, search.true)
+    counts = np.isnan(known[:, identity.columns]).sum(axis=1)
+    rows = np.flatnonzero(counts == 1)
+    places, implied = (rows[:, None], identity.columns), identity.implied(known[rows])[0]
+    usable = np.isnan(known[places]) & np.isfinite(implied) & (implied >= search.margins.least[identity.columns])
+    search.implied[places] = np.where(usable, implied, search.implied[places])
+    return np.flatnonzero(counts > 1)
+
+
+def recompute(search: Search, identities: list[Identity]) -> None:
+    "Where several terms are lost, all but the least certain one are estimated, and that one is recomputed."
+    for identity in identities + identities[-2::-1]:  # one may complete another
+        imply(search, identity)
+    for identity in identities:
+        if len(rows := imply(search, identity)) and not identity.exceptions:
+            lost, margins = np.isnan(search.true) & np.isnan(search.implied), search.margins
+            i, k = np.nonzero(lost[rows][:, identity.columns])
+            i, j = rows[i], np.take(identity.columns, k)
+            means, variances = search.conditionals.moments(i, j)
+            order = np.lexsort((variances * margins.scale[j] ** 2, i))
+            others = order[:-1][i[order][:-1] == i[order][1:]]
+            search.implied[i[others], j[others]] = to_grid(
+                margins.location[j] + margins.scale[j] * means, margins.step[j]
+            )[others]
+            search.estimated[rows] |= lost[rows]
+            imply(search, identity)
+
+
 @np.errstate(all="ignore")
-def apply_relations(search: Search, identities: list[Identity], orders: list[Order], flag: bool = True) -> None:
+def apply_relations(search: Search, identities: list[Identity], orders: list[Order]) -> None:
     if not (identities or orders):
         return
-    X, confirmed = np.where(search.certain | holds_code(search), search.true, search.X), np.zeros(search.X.shape, bool)
+    X, confirmed = np.where(search.certain | holds_code(search), search.true, search.X), search.sure.copy()
     checks = [identity.check(X) for identity in identities]
     for identity, (holds, _) in zip(identities, checks, strict=True):
         confirmed[:, identity.columns] |= holds[:, None]
@@ -106,16 +144,13 @@ def apply_relations(search: Search, identities: list[Identity], orders: list[Ord
     likelihoods = search.cells.likelihoods[which]
     likelihoods[:, 0], search.cells.screened[which] = CONFIRMED_ODDS * likelihoods.sum(axis=1), np.nan
     search.revise(which, likelihoods)
-    for order in orders if flag else []:
+    for order in orders:
         if len(rows := np.flatnonzero(order.check(X)[1] & ~(confirmed | search.certain)[:, order.columns].any(axis=1))):
             swap_back(search, order, rows)
-    for identity, (_, breaks) in zip(identities if flag else [], checks, strict=False):
-        mended = identity.check(np.where(search.certain, search.true, X))[0]
+    for identity, (_, breaks) in zip(identities, checks, strict=True):
+        mended = identity.check(np.where(search.certain, search.true, X))[0] | search.sure[:, identity.columns].all(
+            axis=1
+        )
         if len(rows := np.flatnonzero(breaks & ~mended & ~search.certain[:, identity.columns].any(axis=1))):
             mend(search, identity, X, rows, confirmed)
-    for identity in identities:
-        known = np.where(np.isnan(search.true), search.implied, search.true)
-        rows = np.flatnonzero(np.isnan(known[:, identity.columns]).sum(axis=1) == 1)
-        places, implied = (rows[:, None], identity.columns), identity.implied(known[rows])[0]
-        usable = np.isnan(known[places]) & np.isfinite(implied) & (implied >= search.margins.least[identity.columns])
-        search.implied[places] = np.where(usable, implied, search.implied[places])
+    recompute(search, identities)

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../../nbs/cleaners/errors/repairs.ipynb #686b46fb
+# %% ../../../nbs/cleaners/errors/repairs.ipynb #1c56b2ea
 from collections import Counter
 from dataclasses import dataclass, field
 from functools import cached_property, partial
@@ -20,10 +20,10 @@ from celllts.cleaners.errors.kinds import Kind
 from celllts.cleaners.errors.margins import Margins
 from celllts.cleaners.errors.mending import apply_relations
 from celllts.cleaners.errors.true_values import TrueValues
-from celllts.cleaners.profile import on_grid
-from celllts.core.arrays import Bools, Floats, Ints, selected
+from celllts.cleaners.profile import on_grid, to_grid
+from celllts.core.arrays import Bools, Floats, Ints, Marks, selected
 
-
+# %% ../../../nbs/cleaners/errors/repairs.ipynb #686b46fb
 @dataclass(frozen=True)
 class Pattern:
     column: int  # the response comes after the cleaned columns
@@ -64,9 +64,9 @@ class ErrorModel:
     def collinear(self) -> bool:
         return len(self.scale) > 1  # transformations hide an exact relation, so any columns may have one
 
-    def judge(self, X: Floats, D: Floats, flag: bool = True) -> "Posterior":
-        search = Search(X, D, self.margins, self.true_values, self.kinds, flag)
-        apply_relations(search, self.identities, self.orders, flag)
+    def judge(self, X: Floats, D: Floats, flag: Marks = True, doubted: Marks = False) -> "Posterior":
+        search = Search(X, D, self.margins, self.true_values, self.kinds, flag, doubted)
+        apply_relations(search, self.identities, self.orders)
         cells, conditionals = search.cells, search.conditionals
         chances = cells.likelihoods / cells.likelihoods.sum(axis=1, keepdims=True)
         kept, means, variances = ~np.isnan(X), self.margins.standardize(search.X), np.zeros(X.shape)
@@ -85,14 +85,6 @@ class ErrorModel:
 
 # %% ../../../nbs/cleaners/errors/repairs.ipynb #f5899322
 LARGEST_VALUES = 30  # are enough to show how a column's large values are rounded
-
-
-@np.errstate(all="ignore")
-def to_grid(x: Floats, step: Floats) -> Floats:
-    "Round to multiples of `step`, where that is not 0. Dividing by a whole number gives the nearest decimal fraction."
-    per_unit = np.rint(1 / step)
-    rounded = np.rint(x * per_unit) / per_unit + 0.0
-    return np.where(np.isfinite(rounded), rounded, x)
 
 
 @dataclass(frozen=True)
@@ -147,10 +139,13 @@ class Posterior(Verdict):
         margins, means = self.cleaner.margins, self.search.moments(i, j)[0]
         return (margins.location[j] + margins.scale[j] * means).clip(margins.least[j], margins.most[j])
 
+    def rounded_guesses(self, i: Ints, j: Ints) -> Floats:
+        return to_grid(self.guesses(i, j), self.cleaner.margins.step[j])
+
     @cached_property
     def expected(self) -> Floats:
-        guesses, found = self.guesses(*np.indices(self.X.shape).reshape(2, -1)), self.findings()
-        expected = to_grid(guesses.reshape(self.X.shape), self.cleaner.margins.step)
+        expected = self.rounded_guesses(*np.indices(self.X.shape).reshape(2, -1)).reshape(self.X.shape)
+        found = self.findings()
         expected[found.row, found.column] = found.repair
         return expected
 
