@@ -84,6 +84,10 @@ website:
           - regression/bootstrap.ipynb
           - estimators/summary.ipynb
           - estimators/inference.ipynb
+          - estimators/sandwich.ipynb
+          - cleaners/matching.ipynb
+          - tables/draws.ipynb
+          - estimators/pooling.ipynb
           - tables/weights.ipynb
           - tables/formulas.ipynb
           - regression/terms.ipynb
@@ -153,6 +157,7 @@ website:
           - studies/batches.ipynb
           - studies/real_data.ipynb
           - studies/coverage.ipynb
+          - studies/pooled.ipynb
           - studies/real_intervals.ipynb
           - studies/warned.ipynb
           - studies/wide.ipynb
@@ -169,6 +174,7 @@ website:
           - reference/CellMCD.qmd
           - reference/RobustPowerTransformer.qmd
           - reference/Summary.qmd
+          - reference/pooling.qmd
           - reference/parameters.qmd
           - reference/plots.qmd
           - reference/files.qmd
@@ -227,6 +233,7 @@ website:
               - plot/index.ipynb
               - plot/verdicts.ipynb
               - plot/diagnostics.ipynb
+              - plot/draws.ipynb
               - plot/labels.ipynb
           - section: Files
             contents:

@@ -4,7 +4,7 @@
 
 # %% auto #0
 __all__ = ['AdaptiveCellLTS', 'CellLTS', 'CellMCD', 'CellRepair', 'DataWarning', 'RepairLTS', 'RobustPowerTransformer',
-           'SparseCellLTS', 'breakdown_curve', 'load', 'trimmed_rmse']
+           'SparseCellLTS', 'breakdown_curve', 'load', 'pool', 'trimmed_rmse']
 
 # %% ../nbs/package.ipynb #4270aeb0
 from importlib import import_module
@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from celllts.estimators.cell_mcd import CellMCD as CellMCD
     from celllts.estimators.cell_repair import CellRepair as CellRepair
     from celllts.estimators.loading import load as load
+    from celllts.estimators.pooling import pool as pool
     from celllts.estimators.power_transformer import RobustPowerTransformer as RobustPowerTransformer
     from celllts.estimators.repair_lts import RepairLTS as RepairLTS
     from celllts.estimators.sparse_lts import SparseCellLTS as SparseCellLTS
@@ -36,6 +37,7 @@ _HOMES = {
     "SparseCellLTS": "estimators.sparse_lts",
     "breakdown_curve": "method.breakdown",
     "load": "estimators.loading",
+    "pool": "estimators.pooling",
     "trimmed_rmse": "metrics",
 }
 
@@ -51,6 +53,7 @@ _all_ = [
     "SparseCellLTS",
     "breakdown_curve",
     "load",
+    "pool",
     "trimmed_rmse",
 ]
 

@@ -15,9 +15,10 @@ from typing import Any
 
 # %% ../nbs/old_paths.ipynb #30117c5a
 MOVED = {
-    **{name: f"cli.{name}" for name in ("clean", "console", "demo", "fit", "predict", "results", "sources")},
+    **{name: f"cli.{name}" for name in ("console", "demo", "fit", "predict", "results", "sources")},
     **{name: f"files.{name}" for name in ("grids", "model_files", "parsing", "reading", "writing")},
     **{name: f"estimators.{name}" for name in ("base", "loading", "regressor")},
+    "clean": "cli.passes cli.clean",
     "advice": "estimators.parameters tables.checks",
     "beyond": "",
     "beyond.adaptive": "estimators.adaptive_lts",

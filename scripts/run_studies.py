@@ -8,6 +8,7 @@ from celllts.studies.coverage import prediction_coverage, slope_coverage, tests_
 from celllts.studies.harm import harm, planted, real_errors
 from celllts.studies.other_errors import missing, other_errors
 from celllts.studies.pairings import pairings
+from celllts.studies.pooled import pooled, sandwich
 from celllts.studies.real_data import real_data
 from celllts.studies.real_intervals import real_intervals
 from celllts.studies.repair_simulation import repair_simulation
@@ -17,7 +18,7 @@ from celllts.studies.wide import spectra, wide
 
 SIMULATED = simulation, missing, other_errors, repair_simulation, pairings, prediction_coverage, slope_coverage
 REAL = harm, planted, real_errors, batches, real_data, real_intervals, spectra
-STUDIES = {study.name: study for study in (*SIMULATED, warned, tests_and_clusters, wide, *REAL)}
+STUDIES = {study.name: study for study in (*SIMULATED, warned, tests_and_clusters, pooled, sandwich, wide, *REAL)}
 
 if __name__ == "__main__":
     for name in sys.argv[1:] or STUDIES:

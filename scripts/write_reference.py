@@ -27,6 +27,7 @@ FOLDER = Path(__file__).parent.parent / "nbs/reference"
 TOPICS = {  # a page's title and description, and the modules whose names it holds; the first match counts
     "plots": ("Plots", "Cellmaps, and plots that check a fit", ("plot",)),
     "files": ("Files", "Reading a table, and loading a saved model", ("files", "estimators.loading")),
+    "pooling": ("Pooling", "Combining the results from several completed tables", ("estimators.pooling",)),
     "datasets": ("Data sets", "The table of the case studies", ("datasets",)),
     "metrics": ("Metrics", "Scores of prediction and of robustness", ("metrics", "method.breakdown")),
     "warnings": ("Warnings and errors", "What the package says when something is amiss", ("core",)),
@@ -34,7 +35,8 @@ TOPICS = {  # a page's title and description, and the modules whose names it hol
     "stages": ("The method's stages", "Each step of cellLTS, as a function on arrays", ("method",)),
     "studies": ("The studies", "Case studies and simulations, to rerun or to extend", ("studies",)),
 }
-INTERNAL = {"check_flag_counts", "cells_to_check"}  # without an underscore only because other folders call them
+# These have no underscore only because other folders call them.
+INTERNAL = {"check_flag_counts", "cells_to_check", "questions_to_check", "examined"}
 LINE = 92  # characters: a longer signature is wrapped
 PARSER = NumpydocParser()
 PARSER.add_section(Section("Examples", "examples"))  # doctest tells their code from their prose

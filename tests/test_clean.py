@@ -176,7 +176,7 @@ def test_a_table_without_numbers_is_refused():
 
 
 def test_a_sorted_file_is_judged_as_a_whole(monkeypatch):
-    monkeypatch.setattr("celllts.cli.clean.SAMPLE_SIZE", 1500)
+    monkeypatch.setattr("celllts.cli.passes.SAMPLE_SIZE", 1500)
     table = houses(30_000).sort_values("area", ignore_index=True)
     table.loc[29_990, "plot"] *= 10
     table.loc[20_000, "price"] = np.nan
@@ -267,7 +267,7 @@ def test_a_short_table_has_few_false_alarms(n):
 
 def test_no_more_is_held_of_a_longer_file(monkeypatch):
     monkeypatch.setitem(read_chunks.__kwdefaults__, "chunk_cells", 5000)
-    monkeypatch.setattr("celllts.cli.clean.SAMPLE_SIZE", 500)
+    monkeypatch.setattr("celllts.cli.passes.SAMPLE_SIZE", 500)
     peaks = []
     for n in (100, 3000, 12_000):  # the first run loads what is needed
         houses(n).to_csv("long.csv", index=False)

@@ -174,7 +174,7 @@ def test_fit_takes_the_whole_cancer_table(cancer):
         (["predict", "absent.json", "houses.csv"], "absent.json"),
         (["predict", "houses.csv", "houses.csv"], "not a model file"),
         (["clean", "houses.csv", "-o", "./houses.csv"], "also an input"),
-        (["clean", "houses.csv", "-o", "out.xlsx"], "the output is CSV"),
+        (["clean", "houses.csv", "-o", "out.ods"], "ends in .csv, .xlsx or .parquet"),
         (["clean", "houses.csv", "--id", "hous"], "Did you mean 'house'?"),
         (["clean", "houses.csv", "--trust", "plt"], "Did you mean 'plot'?"),
     ],

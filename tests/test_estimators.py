@@ -193,6 +193,8 @@ BAD_PARAMETERS = {
     "assume_centered": ["no"],
     "missing_values": [{"d": -9}, [[1], [2]]],
     "formula": [5],
+    "rules": [5, [["a > 0"]]],
+    "answers": ["keep", ["keep"]],
     "fit_intercept": ["no"],
     "loss": ["huber", None],
 }

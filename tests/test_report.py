@@ -80,12 +80,13 @@ def report_of(command, table, folder, *flags):
 @pytest.mark.parametrize(
     "command", [["clean"], ["fit", "--target", SCRIPT, "--repair", "--resamples", 10, "--jobs", 1]]
 )
-def test_a_report_opens_with_the_patterns_and_no_one_fills_the_cellmap(table, command, tmp_path):
+def test_a_report_opens_with_questions_and_patterns_and_no_one_fills_the_cellmap(table, command, tmp_path):
     table = table.copy()
     table.loc[100:129, MATH] *= 100
     table.loc[150:153, "plot"] = -9
     html, (_, cellmap, *_) = report_of(command[0], table, tmp_path, "--id", "house", *command[1:])
-    first = html.split("<h2>")[1]
+    asked, first = html.split("<h2>")[1:3]
+    assert asked.startswith("Questions") and "is suspect in 30 rows" in asked
     assert first.startswith("Patterns") and "30 cells look 100 times too large" in first and "(-9)" in first
     assert "-9" in cellmap and "<script" not in html and "<b>" not in html
 

@@ -210,7 +210,10 @@ def demo_command() -> None:
 @click.option("--adaptive", is_flag=True, help="Let the target decide how much to clean. Suits skewed columns.")
 @click.option("--sparse", is_flag=True, help="Choose among many columns with a lasso. They may outnumber the rows.")
 @click.option("--weights", metavar="COLUMN", help="The column that holds each row's weight.")
-@click.option("--clusters", metavar="COLUMN", help="The column that groups dependent rows, for the standard errors.")
+@click.option(
+    "--clusters", metavar="COLUMN", help="The column that groups dependent rows; with the sandwich, also two, as A,B."
+)
+@click.option("--method", type=click.Choice(["bootstrap", "sandwich"]), help="Print standard errors by this method.")
 @click.option("--loss", type=click.Choice(["bisquare", "squared"]), help="The loss of the final fit.")
 @click.option("--no-intercept", is_flag=True, help="Fit through the origin.")
 @click.option("--model", "model_file", metavar="M.json", help="Save the model, for 'celllts predict'.")
@@ -346,6 +349,9 @@ def check_command(table: str, **flags: Any) -> None:
 @rules_flag
 @answers_flag
 @click.option("--replace", is_flag=True, help="Also overwrite the suspect cells with their expected values.")
+@click.option(
+    "--draws", type=click.IntRange(1), metavar="N", help="Write N completed tables, in the long format of R's mice."
+)
 @click.option("--keep-gaps", is_flag=True, help="Fill no gaps.")
 @click.option("--save", metavar="C.json", help="Save the cleaner with its rules and answers, for the next batch.")
 @cleaner_flag
@@ -375,8 +381,13 @@ def clean_command(table: str, **flags: Any) -> None:
       celllts clean houses.csv --trust year --replace -o cleaned.csv
       celllts clean may.xlsx --rules rules.txt --answers review.xlsx --save cleaner.json -o out.xlsx
       celllts clean june.xlsx --model cleaner.json --changes changes.csv -o out.xlsx
+      celllts clean survey.csv --draws 20 -o long.csv
     """
     check_stored(flags)
+    if flags["draws"] and (given := [name for name in ("keep_gaps", "changes", "filled") if flags[name]]):
+        raise click.UsageError(
+            f"--{given[0].replace('_', '-')} is about one cleaned table, and --draws writes several."
+        )
     with loading_libraries():
         from celllts.cli.clean import run_clean
         from celllts.files.writing import is_standard_output

@@ -5,22 +5,28 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/cli/clean.ipynb #d35b152b
+# %% ../../nbs/cli/clean.ipynb #47ef703b
 import re
+import warnings
 from contextlib import ExitStack
+from itertools import chain, starmap
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from celllts.cli.copying import Copier, Edits
 from celllts.cli.passes import Inspection, Request
 from celllts.cli.sources import separator_for
+from celllts.core.notices import counted
+from celllts.files.layout import plain_name
 from celllts.files.parsing import is_gap, is_limit
 from celllts.files.reading import STORED_AS, FileTable
 from celllts.files.stored import require
 from celllts.files.typed_output import Marked, check_sheet_size, new_workbook, write_parquet
 from celllts.files.writing import check_outputs, is_standard_output, write_csv
+from celllts.tables.columns import UnseenLevels
 
 # %% ../../nbs/cli/clean.ipynb #45beda36
 def edits_for(changes: pd.DataFrame | None) -> Edits:
@@ -66,6 +72,40 @@ def stored_columns(chunk: FileTable, changes: pd.DataFrame, id_column: str | Non
             value = int(x) if x.is_integer() and abs(x) < 1e15 else x
             cells[place] = Marked(value) if workbook else value
     return columns
+
+
+def write_draws(inspection: Inspection, count: int, output: str | None, verbatim: bool) -> None:
+    "The whole table is held in memory, since every row may be a donor for every other."
+    examiner, key, suffix = inspection.examiner, inspection.account.id_column, Path(output or "").suffix.lower()
+    if taken := {".imp", ".id"} & set(inspection.first.columns):
+        raise ValueError(f"The table has a column {min(taken)!r}, which --draws would write. Rename it.")
+    with inspection.second_pass("reading") as (_, parts):
+        data = pd.concat(
+            chunk.data.assign(**{key: chunk.typed[key]} if key else {}).set_axis(chunk.rows.index)
+            for _, chunk, _ in parts
+            if chunk
+        )
+    used = [name for name in examiner.model.roles_ if name not in examiner.model.left_out_]
+    with warnings.catch_warnings(action="ignore", category=UnseenLevels):
+        draws = examiner.model.draw(examiner.table(data), count)
+
+    def long(number: int, table: pd.DataFrame) -> pd.DataFrame:
+        table = data.assign(**{plain_name(name): table[name] for name in used if number})
+        numbers = table.select_dtypes(float)
+        whole = numbers.columns[((numbers % 1 == 0) & (numbers.abs() < 1e15) | numbers.isna()).all()]
+        front = pd.DataFrame({".imp": number, ".id": np.arange(len(table)) + 1}, table.index)
+        return front.join(table.astype(dict.fromkeys(whole, "Int64")))
+
+    tables = starmap(long, enumerate(chain([data], draws)))
+    if output and suffix == ".parquet":
+        write_parquet(map(dict, tables), output)
+    elif output and suffix == ".xlsx":
+        check_sheet_size((count + 1) * len(data), data.shape[1] + 2)
+        with new_workbook(output) as book:
+            book.add("draws", tables)
+    else:  # R takes an empty word for a level, and not for a gap
+        words = {name: "NA" for name in data if data[name].dtype.kind == "O"}
+        write_csv((table.fillna(words) for table in tables), output, separator_for(output), verbatim=verbatim)
 
 
 def write_table(inspection: Inspection, output: str | None, verbatim: bool) -> None:
@@ -114,6 +154,7 @@ def run_clean(
     changes: str | None = None,
     report: str | None = None,
     save: str | None = None,
+    draws: int | None = None,
     explain: bool = False,
     verbatim: bool = False,
     top: int = 20,
@@ -123,8 +164,12 @@ def run_clean(
     request = Request(**flags)
     check_clean_outputs([table, *request.inputs], output, [suspects, filled, changes], [report, save])
     with ExitStack() as stack:
-        copies = Path(output or "").suffix.lower() not in TYPED_OUTPUTS
-        write_table(inspection := Inspection(table, reader, request, stack, copies), output, verbatim)
+        copies = Path(output or "").suffix.lower() not in TYPED_OUTPUTS and not draws
+        inspection, fills = Inspection(table, reader, request, stack, copies), not (request.keep_gaps or draws)
+        if draws:
+            write_draws(inspection, draws, output, verbatim)
+        else:
+            write_table(inspection, output, verbatim)
         account, model = inspection.account, inspection.examiner.model
         if changes:
             write_csv(account.changes(), changes, separator_for(changes), verbatim=verbatim)
@@ -136,5 +181,7 @@ def run_clean(
             model.id_column_ = account.id_column
             model.set_params(n_jobs=None).save(save)
         if report:
-            inspection.write_report(report, filled=not request.keep_gaps)
-        return account.as_text(account.totals(request.replace, request.keep_gaps), top, filled=not request.keep_gaps)
+            inspection.write_report(report, filled=fills)
+        totals = account.totals(None if draws else request.replace, request.keep_gaps)
+        totals += [f"Wrote the table as it is, and {counted(draws, 'completed version')} of it."] if draws else []
+        return account.as_text(totals, top, filled=fills)

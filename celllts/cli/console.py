@@ -23,6 +23,7 @@ from celllts.files.model_files import NotAModelFile
 from celllts.regression.intervals import IntervalsMiss
 from celllts.regression.two_fits import TwoFits
 from celllts.tables.checks import (
+    BinaryResponse,
     FewRowsForSlopes,
     LeftOut,
     ManyFlags,
@@ -107,6 +108,9 @@ WITH_FLAGS: Wording = {
     FewRowsForSlopes: {"remedy": "Use fewer columns, or let --sparse choose among them."},
     TooWideForCovariance: {"table": "The table", "remedy": "Choose fewer, or fit with --sparse."},
     TooManyRegressors: {"table": "The table"},
+    BinaryResponse: {
+        "remedy": "Use logistic regression: fit it to each table of 'celllts clean --draws 10', and pool."
+    },
     RuleStillBroken: {"place": "line(s)"},
 }
 

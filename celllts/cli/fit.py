@@ -52,10 +52,17 @@ class Choice:
     formula: str | None = None
     weights: str | None = None
     clusters: str | None = None
+    method: str | None = None
 
     def aside(self) -> dict[str, str]:
         "The columns that say something about a row and are no regressors, by their flags."
-        given = {"--id": self.id_column, "--weights": self.weights, "--clusters": self.clusters}
+        first, _, second = (self.clusters or "").partition("," if self.method == "sandwich" else "\0")
+        given = {
+            "--id": self.id_column,
+            "--weights": self.weights,
+            "--clusters": first,
+            "The second of --clusters": second,
+        }
         return {flag: name for flag, name in given.items() if name}
 
     def responses(self) -> list[str]:
@@ -184,7 +191,7 @@ def run_fit(
     separator_for(suspects)  # refuses a name that is not that of a CSV file
     if choice.formula and choice.features:
         raise ValueError("The --formula names the regressors, so leave out --features.")
-    summary = summary or bool(choice.clusters)  # clusters change nothing but the standard errors
+    summary = summary or bool(choice.clusters or choice.method)  # these change nothing but the standard errors
     estimator = SparseCellLTS if sparse else RepairLTS if repair else AdaptiveCellLTS if adaptive else CellLTS
     with open_console() as out:
         declared, told = read_rules(rules), Answers(answers)
@@ -198,8 +205,14 @@ def run_fit(
         results = fit_model(given, choice, estimator, n_jobs=jobs, fit_intercept=not no_intercept, **parameters)
         if summary or report:
             resamples = resamples or (200 if summary or sparse else resamples_for_report(*results.X.shape))
-            out.doing(f"refitting on {resamples} resamples, for the summary; --resamples sets their number")
-            of_rows = {"sample_weight": results.weights, "clusters": given.aside.get("--clusters")}
+            if choice.method != "sandwich":
+                out.doing(f"refitting on {resamples} resamples, for the summary; --resamples sets their number")
+            ways = [labels for flag, labels in given.aside.items() if flag.endswith("--clusters")]
+            of_rows = {
+                "sample_weight": results.weights,
+                "clusters": ways or None,
+                "method": choice.method or "bootstrap",
+            }
             results.summary = results.model.summary(results.X, results.y, n_resamples=resamples, **of_rows)
         results.warnings = list(out.said.values())
         if report:

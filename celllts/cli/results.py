@@ -174,6 +174,11 @@ def remarks(results: Results) -> list[str]:
         lines.append(
             f"'selected' is the share of {results.summary.n_resamples} refits on half of {drawn} that keep the term."
         )
+    elif results.summary is not None and not results.summary.n_resamples:
+        known = results.summary.uncertainty
+        counts = " and ".join(f"{count:,}" for count in (known.n_clusters, known.other_clusters) if count)
+        lines.append(f"The intervals come from the sandwich formula{f' with {counts} clusters' * bool(counts)}.")
+        lines[-1] += " They take the cleaned table as given."
     elif results.summary is not None:
         clusters = results.summary.uncertainty.n_clusters
         drawn = f"{clusters:,} clusters" if clusters else "the rows"

@@ -204,13 +204,16 @@ class CellEstimator(BaseEstimator):
         return X.with_columns(**own) if other_frame(X) is not None else X.assign(**own)
 
     def _impute(self, X: Any) -> Any:
-        table, columns = self._table(X), self._state.columns
-        coded, labels = code(table, columns), [column.kind == "category" or column.idle for column in columns]
-        filled = self._read(lambda judged: judged.filled, self._edited(table, coded))
+        coded = code(table := self._table(X), self._state.columns)
+        return self._written(X, table, coded, self._read(lambda judged: judged.filled, self._edited(table, coded)))
+
+    def _written(self, X: Any, table: Table, coded: Floats, filled: Floats) -> Any:
+        "A copy of `X` with the numbers and dates of `filled`. `table` and `coded` are its checked forms."
+        columns = self._state.columns
+        labels = [column.kind == "category" or column.idle for column in columns]
         check_output(self._state.knowledge, filled, row_labels(table))
         if isinstance(table, np.ndarray):
-            filled[:, labels] = table[:, labels]
-            return filled
+            return np.where(labels, table, filled)
         return with_replacements(X, table, columns, filled, (filled == coded) | labels)
 
     @documented

@@ -34,7 +34,7 @@ from celllts.tables.declared import rule_texts
 from celllts.tables.inputs import as_table, row_labels
 from celllts.tables.intake import Intake, Options
 from celllts.tables.knowledge import check_output, with_more
-from celllts.tables.outcomes import BY_ANSWER, REASONS, Case, Overruled, differ
+from celllts.tables.outcomes import BY_ANSWER, REASONS, Overruled, case_of, differ
 from celllts.tables.questions import find_questions, open_questions
 from celllts.tables.rules import find_rules, rule_frame
 from celllts.tables.state import State, TableVerdict
@@ -68,7 +68,7 @@ def pattern_frame(patterns: list[Pattern], names: list[str]) -> pd.DataFrame:
 def cell_outcomes(judged: TableVerdict, recorded: Floats, least: float, accepted: float) -> tuple[pd.DataFrame, Floats]:
     "The cells for `examined`, and the final table. A cell without a finding has the kind 'gap' or 'answer'."
     verdict, design, table = judged.verdict, judged.state.design, judged.table
-    case = verdict.case if isinstance(verdict, Overruled) else Case(verdict, design, table)
+    case = case_of(verdict, design, table)
     final, reasons, _ = (
         verdict.outcome if isinstance(verdict, Overruled) and accepted == 0.5 else case.outcome(accepted)
     )

@@ -10,6 +10,8 @@ import math
 import re
 from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -25,23 +27,28 @@ from celllts.tables.review import open_coefficients
 from celllts.tables.state import State
 
 # %% ../../nbs/estimators/inference.ipynb #5d6da44e
+def coefficient_table(terms: pd.Series, error: Floats, freedom: Any, level: float) -> pd.DataFrame:
+    coef = terms.to_numpy()
+    t = np.divide(abs(coef), error, out=np.where(coef == 0, 0, np.inf), where=error != 0)
+    half = stdtrit(np.minimum(freedom, 1e15), (1 + level) / 2) * error
+    columns = {"coef": coef, "std_err": error, "lower": coef - half, "upper": coef + half}
+    return pd.DataFrame({**columns, "p_value": 2 * stdtr(freedom, -t)}, index=terms.index)
+
+
 @dataclass(frozen=True)
 class Uncertainty:
     coef: pd.Series  # by term
     errors: Floats  # NaN for a coefficient without a unique value
     correlation: Floats
-    replicates: Floats
+    replicates: Floats  # of the bootstrap; the sandwich has none
     freedom: int
     groups: dict[str, list[str]]  # the coefficients of each factor, spline or column
     n_clusters: int | None = None
     weighted: bool = False
+    other_clusters: int | None = None  # in a second way of clustering, which has at least as many
 
     def table(self, level: float) -> pd.DataFrame:
-        coef, error = self.coef.to_numpy(), self.errors
-        t = np.divide(abs(coef), error, out=np.where(coef == 0, 0, np.inf), where=error != 0)
-        half = stdtrit(self.freedom, (1 + level) / 2) * error
-        columns = {"coef": coef, "std_err": error, "lower": coef - half, "upper": coef + half}
-        return pd.DataFrame({**columns, "p_value": 2 * stdtr(self.freedom, -t)}, index=self.coef.index)
+        return coefficient_table(self.coef, self.errors, self.freedom, level)
 
     def of_combinations(self, A: Floats) -> Floats:
         "The covariance of `A @ coef`."
@@ -73,15 +80,31 @@ def uncertainty_of(recipe: Recipe, state: State, rows: Sample, kept: Bools, n_re
     "From a bootstrap of the training `rows`, whose cells `kept` were used as given."
     design, fit = state.design, state.fit
     replicates = bootstrap(recipe, design, fit, rows, state.seed, n_resamples)
-    is_open = open_coefficients(state, rows.answered().X, kept[np.isfinite(rows.y)])
-    errors = np.where(is_open, np.nan, standard_errors(design, fit, replicates))
-    coef = pd.Series(coefficients(design, fit), ["intercept", *state.term_names()])
-    if not design.intercept:
-        coef, errors, replicates = coef.iloc[1:], errors[1:], replicates[:, 1:]
     n_clusters = answered_clusters(rows)
-    freedom = fit.regression.band.freedom if n_clusters is None else max(n_clusters - 1, 1)
-    correlation, groups = replicate_correlations(replicates), coefficient_groups(state)
-    return Uncertainty(coef, errors, correlation, replicates, freedom, groups, n_clusters, rows.weights is not None)
+    correlation = replicate_correlations(replicates * (np.arange(replicates.shape[1]) >= (not design.intercept)))
+    spread = standard_errors(design, fit, replicates), correlation, replicates
+    return with_names(state, rows, kept, *spread, [n_clusters] if n_clusters else [])
+
+
+def with_names(
+    state: State,
+    rows: Sample,
+    kept: Bools,
+    errors: Floats,
+    correlation: Floats,
+    replicates: Floats,
+    n_clusters: list[int],
+) -> Uncertainty:
+    "The arrays hold the intercept first, whether or not the model has one."
+    is_open, own = (
+        open_coefficients(state, rows.answered().X, kept[np.isfinite(rows.y)]),
+        slice(int(not state.design.intercept), None),
+    )
+    coef = pd.Series(coefficients(state.design, state.fit), ["intercept", *state.term_names()])
+    fewest, other = [*sorted(n_clusters), None, None][:2]
+    freedom = state.fit.regression.band.freedom if fewest is None else max(fewest - 1, 1)
+    parts = coef.iloc[own], np.where(is_open, np.nan, errors)[own], correlation[own, own], replicates[:, own]
+    return Uncertainty(*parts, freedom, coefficient_groups(state), fewest, rows.weights is not None, other)
 
 # %% ../../nbs/estimators/inference.ipynb #a8d30e0f
 @dataclass(frozen=True)
@@ -117,20 +140,21 @@ def _squeezed(text: str) -> str:
     return "".join(text.replace("`", "").replace('"', "'").split())
 
 
-def constraints_in(text: str, uncertainty: Uncertainty) -> tuple[Floats, Floats]:
+def constraints_in(text: str, names: list[str], groups: dict[str, list[str]]) -> tuple[Floats, Floats]:
     "A and c, for the name of a term or a factor, or for equations separated by commas. Spaces do not count."
     from formulaic.errors import FormulaicError
     from formulaic.utils.constraints import LinearConstraints
 
-    names, wanted = list(uncertainty.coef.index), _squeezed(text)
-    groups = {_squeezed(key): own for key, own in (uncertainty.groups | {name: [name] for name in names}).items()}
+    wanted = _squeezed(text)
+    groups = {_squeezed(key): own for key, own in (groups | {name: [name] for name in names}).items()}
     if wanted in groups:
         return np.eye(len(names))[[names.index(name) for name in groups[wanted]]], np.zeros(len(groups[wanted]))
     places = {_squeezed(name): k for k, name in enumerate(names)}
     places = {"Intercept": places["intercept"], **places} if "intercept" in places else places
     known = "|".join(map(re.escape, sorted(places, key=len, reverse=True)))
     spelt = re.sub(rf"(?<![\w.])({known})(?![\w.\[])", lambda match: f" b{places[match[1]]}_ ", wanted)
-    spelt = re.sub(r"=([^,]*)", r" = (\1)", spelt)  # or a minus sign would be read as part of the operator
+    chains = [re.split("==?", part) for part in spelt.split(",")]  # a = b = c is two equations
+    spelt = ",".join(f"({a}) - ({b})" for sides in chains for a, b in pairwise(sides + ["0"] * (len(sides) == 1)))
     try:
         found = LinearConstraints.from_spec(spelt, [f"b{k}_" for k in range(len(names))])
     except (FormulaicError, LookupError, RuntimeError, ValueError, ArithmeticError) as error:
@@ -142,7 +166,8 @@ def constraints_in(text: str, uncertainty: Uncertainty) -> tuple[Floats, Floats]
 
 
 def wald(uncertainty: Uncertainty, hypotheses: list[str]) -> WaldTest:
-    A, c = map(np.concatenate, zip(*(constraints_in(text, uncertainty) for text in hypotheses), strict=True))
+    parts = (constraints_in(text, list(uncertainty.coef.index), uncertainty.groups) for text in hypotheses)
+    A, c = map(np.concatenate, zip(*parts, strict=True))
     covariance, distance = uncertainty.of_combinations(A), A @ uncertainty.coef.to_numpy() - c
     errors = np.sqrt(covariance.diagonal())
     resamples, clusters = len(uncertainty.replicates), uncertainty.n_clusters
@@ -154,7 +179,7 @@ def wald(uncertainty: Uncertainty, hypotheses: list[str]) -> WaldTest:
     q = int(np.linalg.matrix_rank(scaled))
     if np.linalg.matrix_rank(np.column_stack([scaled, distance / errors]), 1e-6) > q:
         raise ValueError(f"The constraints in {listed(hypotheses)} contradict each other.")
-    if resamples < 2 * q + 2:
+    if 0 < resamples < 2 * q + 2:
         raise ValueError(f"{resamples} resamples are too few for {q} constraints. Use n_resamples={max(200, 5 * q)}.")
     if clusters and clusters <= q:
         raise ValueError(f"{clusters} clusters are too few to test {q} constraints together. Test fewer.")

@@ -16,6 +16,7 @@ from sklearn.utils import check_random_state
 
 from celllts.method.symmetrization import PAIRINGS
 
+# %% ../../nbs/estimators/parameters.ipynb #94d92e60
 WHOLE, TRUTH = (int, np.integer), (bool, np.bool_)
 GENERATORS = np.random.RandomState, np.random.Generator
 
@@ -38,6 +39,8 @@ PARAMETER_RULES: dict[str, tuple[Callable[[Any], bool], str]] = {
     "l1_ratio": (_number(lambda v: 0 < v <= 1), "a number above 0, and at most 1"),
     "pairs": (lambda v: isinstance(v, str) and v in PAIRINGS, "'permutations', 'cyclic' or 'all'"),
     "pairs_per_row": (_number(lambda v: v >= 1, WHOLE), "a whole number, 1 or more"),
+    "n": (_number(lambda v: v >= 1, WHOLE), "a whole number, 1 or more"),
+    "method": (lambda v: isinstance(v, str) and v in ("bootstrap", "sandwich"), "'bootstrap' or 'sandwich'"),
     "n_resamples": (_number(lambda v: v >= 10, WHOLE), "a whole number, 10 or more"),
     "n_jobs": (lambda v: v is None or (isinstance(v, WHOLE) and bool(v)), "None or a whole number other than 0"),
     "fit_intercept": (lambda v: isinstance(v, TRUTH), "True or False"),

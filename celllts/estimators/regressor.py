@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/estimators/regressor.ipynb #19bb2f5e
+# %% ../../nbs/estimators/regressor.ipynb #1ca3d5dc
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
@@ -16,7 +16,7 @@ import pandas as pd
 from sklearn.base import RegressorMixin
 from sklearn.metrics import r2_score
 
-from celllts.core.arrays import Bools, Floats
+from celllts.core.arrays import Bools, Floats, Ints
 from celllts.core.notices import listed
 from celllts.core.threads import in_blocks, one_blas_thread
 from celllts.estimators.base import CellEstimator, stacked
@@ -24,6 +24,7 @@ from celllts.estimators.docstrings import documented
 from celllts.estimators.fitting import fit_sample, prepare, refined
 from celllts.estimators.inference import uncertainty_of
 from celllts.estimators.parameters import check_parameters, seed_from
+from celllts.estimators.sandwich import sandwich_uncertainty
 from celllts.estimators.summary import Summary, robust_r_squared
 from celllts.method.univariate_mcd import standardize
 from celllts.regression.losses import Bisquare, Loss, Squares
@@ -38,7 +39,7 @@ from celllts.tables.inputs import as_response, like_response, response_name
 from celllts.tables.intake import Intake, frame_of, response_without
 from celllts.tables.review import CleaningHurt, Training, check_batch, reviewed
 from celllts.tables.state import State, TableVerdict
-from celllts.tables.weights import as_clusters, counted_rows
+from celllts.tables.weights import as_clusters, cluster_ways, counted_rows
 
 # %% ../../nbs/estimators/regressor.ipynb #f0f971af
 FINAL_LOSSES: dict[str, Loss] = {"bisquare": Bisquare(), "squared": Squares()}
@@ -284,8 +285,9 @@ class CellRegressor(RegressorMixin, CellEstimator):
         *,
         sample_weight: Any = None,
         clusters: Any = None,
+        method: str = "bootstrap",
     ) -> Summary:
-        """Compute standard errors, confidence intervals and tests, by a bootstrap that repeats the cleaning.
+        """Compute standard errors, confidence intervals and tests.
 
         A model holds no training rows, so it needs them again. Any other data is refused.
 
@@ -303,20 +305,26 @@ class CellRegressor(RegressorMixin, CellEstimator):
         sample_weight : array-like of shape (n_rows,) or str, default=None
             The weights that were given to `fit`.
         clusters : array-like of shape (n_rows,) or str, default=None
-            A label for each row, such as its firm. Whole clusters are then resampled. Give it if rows come in
-            groups whose errors are alike. Under a formula, this may be a column's name.
+            A label for each row, such as its firm. Give it if rows come in groups whose errors are alike. The
+            sandwich also takes two columns of labels, such as firm and year. Under a formula, a column may be
+            given by its name.
+        method : {"bootstrap", "sandwich"}, default="bootstrap"
+            The bootstrap resamples rows or whole clusters, and repeats the cleaning each time. The sandwich
+            formula needs no refit, and so takes the cleaned table as given. It warns if much was cleaned.
 
         Returns
         -------
         Summary
             The table of coefficients, with methods for joint tests.
         """
-        check_parameters(level=level, n_resamples=n_resamples)
+        check_parameters(level=level, n_resamples=n_resamples, method=method)
         state = self.fitted_state
         if state.design.formula:
             sample_weight, clusters = column_or_values(X, sample_weight), column_or_values(X, clusters)
         X, y = self.regressors_and_response(X, y)
-        rows = self._training_rows(X, y, sample_weight, clusters)
+        if len(ways := cluster_ways(clusters)) > 1 and method == "bootstrap":
+            raise ValueError("The bootstrap takes one column of clusters. For two, use method='sandwich'.")
+        rows, ways = self._training_rows(X, y, sample_weight, ways)
 
         def read(judged: TableVerdict, y: Floats) -> Floats:
             fitted, r = state.fit.regression.predict(judged.rows), self._residuals(judged, y)
@@ -333,16 +341,20 @@ class CellRegressor(RegressorMixin, CellEstimator):
         }
         r_squared = robust_r_squared(rows.y, rows.y - fitted)
         facts = type(self).__name__, self.n_rows_, self.scale_, r_squared, self.converged_, level, n_resamples
-        return self._resampled(
-            rows, ~(flags[:, 1:] | np.isnan(rows.X)), Summary(pd.DataFrame(), pd.DataFrame(counts, names), *facts)
-        )
+        kept, bare = ~(flags[:, 1:] | np.isnan(rows.X)), Summary(pd.DataFrame(), pd.DataFrame(counts, names), *facts)
+        if method == "bootstrap":
+            return self._resampled(replace(rows, clusters=ways[0] if ways else None), kept, bare)
+        if state.fit.regression.path is not None:
+            raise ValueError("A sparse fit has no standard errors, since the data chose its terms. Leave out method.")
+        uncertainty = sandwich_uncertainty(self._final_recipe(), state, rows, kept, ways)
+        return replace(bare, table=uncertainty.table(level), uncertainty=uncertainty, n_resamples=0)
 
     def _resampled(self, rows: Sample, kept: Bools, facts: Summary) -> Summary:
         "The summary that adds a table of the coefficients to these `facts`."
         uncertainty = uncertainty_of(self._final_recipe(), self._state, rows, kept, facts.n_resamples)
         return replace(facts, table=uncertainty.table(facts.level), uncertainty=uncertainty)
 
-    def _training_rows(self, X: Any, y: Any, weights: Any, clusters: Any) -> Sample:
+    def _training_rows(self, X: Any, y: Any, weights: Any, ways: list[Any]) -> tuple[Sample, list[Ints]]:
         table, response = self._table(X), self._response(X, y)
         used = np.ones(len(response), bool)
         if not self._state.fingerprint:
@@ -356,7 +368,7 @@ class CellRegressor(RegressorMixin, CellEstimator):
                 "X and y are not the data that this model was fitted to, or sample_weight is not that of the fit. "
                 "Pass those, or fit again."
             )
-        return replace(rows.with_mean_weight_1(), clusters=None if clusters is None else as_clusters(clusters, X, used))
+        return rows.with_mean_weight_1(), [as_clusters(labels, X, used) for labels in ways]
 
     @documented
     def score(self, X: Any, y: Any = None, sample_weight: Any = None) -> float:

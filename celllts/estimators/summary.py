@@ -78,7 +78,7 @@ class Summary:
     level : float
         The level of the confidence intervals.
     n_resamples : int
-        The number of bootstrap resamples.
+        The number of bootstrap resamples, which is 0 for the sandwich.
 
     Examples
     --------
@@ -129,7 +129,7 @@ class Summary:
         return pd.DataFrame(self._known.replicates.copy(), columns=self.table.index)
 
     def wald_test(self, hypothesis: str | Sequence[str]) -> WaldTest:
-        """Test several coefficients at once, by a Wald test with the bootstrap's covariance matrix.
+        """Test several coefficients at once, by a Wald test with the summary's covariance matrix.
 
         Parameters
         ----------
@@ -167,6 +167,8 @@ class Summary:
         return self.cells
 
     def _caveat(self) -> str:
+        if not self.n_resamples:
+            return "Intervals take the cleaned table as given, and show no doubt about the cleaning."
         return "Intervals show sampling error, not the bias from errors too mild to flag."
 
     def _rows(self, escape: Callable[[str], str]) -> list[list[str]]:
@@ -202,14 +204,18 @@ class Summary:
     def _facts(self) -> dict[str, str]:
         known = self.uncertainty
         weights = ", weighted" if known and known.weighted else ""
-        clusters = f" of {known.n_clusters:,} clusters" if known and known.n_clusters else ""
+        counts = (
+            " and ".join(f"{count:,}" for count in (known.n_clusters, known.other_clusters) if count) if known else ""
+        )
+        source = f"{self.n_resamples} resamples" if self.n_resamples else "the sandwich formula"
+        source += f" {'of' if self.n_resamples else 'with'} {counts} clusters" if counts else ""
         return {
             "Response": str(self.cells.index[0]),
             "Rows": f"{self.n_rows:,}{weights}",
             "Error scale": f"{self.scale:.4g}",
             "Robust R-squared": f"{self.r_squared:.3f}",
             "Converged": "yes" if self.converged else "no, cellMCD stopped at its limit of iterations",
-            "Intervals": f"{100 * self.level:g}%, from {self.n_resamples} resamples{clusters}",
+            "Intervals": f"{100 * self.level:g}%, from {source}",
         }
 
     def _numbers(self) -> pd.DataFrame:

@@ -24,6 +24,7 @@ from celllts.plot.verdicts import CLIP, as_modelled, labelled
 from celllts.regression.coefficients import sparse_unscaling
 from celllts.tables.inputs import response_name
 
+# %% ../../nbs/plot/diagnostics.ipynb #d76dec2a
 ROWS_PER_GROUP, MOST_GROUPS = 30, 10  # for quartiles that do not jump about
 FLAG_COLOUR = "#d7301f"
 PANELS_ACROSS, MOST_PANELS = 4, 40
@@ -31,6 +32,13 @@ BINS, OUTER_BINS = 30, 6  # over the unflagged values, and on each side of them
 NAMED_TERMS = 8  # as many as colours can tell apart
 
 # %% ../../nbs/plot/diagnostics.ipynb #4a7d8b8c
+def panel_figure(count: int, height: float) -> tuple[Figure, list[Axes]]:
+    across = min(count, PANELS_ACROSS)
+    down = -(-count // across)
+    figure = plt.figure(figsize=(2.7 * across, height * down), layout=ConstrainedLayoutEngine(hspace=0.12, wspace=0.06))
+    return figure, [figure.add_subplot(down, across, k + 1) for k in range(count)]
+
+
 def _histogram(ax: Axes, values: Floats, flags: Bools) -> None:
     ordinary = values[np.isfinite(values) & ~flags]
     low, high = np.clip([ordinary.min(), ordinary.max()], -FAR, FAR) if len(ordinary) else (0.0, 0.0)
@@ -56,11 +64,8 @@ def draw_distributions(table: pd.DataFrame, flags: pd.DataFrame) -> Figure:
     if numeric.empty:
         raise ValueError("X has no numbers to draw. Give a table with a numeric column and at least one row.")
     counts = flags[numeric.columns].sum().sort_values(ascending=False, kind="stable")[:MOST_PANELS]
-    across = min(len(counts), PANELS_ACROSS)
-    down = -(-len(counts) // across)
-    figure = plt.figure(figsize=(2.7 * across, 1.7 * down), layout=ConstrainedLayoutEngine(hspace=0.12, wspace=0.06))
-    for k, (name, count) in enumerate(counts.items(), 1):
-        ax = figure.add_subplot(down, across, k)
+    figure, axes = panel_figure(len(counts), 1.7)
+    for ax, (name, count) in zip(axes, counts.items(), strict=True):
         _histogram(ax, numeric[name].to_numpy(float, na_value=np.nan), flags[name].to_numpy(bool))
         ax.set_title(f"{short(name, 24)}: {count:,} flagged", fontsize=9, pad=2, **PLAIN)
     return figure

@@ -18,6 +18,7 @@ from celllts.method.error_scale import error_scale
 from celllts.method.symmetrization import SUPPORT
 from celllts.method.univariate_mcd import kth_smallest
 
+# %% ../../nbs/regression/losses.ipynb #3e6d0f34
 BISQUARE_CUTOFF = 4.685  # Tukey's constant for 95% efficiency at normal errors
 
 # %% ../../nbs/regression/losses.ipynb #07068c40
@@ -45,6 +46,9 @@ class Loss(Protocol):
     def weight(self, t: Floats) -> Floats:
         "The weights of the standardized residuals `t`."
 
+    def curvature(self, t: Floats) -> Floats:
+        "The derivative of `t` times its weight."
+
     def scale(self, r: Floats, V: Floats, y: Floats) -> float:
         "The error scale, from the residuals `r`, the variances `V` that imputation adds, and the response `y`."
 
@@ -58,6 +62,10 @@ class Bisquare:
 
     def weight(self, t: Floats) -> Floats:
         return (1 - (np.minimum(abs(t), BISQUARE_CUTOFF) / BISQUARE_CUTOFF) ** 2) ** 2
+
+    def curvature(self, t: Floats) -> Floats:
+        squares = (np.minimum(abs(t), BISQUARE_CUTOFF) / BISQUARE_CUTOFF) ** 2
+        return (1 - squares) * (1 - 5 * squares)
 
     def scale(self, r: Floats, V: Floats, y: Floats) -> float:
         return median_scale(r, V)
@@ -75,6 +83,9 @@ class Squares:
 
     def weight(self, t: Floats) -> Floats:
         return (abs(t) <= GROSS).astype(float)
+
+    def curvature(self, t: Floats) -> Floats:
+        return self.weight(t)
 
     def scale(self, r: Floats, V: Floats, y: Floats) -> float:
         flat = mostly_one_value(y) and np.ptp(y) > 0

@@ -50,7 +50,10 @@ class Regression:
         "Standardized by the error scale and each row's imputation variance."
         spread = np.sqrt(max(self.scale, RESOLUTION) ** 2 + rows.variance(self.theta))
         with np.errstate(over="ignore", invalid="ignore"):
-            return np.where(np.isinf(y), y, (y - self.predict(rows)) / (self.response.unit * spread))
+            residuals = (y - self.predict(rows)) / (self.response.unit * spread)
+            if (overflown := np.isnan(residuals) & ~np.isnan(y)).any():
+                residuals[overflown] = ((self.response.standardize(y) - rows.fitted(self.theta)) / spread)[overflown]
+        return np.where(np.isinf(y), y, residuals)
 
 
 Cleaning = TypeVar("Cleaning", bound=Cleaner, covariant=True)

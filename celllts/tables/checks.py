@@ -161,6 +161,14 @@ class TiedResponse(Notice, DataWarning):
     )
 
 
+class BinaryResponse(TiedResponse):
+    cause = "The response {name!r} is 0 or 1, and a robust linear fit may take the rarer outcome for an error."
+    remedy = (
+        "Use logistic regression: fit it to each table of CellRepair().fit(table).draw(table), with the response "
+        "in the table, and combine the results with celllts.pool."
+    )
+
+
 IDLE_KINDS = {
     "identifier": "most of its values differ, like those of an identifier",
     "label": "its numbers look like identifiers, codes or dates",
@@ -192,8 +200,9 @@ def check_levels(columns: list[Column], answered: Floats) -> None:
 def check_response(y: Floats, name: str, may_be_flat: bool) -> None:
     if len((response := Profile(y)).values) == 1:
         warn(ConstantResponse(name=name))
-    elif may_be_flat:
-        warn(TiedResponse(name=name, share=response.counts.max() / len(response.x), value=response.median))
+    elif (binary := response.values.tolist() == [0, 1]) or may_be_flat:
+        facts = {"name": name, "share": response.counts.max() / len(response.x), "value": response.median}
+        warn((BinaryResponse if binary else TiedResponse)(**facts))
 
 # %% ../../nbs/tables/checks.ipynb #3c99bbd6
 def check_overflow(terms: list[str], coefficients: Floats) -> None:

@@ -143,6 +143,8 @@ class Prepared(NamedTuple):
 
 def column_or_values(X: Any, given: Any) -> Any:
     "Weights or clusters, which under a formula may be given by the name of their column."
+    if isinstance(given, list | tuple) and len(given) <= 2 and all(isinstance(each, str) for each in given):
+        return [column_or_values(X, each) for each in given]
     if not isinstance(given, str):
         return given
     return columns_named(X, [given])[given]

@@ -66,6 +66,11 @@ class Case:
         return wide
 
     @cached_property
+    def settled(self) -> Bools:
+        "The cells whose repair an answer has accepted."
+        return self.suspicions[1] > self.accepted
+
+    @cached_property
     def findings(self) -> Findings:
         "Every suspect, however improbable its error."
         return self.verdict.findings(-1)
@@ -90,7 +95,7 @@ class Case:
         judged = self.spread_out(True, 0) > 0
         gaps = ~np.isfinite(table) & ~judged | np.isnan(self.spread_out(self.verdict.X, 0))
         causes = [
-            chances > self.accepted,
+            self.settled,
             self.broken & (chances > 0.5),
             gaps | (chances > np.maximum(least, ruled / 2)),
         ]
@@ -170,6 +175,10 @@ class Overruled(Posterior):
         chances = np.nan_to_num(self.outcome.chances[:, self.case.design.continuous][i, j], nan=1)
         added = Findings(i, j, self.X[i, j], kinds[i, j], parameters[i, j], self.final[i, j], chances)
         return joined([selected(own, ~self.amended[own.row, own.column]), added])
+
+
+def case_of(verdict: Posterior, design: Design, table: Floats) -> Case:
+    return verdict.case if isinstance(verdict, Overruled) else Case(verdict, design, table)
 
 
 def overruled(case: Case) -> Overruled:

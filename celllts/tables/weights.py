@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/tables/weights.ipynb #e215870c
+# %% ../../nbs/tables/weights.ipynb #dbfaaba5
 from typing import Any
 
 import numpy as np
@@ -14,7 +14,7 @@ import pandas as pd
 from celllts.core.arrays import Bools, Floats, Ints
 from celllts.core.notices import DataWarning, Notice, warn
 from celllts.regression.bootstrap import FEW_CLUSTERS
-from celllts.tables.inputs import check_index, count_rows
+from celllts.tables.inputs import check_index, count_rows, to_pandas
 
 # %% ../../nbs/tables/weights.ipynb #606cae72
 def _one_per_row(values: Any, X: Any, name: str) -> np.ndarray:
@@ -64,6 +64,17 @@ class FewClusters(Notice, DataWarning):
         "There are only {count} clusters. With fewer than {least}, the intervals are rough and tend to be too narrow."
     )
     remedy = "Read the summary with caution."
+
+
+def cluster_ways(clusters: Any) -> list[Any]:
+    "No, one or two columns of labels. Two come as a table, or as a pair of columns."
+    if isinstance(clusters, list | tuple) and 0 < len(clusters) <= 2 and all(np.ndim(each) == 1 for each in clusters):
+        return list(clusters)
+    if clusters is None or np.ndim(clusters := to_pandas(clusters)) != 2:
+        return [] if clusters is None else [clusters]
+    if not 1 <= (table := pd.DataFrame(clusters)).shape[1] <= 2:
+        raise ValueError(f"clusters has {table.shape[1]} columns. Give one column of labels, or two.")
+    return [column if isinstance(clusters, pd.DataFrame) else column.to_numpy() for _, column in table.items()]
 
 
 def as_clusters(labels: Any, X: Any, used: Bools | slice = slice(None)) -> Ints:

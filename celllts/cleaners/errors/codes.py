@@ -5,9 +5,6 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../../nbs/cleaners/errors/codes.ipynb #60f6a93d
-from celllts.core.arrays import Marks
-
 # %% ../../../nbs/cleaners/errors/codes.ipynb #edcb440c
 from dataclasses import replace
 from typing import NamedTuple
@@ -18,11 +15,12 @@ from celllts.cleaners.errors.margins import NINES, Margins, among_values, margin
 from celllts.cleaners.errors.moments import TIED_FENCE, robust_start
 from celllts.cleaners.errors.transformation import forward, plausible, straightenings
 from celllts.cleaners.profile import Profile, on_grid
-from celllts.core.arrays import Bools, Floats, Ints
+from celllts.core.arrays import Bools, Floats, Ints, Marks
 from celllts.method.conditional import invert
 from celllts.method.univariate_mcd import lower_median
 from celllts.method.w_initialization import judge
 
+# %% ../../../nbs/cleaners/errors/codes.ipynb #f26a88ae
 MOST_CODES, MOST_ATOMS = 3, 16  # in one column, not counting the codes in NINES
 
 # %% ../../../nbs/cleaners/errors/codes.ipynb #b1e2bd07
@@ -206,7 +204,7 @@ def find_atoms(column: Profile, spikes: list[Spike]) -> list[float]:
 
 def could_be_chosen(spike: Spike, x: Floats) -> bool:
     "People choose whole numbers for negative codes, and a code that fills most of a column is an obvious one."
-    if spike.value < 0 < np.median(x[x != spike.value]):
+    if spike.value < 0 < lower_median(x[x != spike.value]):
         return spike.value % 1 == 0 or str(spike.value).strip("-.9") == ""
     return spike.value <= 0 or np.mean(x == spike.value) <= 0.5 or f"{spike.value:.0f}".startswith("9")
 

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../../nbs/cleaners/errors/margins.ipynb #48dbac39
+# %% ../../../nbs/cleaners/errors/margins.ipynb #4f14c28c
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Any
@@ -15,8 +15,9 @@ import numpy as np
 from celllts.cleaners.profile import GRID_TOLERANCE, HUGE, LARGEST, Profile, on_grid
 from celllts.core.arrays import Bools, Floats, Ints
 from celllts.core.kernels import kernel
-from celllts.method.univariate_mcd import standardize
+from celllts.method.univariate_mcd import lower_median, standardize
 
+# %% ../../../nbs/cleaners/errors/margins.ipynb #48dbac39
 NINES = -9999.0, -999.0, -99.0, 999.0, 9999.0, 99999.0  # the codes that people choose most
 LEAST_OFF_GRID = 0.005  # a new row may be recorded more finely
 NEAR_CEILING = 0.8  # a column that comes this close to 1 or 100, without exceeding it, is taken for a proportion
@@ -125,7 +126,9 @@ def tails_off_below_zero(x: Floats) -> bool:
     "Whether the negative values are clearly smaller in size than the positive ones, which lost signs would not be."
     negative, positive = -x[x < 0], np.sort(x[x > 0])
     ranks = np.searchsorted(positive, negative) / max(len(positive), 1)
-    return bool(len(ranks) and np.median(negative) > negative.min() and ranks.mean() < 0.5 - np.sqrt(0.75 / len(ranks)))
+    return bool(
+        len(ranks) and lower_median(negative) > negative.min() and ranks.mean() < 0.5 - np.sqrt(0.75 / len(ranks))
+    )
 
 
 def margins_of(columns: list[Profile]) -> Margins:

@@ -74,6 +74,7 @@ def mend(search: Search, identity: Identity, X: Floats, rows: Ints, confirmed: B
     two = np.sort(alone * free, axis=1)[:, -2:].prod(axis=1) * np.median(densities[..., 0], axis=1)
     total = odds.sum(axis=(1, 2)) + identity.exceptions * np.nan_to_num(near).max(axis=1)
     odds[..., 0] = total[:, None] - odds.sum(axis=2)
+    odds *= (cells.likelihoods.sum(axis=2) / total[:, None])[..., None]  # the kinds compare these with densities
     search.revise(which[total > two].ravel(), odds[total > two].reshape(-1, len(kinds)).clip(0))
 
 

@@ -27,6 +27,7 @@ from celllts.core.arrays import Bools, Floats, Ints, selected
 from celllts.core.matrices import as_sparse
 from celllts.method.univariate_mcd import lower_median
 
+# %% ../../../nbs/cleaners/errors/mixture.ipynb #f2feba18
 if TYPE_CHECKING:
     from celllts.cleaners.errors.repairs import Posterior
 
@@ -34,7 +35,7 @@ if TYPE_CHECKING:
 UNRELATED = 4e-3  # the weight of the column's own distribution
 SHARED_DOUBT = 0.25  # in a cluster, the share of doubted mates exceeds that of the column by this much
 MATE_ROWS, MATE_CELLS = 3000, 60_000  # the most that a model keeps, which bounds the size of its file
-WEIGHT_ROWS, WEIGHT_STEPS = 1000, 20  # rows and EM steps; enough to estimate six weights
+WEIGHT_ROWS, WEIGHT_STEPS = 1000, 60  # rows and EM steps; enough to estimate six weights
 WEIGHT_PRIOR = 1.0  # the cells that each expert is credited with in advance
 LEAST_MATES = 0.01  # a column whose mates have less weight than this is judged without them, which saves time
 EXPERT_RANGES = 100.0  # an expert accepts values this many widths beyond the range, where the screen accepts 10
