@@ -448,6 +448,8 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                                                                            'celllts/cleaners/errors/mending.py'),
                                                  'celllts.cleaners.errors.mending.recompute': ( 'cleaners/errors/mending.html#recompute',
                                                                                                 'celllts/cleaners/errors/mending.py'),
+                                                 'celllts.cleaners.errors.mending.refute_slips': ( 'cleaners/errors/mending.html#refute_slips',
+                                                                                                   'celllts/cleaners/errors/mending.py'),
                                                  'celllts.cleaners.errors.mending.swap_back': ( 'cleaners/errors/mending.html#swap_back',
                                                                                                 'celllts/cleaners/errors/mending.py')},
             'celllts.cleaners.errors.mixture': { 'celllts.cleaners.errors.mixture.Mixture': ( 'cleaners/errors/mixture.html#mixture',

@@ -42,7 +42,7 @@ def slopes_covered(n: int, p: int, data: str, covariance: str, method: str, repl
 
 
 def _tasks(sizes: list[tuple[int, int, int]], data: list[str]) -> list[Task]:
-    choices = {"data": data, "covariance": COVARIANCES, "method": ["CellLTS", "Adaptive"]}
+    choices = {"data": data, "covariance": COVARIANCES, "method": REGRESSOR_NAMES}
     return [task for n, p, count in sizes for task in grid(n=[n], p=[p], **choices, replication=range(count))]
 
 # %% ../../nbs/studies/coverage.ipynb #bd74eafa

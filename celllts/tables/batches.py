@@ -32,7 +32,8 @@ from celllts.tables.state import Baseline, TableVerdict
 BATCH_LEVEL = 0.01
 POINT_LEVELS = np.arange(1, 20) / 20
 QUARTILES = [4, 9, 14]  # their places among the points
-LEAST_DISTANCE, LEAST_MOVE, LEAST_GROWTH = 0.15, 0.3, 1.5
+LEAST_DISTANCE, LEAST_MOVE, LEAST_GROWTH = 0.1, 0.3, 1.5
+MORE_DIGITS = 0.3  # the share of the values that must have left the grid
 BOUNDED = 3  # residuals are clipped here, so that a few errors do not move their mean
 
 
@@ -70,10 +71,13 @@ def moved_columns(old: Baseline, now: Baseline, off_grid: Bools) -> list[int]:
 
 
 def shift_questions(table: pd.DataFrame, old: Baseline, now: Baseline, margins: Margins) -> Iterator[Question]:
-    strays = (~on_grid(table.to_numpy(), margins.step) & table.notna()).sum().to_numpy()
-    finer = bdtrc(
-        strays - 1, (table.abs() > 0).sum().to_numpy(), np.minimum(margins.off_grid + LEAST_DISTANCE, 1)
-    ) < BATCH_LEVEL / len(strays)
+    strays, sizes = (
+        (~on_grid(table.to_numpy(), margins.step) & table.notna()).sum().to_numpy(),
+        (table.abs() > 0).sum().to_numpy(),
+    )
+    finer = (strays > (margins.off_grid + MORE_DIGITS) * sizes) & (
+        bdtrc(strays - 1, sizes, margins.off_grid) < BATCH_LEVEL / len(sizes)
+    )
     for j in moved_columns(old, now, finer):
         name, x = table.columns[j], table.iloc[:, j].to_numpy()
         values, quartiles = x[np.isfinite(x) & (x != 0)], old.points[QUARTILES, j]

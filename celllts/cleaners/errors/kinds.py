@@ -5,9 +5,6 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../../nbs/cleaners/errors/kinds.ipynb #8255bbb1
-from celllts.method.univariate_mcd import MAD_FACTOR
-
 # %% ../../../nbs/cleaners/errors/kinds.ipynb #40585b54
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, ClassVar, Self
@@ -17,8 +14,9 @@ import numpy as np
 from celllts.cleaners.errors.margins import Margins, among_values
 from celllts.cleaners.profile import CONVERSIONS, on_grid
 from celllts.core.arrays import Bools, Floats, Ints, selected
-from celllts.method.univariate_mcd import lower_median
+from celllts.method.univariate_mcd import MAD_FACTOR, lower_median
 
+# %% ../../../nbs/cleaners/errors/kinds.ipynb #8255bbb1
 if TYPE_CHECKING:
     from celllts.cleaners.errors.explanations import Search
     from celllts.cleaners.errors.repairs import Posterior
@@ -155,7 +153,11 @@ class Code(Kind):
         rates = np.zeros(margins.all_codes.shape)
         cells, places = np.nonzero(margins.all_codes[j] == x[:, None])
         np.add.at(rates, (j[cells], places), shares[cells])
-        return replace(self, rates=rates.sum(axis=1), code_rates=np.maximum(rates, self.least_rate))
+        inside = (margins.low[:, None] < margins.all_codes) & (margins.all_codes < margins.high[:, None])
+        inside &= ~among_values(margins.all_codes.T, margins.codes).T
+        return replace(
+            self, rates=rates.sum(axis=1), code_rates=np.maximum(rates, self.least_rate / np.where(inside, 10, 1))
+        )
 
     def started(self, rates: Floats, X: Floats, margins: Margins) -> Self:
         i, j = np.nonzero(among_values(X, margins.codes))

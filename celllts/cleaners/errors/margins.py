@@ -5,22 +5,24 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../../nbs/cleaners/errors/margins.ipynb #4f14c28c
+# %% ../../../nbs/cleaners/errors/margins.ipynb #50fa7c6c
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
+from scipy.special import bdtrc
 
 from celllts.cleaners.profile import GRID_TOLERANCE, HUGE, LARGEST, Profile, on_grid
 from celllts.core.arrays import Bools, Floats, Ints
 from celllts.core.kernels import kernel
-from celllts.method.univariate_mcd import lower_median, standardize
+from celllts.method.univariate_mcd import standardize
 
 # %% ../../../nbs/cleaners/errors/margins.ipynb #48dbac39
 NINES = -9999.0, -999.0, -99.0, 999.0, 9999.0, 99999.0  # the codes that people choose most
 LEAST_OFF_GRID = 0.005  # a new row may be recorded more finely
 NEAR_CEILING = 0.8  # a column that comes this close to 1 or 100, without exceeding it, is taken for a proportion
+CROSSING_LEVEL = 0.02  # of the test that a column runs on through 0
 REPAIR_MARGIN = 0.25  # a repair may lie beyond the observed range by at most this fraction of its width
 
 
@@ -123,11 +125,12 @@ class Margins:
 
 
 def tails_off_below_zero(x: Floats) -> bool:
-    "Whether the negative values are clearly smaller in size than the positive ones, which lost signs would not be."
-    negative, positive = -x[x < 0], np.sort(x[x > 0])
-    ranks = np.searchsorted(positive, negative) / max(len(positive), 1)
+    "Whether negative values are clearly commoner near 0 than elsewhere, which lost signs would not be."
+    x = x[x != 0]
+    count, values = np.count_nonzero(x < 0), np.unique(x[x < 0])
+    nearest = np.count_nonzero(x[np.argsort(abs(x), kind="stable")[:count]] < 0)
     return bool(
-        len(ranks) and lower_median(negative) > negative.min() and ranks.mean() < 0.5 - np.sqrt(0.75 / len(ranks))
+        len(values) > 2 and nearest >= max(count / 4, 4) and bdtrc(nearest - 1, count, count / len(x)) < CROSSING_LEVEL
     )
 
 

@@ -133,10 +133,24 @@ def recompute(search: Search, identities: list[Identity]) -> None:
             imply(search, identity)
 
 
+def refute_slips(search: Search, identity: Identity) -> None:
+    "A slip across a row is none if undoing it would break an identity that the row keeps."
+    rows = np.flatnonzero(search.certain[:, identity.columns].any(axis=1))
+    rows = rows[
+        identity.check(search.X[rows])[0] & identity.check(np.where(search.certain, search.true, search.X)[rows])[1]
+    ]
+    which = np.flatnonzero(np.isin(search.cells.row, rows) & search.certain[search.cells.row, search.cells.column])
+    likelihoods, search.certain[rows] = search.cells.likelihoods[which], False
+    likelihoods[:, 0] = CONFIRMED_ODDS * likelihoods.sum(axis=1)
+    search.revise(which, likelihoods)
+
+
 @np.errstate(all="ignore")
 def apply_relations(search: Search, identities: list[Identity], orders: list[Order]) -> None:
     if not (identities or orders):
         return
+    for identity in (each for each in identities if each.constant or set(each.functions) != {"plain"}):
+        refute_slips(search, identity)
     X, confirmed = np.where(search.certain | holds_code(search), search.true, search.X), search.sure.copy()
     checks = [identity.check(X) for identity in identities]
     for identity, (holds, _) in zip(identities, checks, strict=True):
