@@ -43,6 +43,8 @@ website:
         contents:
           - guide/quick_start.ipynb
           - guide/own_table.ipynb
+          - guide/checking.ipynb
+          - guide/any_model.ipynb
           - guide/repairing.ipynb
           - guide/from_statsmodels.ipynb
           - guide/uncertainty.ipynb

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['drawn_values']
 
-# %% ../../nbs/plot/draws.ipynb #e328a2c3
+# %% ../../nbs/plot/draws.ipynb #e8908b8e
 from collections.abc import Iterable
 from typing import Any
 
@@ -15,6 +15,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
+from celllts.cleaners.profile import Profile
 from celllts.core.notices import counted
 from celllts.plot.diagnostics import MOST_PANELS, panel_figure
 from celllts.plot.labels import PLAIN, cell_text, short, visible_range
@@ -39,7 +40,9 @@ def _shares(ax: Axes, observed: pd.Series, drawn: pd.Series) -> None:
 
 def _densities(ax: Axes, observed: pd.Series, drawn: pd.Series) -> None:
     values = [each.to_numpy(float) for each in (observed, drawn)]
-    edges = np.linspace(*visible_range(np.concatenate(values)), 25)
+    (low, high), step = visible_range(np.concatenate(values)), Profile(values[0]).step
+    width = np.ceil((high - low) / 24 / step) * step if step else (high - low) / 24  # each bin has as many grid points
+    edges = np.arange(np.floor(low / width), np.ceil(high / width) + 1) * width - step / 2
     for x, style in zip(
         values, [{"color": "0.7"}, {"color": DRAWN_COLOUR, "histtype": "step", "linewidth": 1.5}], strict=True
     ):

@@ -5,14 +5,16 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/regression/spread.ipynb #0d0f2664
+# %% ../../nbs/regression/spread.ipynb #7ecaced9
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.stats import kruskal
 
 from celllts.core.arrays import Floats
+from celllts.method.univariate_mcd import FAR
 
+# %% ../../nbs/regression/spread.ipynb #0d0f2664
 GROUP_ROWS, SPREAD_GROUPS = 60, 8
 SPREAD_LEVEL = 0.001  # strict, since a spread for each group is noisier than one for all
 PLAIN_RATIO = 1.5
@@ -46,6 +48,6 @@ def learn_spread(fitted: Floats, sizes: Floats) -> Spread | None:
         return None
     spreads = np.array([np.minimum(sizes[rows], CAPPED_AT * np.median(sizes[rows])).mean() for rows in groups])
     knots = np.array([np.median(fitted[rows]) for rows in groups])
-    if spreads.max() <= PLAIN_RATIO * spreads.min():
+    if spreads.max() <= max(PLAIN_RATIO * spreads.min(), 1 / FAR):  # the square of a smaller one is 0
         return None
     return Spread(knots, np.maximum(spreads, LEAST_SPREAD * spreads.mean()) / NORMAL_SIZE)

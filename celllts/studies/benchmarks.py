@@ -30,6 +30,7 @@ from celllts.core.threads import one_blas_thread
 from celllts.estimators.adaptive_lts import AdaptiveCellLTS
 from celllts.estimators.cell_lts import CellLTS
 from celllts.estimators.cell_mcd import CellMCD
+from celllts.estimators.cell_repair import CellRepair
 from celllts.estimators.repair_lts import RepairLTS
 from celllts.estimators.sparse_lts import SparseCellLTS
 from celllts.studies.cancer27 import all_regressors
@@ -186,6 +187,23 @@ def summaries() -> Iterator[Task]:
             yield {"estimator": Model.__name__, "n": n, "p": p, "fit": fit, "summary": summary}
 
 
+def inference() -> Iterator[Task]:
+    "Ten draws, and a sandwich summary with clusters, each beside one fit."
+    for n, p in (600, 4), (400, 20), (20_000, 10):
+        X, y = Scenario(n, p, epsilon=0.03, gamma=8).draw(0)[:2]
+        X = np.where(np.random.default_rng(0).random(X.shape) < 0.1, np.nan, X)
+        size, fit = f"{n:,} by {p}", seconds(partial((cleaner := CellRepair(n_jobs=-1)).fit, X))
+        yield _versus(f"ten draws, {size}", seconds(partial(_all_draws, cleaner, X)), "CellRepair.fit", fit)
+        for Model in CellLTS, RepairLTS:
+            fit = seconds(partial((model := Model(n_jobs=-1)).fit, X, y))
+            summary = partial(model.summary, X, y, method="sandwich", clusters=np.arange(n) // 5)
+            yield _versus(f"sandwich, {size}", seconds(summary), f"{Model.__name__}.fit", fit)
+
+
+def _all_draws(cleaner: CellRepair, X: Floats) -> list[Floats]:
+    return list(cleaner.draw(X, 10))
+
+
 def _timed(name: str, X: Floats, y: Floats) -> Task:
     ours = {"CellLTS": CellLTS, "Adaptive": AdaptiveCellLTS}
     peers = {"MinCovDet": MinCovDet(random_state=0).fit, "Huber": HuberRegressor().fit, "lstsq": np.linalg.lstsq}
@@ -214,11 +232,15 @@ def columns() -> Iterator[Task]:
 
 # %% ../../nbs/studies/benchmarks.ipynb #c429b7c2
 _COMMAND = "from celllts.cli import main; main()"
+# The first six are broken by the wrong cells, and the next two by about one true row in a thousand.
+TEN_RULES = [*(f"0 <= x{j} <= 110" for j in range(6)), "x6 + x7 > 86", "group != 'a' or x8 > x9 - 50"]
+TEN_RULES += ["group in ['a', 'b', 'c', 'd', 'e']", "not isna(y) or isna(x9)"]
 FILE_WORK = {
     "pandas.read_csv": ["import pandas; pandas.read_csv('table.csv')"],
     "fit": [_COMMAND, "fit", "table.csv", "--target", "y", "--id", "id", "--model", "model.json"],
     "predict": [_COMMAND, "predict", "model.json", "table.csv", "-o", "out.csv"],
     "clean": [_COMMAND, "clean", "table.csv", "--id", "id", "-o", "out.csv"],
+    "clean with ten rules": [_COMMAND, "clean", "table.csv", "--id", "id", "--rules", "rules.txt", "-o", "out.csv"],
 }
 # A new process starts with its parent's peak memory, so a small one stands between.
 _WATCHER = """
@@ -243,6 +265,7 @@ def whole_process(arguments: list[str], folder: str) -> tuple[float, float]:
 
 def files() -> Iterator[Task]:
     with TemporaryDirectory() as folder:
+        (Path(folder) / "rules.txt").write_text("\n".join(TEN_RULES))
         for n, rounds in [(1000, 1), (500_000, 1), (1_000_000, 3)]:  # the first shows what starting costs
             benchmark_table(n).to_csv(Path(folder) / "table.csv", index=False)
             runs = [[whole_process(work, folder) for work in FILE_WORK.values()] for _ in range(rounds)]
@@ -290,6 +313,7 @@ BENCHMARKS: list[Callable[[], Iterator[Task]]] = [
     small,
     million,
     summaries,
+    inference,
     repair,
     width,
     limits,

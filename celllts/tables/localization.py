@@ -86,6 +86,8 @@ def projection_step(rules: list[Condition], cells: Cells, steps: Floats, active:
     multipliers = np.linalg.solve(J @ J.mT + LAST_BITS * np.eye(m), (shortfall * J.any(axis=2))[..., None])
     active &= multipliers[..., 0] >= 0
     cells.values[:] += np.where(cells.free, np.nan_to_num((J.mT @ multipliers)[..., 0] * cells.spreads), 0)
+    for nearby in to_grid(cells.values, steps), 0 * cells.values:  # so that 0 is not missed by the last bit
+        np.copyto(cells.values, nearby, where=cells.free & (abs(nearby - cells.values) < NUDGE / 10 * cells.spreads))
     cells.values[erased] = np.nan
     return moving | erased.any(axis=1)
 
@@ -129,9 +131,10 @@ class Suspicions(NamedTuple):
     changeable: Bools
     proposals: Floats  # should a cell be wrong
     chances: Floats  # that it is
+    reaches: Floats  # the largest size that a new value should have
 
     def take(self, rows: Ints) -> "Suspicions":
-        return Suspicions(selected(self.cells, rows), self.changeable[rows], self.proposals[rows], self.chances[rows])
+        return Suspicions(selected(self.cells, rows), *(each[rows] for each in self[1:]))
 
 
 def best_sets(
@@ -143,11 +146,11 @@ def best_sets(
         helped = (rule.truth(told.cells.values) > FALSE) | told.cells.free[:, rule.columns].any(axis=1)
         fits &= helped[:, None] | sets[..., rule.columns].any(axis=-1)
     rows, k = np.nonzero(fits)
-    cells, _, proposals, chances = told.take(rows)
+    cells, _, proposals, chances, reaches = told.take(rows)
     extra = np.broadcast_to(sets, (len(fits), *sets.shape[-2:]))[rows, k]
     cells = cells._replace(values=np.where(extra, proposals, cells.values), free=cells.free | extra)
     values = projected(rules + floors, cells, steps)
-    works = keeps(rules, values)
+    works = keeps(rules, values) & ~(abs(values) > reaches).any(axis=1)
     for floor in floors:
         works &= ~cells.free[:, floor.columns[0]] | keeps([floor], values)
     distances = np.nan_to_num((values - cells.values) / cells.spreads)
@@ -167,15 +170,15 @@ def mended_rows(
     columns = [j for j in sorted({j for rule in rules for j in rule.columns}) if told.changeable[:, j].any()]
     sizes = takewhile(lambda size: math.comb(len(columns), size) <= MOST_SETS, range(len(columns) + 1))
     todo, identity = np.arange(len(values)), np.eye(values.shape[1], dtype=bool)
-    for bounds, size in [*product([floors], sizes), (floors, None), ([], 0), ([], 1), ([], None)]:
+    for bounded, size in [*product([True], sizes), (True, None), (False, 0), (False, 1), (False, None)]:
         count = 1 if size is None else math.comb(len(columns), size)
         for part in blocks(len(todo), max(BLOCK // count, 1)) if len(todo) and count else []:
-            own = told.take(rows := todo[part])
+            own = (told if bounded else told._replace(reaches=told.reaches + np.inf)).take(rows := todo[part])
             if size is None:
                 sets = (own.changeable & ~own.cells.free & identity[columns].any(axis=0))[:, None]
             else:
                 sets = identity[np.array(list(combinations(columns, size)), int)].any(axis=1)
-            done, cells, chosen = best_sets(rules, bounds, own, sets, steps)
+            done, cells, chosen = best_sets(rules, floors * bounded, own, sets, steps)
             values[rows[done]], shares[rows[done]], todo[part.start + done] = rounded(rules, cells, steps), chosen, -1
         todo = todo[todo >= 0]
     return values, shares

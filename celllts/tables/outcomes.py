@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/tables/outcomes.ipynb #7e334ecc
+# %% ../../nbs/tables/outcomes.ipynb #9f1e8b27
 from dataclasses import dataclass, field
 from functools import cached_property, partial
 from typing import Any, NamedTuple
@@ -19,7 +19,7 @@ from celllts.cleaners.errors.repairs import Posterior
 from celllts.core.arrays import Bools, Floats, Ints, Marks, joined, selected
 from celllts.tables.conditions import FALSE, TRUE, Condition
 from celllts.tables.expressions import spelt_name
-from celllts.tables.localization import Cells, Suspicions, aims, mended_rows
+from celllts.tables.localization import Cells, Suspicions, aims, keeps, mended_rows
 
 # %% ../../nbs/tables/outcomes.ipynb #189e861f
 REASONS = np.array(["", "model", "rule", "answer"], object)
@@ -83,7 +83,7 @@ class Case:
         gaps, places = np.nonzero(np.isnan(verdict.X)), (found.row, found.column)
         proposals[gaps] = verdict.rounded_guesses(*gaps)
         proposals[places], chances[places] = found.repair, found.probability
-        restored[places] = ~np.isin(found.kind, ["other", "code"])
+        restored[places] = ~np.isin(found.kind, ["other", "code", "rule"])
         wide = self.design.guarded(self.table)
         wide[:, self.design.continuous] = self.design.as_recorded(proposals, verdict.D)
         return wide, np.nan_to_num(self.spread_out(chances, 0)), self.spread_out(restored, 0) == 1
@@ -107,12 +107,26 @@ class Case:
         start = np.where(reasons > 0, proposals, table)
         final, shares = start.copy(), np.full(table.shape, np.nan)
         for rules in connected(self.rules):
-            self.enforce(rules, final, reasons > 0, shares)
+            self.enforce_with_fewest(rules, final, reasons, shares)
         implied = ruled & gaps & ~np.isnan(self.spread_out(self.verdict.search.implied, np.nan))
         reasons = np.where(differ(final, start) & (reasons != BY_ANSWER) | implied, BY_RULE, reasons) * differ(
             final, table
         )
         return Outcome(final, reasons, np.where((reasons > 0) & ~differ(start, table), shares, np.nan))
+
+    def enforce_with_fewest(self, rules: list[Condition], values: Floats, reasons: Ints, shares: Floats) -> None:
+        "Where several cells change, try again without the model's guesses for plausible values, and keep the fewer."
+        start, own = values.copy(), np.isin(np.arange(values.shape[1]), [j for rule in rules for j in rule.columns])
+        self.enforce(rules, values, reasons > 0, shares)
+        recorded = np.isfinite(self.table) & own
+        low, high = self.spread_out(self.verdict.cleaner.margins.support, 0)
+        repaired = recorded & (reasons == BY_RULE) & ~self.suspicions[2] & (low <= self.table) & (self.table <= high)
+        if (rows := repaired.any(axis=1) & ((differ(values, self.table) & recorded).sum(axis=1) > 1)).any():
+            other, sure = np.where(rows[:, None], np.where(repaired, self.table, start), values), shares.copy()
+            self.enforce(rules, other, (reasons > 0) & ~repaired & rows[:, None], sure)
+            counts = [(differ(each, self.table) & recorded).sum(axis=1) for each in (other, values)]
+            rows &= (counts[0] < counts[1]) & keeps(rules, other)
+            values[rows], shares[rows] = other[rows], sure[rows]
 
     @np.errstate(all="ignore")
     def enforce(self, rules: list[Condition], values: Floats, free: Bools, shares: Floats) -> None:
@@ -135,7 +149,10 @@ class Case:
         )
         changeable = own & (free | (self.changeable & (self.spread_out(True, 0) > 0) & ~np.isnan(values)))[rows]
         cells = Cells(values[rows], free[rows] & own, spreads, np.isnan(self.table[rows]))
-        told = Suspicions(cells, changeable, np.where(np.isnan(proposals), guesses, proposals), chances)
+        reaches = 10 * np.maximum(
+            abs(self.table[rows]), self.spread_out(np.maximum(margins.high, -margins.low), np.inf)
+        )
+        told = Suspicions(cells, changeable, np.where(np.isnan(proposals), guesses, proposals), chances, reaches)
         unsigned = np.flatnonzero(own & (self.spread_out((margins.least == 0) & (margins.low >= 0), 0) > 0))
         floors = [Condition(f"{spelt_name(rules[0].all_columns[k].name)} >= 0", rules[0].all_columns) for k in unsigned]
         hopeless = np.array([np.isinf(aims(rule, rule.root, cells._replace(free=changeable))[0]) for rule in rules])

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../../nbs/cleaners/errors/identities.ipynb #a3c68342
+# %% ../../../nbs/cleaners/errors/identities.ipynb #8402ec85
 import math
 import warnings
 from collections.abc import Callable, Iterator
@@ -21,7 +21,9 @@ from celllts.cleaners.errors.kinds import DECIMAL_FACTORS
 from celllts.cleaners.errors.margins import NINES, Margins, among_values
 from celllts.cleaners.groups import column_medians
 from celllts.core.arrays import Bools, Floats
+from celllts.method.univariate_mcd import lower_median
 
+# %% ../../../nbs/cleaners/errors/identities.ipynb #a3c68342
 STORED_DIGITS = 2e-6  # the relative error of a value that was computed in single precision
 
 
@@ -253,6 +255,11 @@ class Order:
         return upper >= lower, upper < lower
 
 
+def is_a_tendency(differences: Floats) -> bool:
+    shortfalls, leads = -differences[differences < 0], differences[differences > 0]
+    return len(shortfalls) > 2 and lower_median(shortfalls) < np.quantile(leads, 0.25, method="lower")
+
+
 def find_orders(X: Floats, margins: Margins, identities: list[Identity]) -> list[Order]:
     X = np.where(among_values(X, margins.codes), np.nan, X)[:CONFIRMING_ROWS]
     ranks = rankdata(X, axis=0, nan_policy="omit") - (np.count_nonzero(~np.isnan(X), axis=0) + 1) / 2
@@ -266,5 +273,5 @@ def find_orders(X: Floats, margins: Margins, identities: list[Identity]) -> list
         ordered &= ranks[:, j] @ ranks > LEAST_ASSOCIATION
         pair = [j, int(np.where(ordered, middles, -np.inf).argmax())]
         if ordered.any() and not any(set(pair) <= set(each.columns) for each in identities):
-            found.append(Order(pair))
+            found += [] if is_a_tendency(X[:, j] / 2 - X[:, pair[1]] / 2) else [Order(pair)]
     return found

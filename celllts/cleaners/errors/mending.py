@@ -10,7 +10,7 @@ import numpy as np
 
 from celllts.cleaners.errors.explanations import Search
 from celllts.cleaners.errors.identities import Identity, Order, digit_chances
-from celllts.cleaners.errors.kinds import CODE_WIDTH, MOST_ODDS, Kind
+from celllts.cleaners.errors.kinds import CODE_WIDTH, MOST_ODDS, DecimalPoint, Kind
 from celllts.cleaners.errors.margins import Margins
 from celllts.cleaners.errors.mixture import holds_code
 from celllts.cleaners.errors.student import LEAST_DENSITY
@@ -21,6 +21,7 @@ from celllts.core.arrays import Bools, Floats, Ints, selected
 DERIVED_ODDS = 10  # a discrepancy is this much more likely to lie in the derived column than in another term
 GAP_SIZES = 14  # the logarithm of a discrepancy is uniform over a range of 7, on either side
 DISORDER_ODDS = 10  # true pairs break an order this much less often than two independent values would
+SHARED_SLIP_ODDS = 30  # under a Cauchy density of the column alone
 CONFIRMED_ODDS = 1e4  # that a term of an identity which holds is right
 
 
@@ -133,6 +134,31 @@ def recompute(search: Search, identities: list[Identity]) -> None:
             imply(search, identity)
 
 
+def extend_slips(search: Search) -> None:
+    "If one factor brings two wrong cells of a row back from far outside their columns, it holds for every such cell."
+    cells, kinds, margins = search.cells, search.kinds, search.margins
+    wrong = np.zeros(search.X.shape, bool)
+    wrong[cells.row, cells.column] = np.array([kind.mistake for kind in kinds])[cells.chosen]
+    large = np.array([k for k, kind in enumerate(kinds) if isinstance(kind, DecimalPoint) and kind.factor > 10])
+    if not (len(large) and len(rows := np.flatnonzero(wrong.sum(axis=1) > 1))):
+        return
+    factors, x = np.array([vars(kinds[k])["factor"] for k in large])[:, None, None], search.X[rows]
+    odds = (1 + margins.standardize(x) ** 2) / (1 + margins.standardize(x / factors) ** 2) / factors
+    best = np.log(np.where(wrong[rows], np.fmax(odds, 1), 1)).sum(axis=2).argmax(axis=0)
+    repairs = x / factors[best, 0]
+    far = (odds[best, np.arange(len(rows))] > SHARED_SLIP_ODDS) & ~(search.sure | holds_code(search))[rows]
+    far &= (repairs >= margins.support[0]) & (repairs <= margins.support[1])
+    i, j = np.nonzero(far & ((far & wrong[rows]).sum(axis=1) > 1)[:, None] & ~search.certain[rows])
+    which, k = search.places(rows[i], j), large[best[i]]
+    search.cells.true[which, k], search.certain[rows[i], j], likelihoods = (
+        repairs[i, j],
+        True,
+        search.cells.likelihoods[which],
+    )
+    likelihoods[np.arange(len(k)), k] = CONFIRMED_ODDS * likelihoods.sum(axis=1)
+    search.revise(which, likelihoods)
+
+
 def refute_slips(search: Search, identity: Identity) -> None:
     "A slip across a row is none if undoing it would break an identity that the row keeps."
     rows = np.flatnonzero(search.certain[:, identity.columns].any(axis=1))
@@ -149,6 +175,7 @@ def refute_slips(search: Search, identity: Identity) -> None:
 def apply_relations(search: Search, identities: list[Identity], orders: list[Order]) -> None:
     if not (identities or orders):
         return
+    extend_slips(search)
     for identity in (each for each in identities if each.constant or set(each.functions) != {"plain"}):
         refute_slips(search, identity)
     X, confirmed = np.where(search.certain | holds_code(search), search.true, search.X), search.sure.copy()
