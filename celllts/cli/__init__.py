@@ -12,6 +12,7 @@ import os
 import shlex
 import signal
 import sys
+import textwrap
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
@@ -402,5 +403,8 @@ def transcript(command: str, status: int = 0) -> None:
     from click.testing import CliRunner
 
     result = CliRunner().invoke(main, shlex.split(command)[1:], catch_exceptions=False, terminal_width=100)
-    print(f"$ {command}\n{result.output}".rstrip())
+    for line in f"$ {command}\n{result.output}".rstrip().split("\n"):  # sentences wrap, as they would in a terminal
+        print(
+            line if line.startswith(" ") else textwrap.fill(line, 116, subsequent_indent="  ", break_on_hyphens=False)
+        )
     assert result.exit_code == status, f"The exit status is {result.exit_code}, not {status}."

@@ -161,6 +161,7 @@ def find_questions(judged: TableVerdict, rules: list[Checked]) -> list[Question]
 def open_questions(found: list[Question], known: Knowledge, labels: pd.Index) -> pd.DataFrame:
     "Those without an answer, in order. Of two with one id, the last counts. `labels` are those of the rows."
     answered = {effect.question for effect in known.effects}
+    answered |= {each.id.replace("shift:", "many:", 1) for each in found if each.id.startswith("shift:")}
     unanswered = list({each.id: each for each in found if each.id not in answered}.values())
     unanswered.sort(key=lambda each: (not each.new, each.kind == "doubt", -len(each.rows) * len(each.columns)))
     return pd.DataFrame(

@@ -84,7 +84,8 @@ def find_spikes(column: Profile) -> list[Spike]:
     "A lone negative value or zero, then the other spikes from the commonest on."
     x, values, counts, step = column.x, column.values, column.counts, column.step
     spikes = lone_negative(values, counts, step) + lone_zero(x)
-    for k in np.argsort(-counts, kind="stable")[:MOST_ATOMS].tolist():
+    commonest = np.argsort(-counts, kind="stable")[:MOST_ATOMS].tolist()
+    for k in dict.fromkeys(commonest + np.flatnonzero(values == 0).tolist()):
         value, count = float(values[k]), counts[k]
         if count < FEWEST_REPEATS:
             break
