@@ -328,3 +328,12 @@ def test_two_spellings_of_a_level_are_pointed_out(table, spelling):
     table.to_csv("houses.csv", index=False)
     for args in (FIT, ["clean", "houses.csv"]):
         assert f"'side' has both 'north' and '{spelling}'" in run(*args).stderr
+
+
+def test_a_level_that_clean_has_guarded_is_the_same_level(tmp_path):
+    houses().replace({"south": "=south"}).to_csv(raw := tmp_path / "raw.csv", index=False)
+    run("clean", raw, "-o", guarded := tmp_path / "guarded.csv")
+    for fitted in raw, guarded:
+        run("fit", fitted, "--target", "price", "--id", "house", "--model", model := tmp_path / "model.json")
+        first, second = (run("predict", model, each) for each in (raw, guarded))
+        assert first.stdout == second.stdout and first.stderr == second.stderr == ""

@@ -4,6 +4,7 @@ import io
 import os
 import subprocess
 import sys
+import zipfile
 from datetime import datetime
 from decimal import Decimal
 from pathlib import Path
@@ -380,3 +381,36 @@ def test_the_us_cancer_table_reads_as_in_pandas():
 def test_reading_loads_no_heavy_library():
     code = "import sys, celllts.files.reading; assert not {'numba', 'sklearn', 'matplotlib'} & set(sys.modules)"
     subprocess.run([sys.executable, "-c", code], check=True)
+
+
+def test_a_parquet_folder_keeps_its_codes_its_later_columns_and_its_far_dates(tmp_path):
+    far = pd.DataFrame({"until": np.array(["9999-12-31"], "M8[us]")})
+    for folder, part in {"zip=00501": far, "zip=10001": far.assign(rent=7.5)}.items():
+        (tmp_path / folder).mkdir()
+        part.to_parquet(tmp_path / folder / "part.parquet", use_deprecated_int96_timestamps=True)
+    data = read_table(tmp_path).data
+    assert data["zip"].tolist() == ["00501", "10001"] and data["until"].dt.year.tolist() == [9999, 9999]
+    assert data["rent"].fillna(0).tolist() == [0, 7.5]
+
+
+def test_a_merged_cell_of_an_ods_file_fills_its_rows(read):
+    def cell(text, more=""):
+        return f'<table:table-cell office:value-type="string" {more}><text:p>{text}</text:p></table:table-cell>'
+
+    rows = [
+        cell("town") + cell("n"),
+        cell("Aue", 'table:number-rows-spanned="2"') + cell(1),
+        "<table:covered-table-cell/>" + cell(2),
+        cell("Hof") + cell(3),
+    ]
+    spaces = " ".join(
+        f'xmlns:{name}="urn:oasis:names:tc:opendocument:xmlns:{name}:1.0"' for name in ("office", "table", "text")
+    )
+    body = "".join(f"<table:table-row>{row}</table:table-row>" for row in rows)
+    body = f'<table:table table:name="s">{body}</table:table>'
+    body = f"<office:body><office:spreadsheet>{body}</office:spreadsheet></office:body>"
+    with zipfile.ZipFile(buffer := io.BytesIO(), "w") as archive:
+        archive.writestr("mimetype", "application/vnd.oasis.opendocument.spreadsheet")
+        archive.writestr("META-INF/manifest.xml", "<manifest/>")
+        archive.writestr("content.xml", f"<office:document-content {spaces}>{body}</office:document-content>")
+    assert read(buffer.getvalue()).data["town"].tolist() == ["Aue", "Aue", "Hof"]

@@ -167,6 +167,8 @@ class TermMaker(Protocol):
     def centres(self) -> Floats: ...  # with `units`, they standardize the terms
     @property
     def units(self) -> Floats: ...
+    @property
+    def mixing(self) -> Floats | None: ...  # the rows, columns and entries of a matrix that separates collinear terms
 
     def matrix(self, table: Floats) -> Floats:
         "A column for each term, in its own units. The table has no gaps, but for levels that were never seen."

@@ -5,9 +5,10 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/cli/clean.ipynb #47ef703b
+# %% ../../nbs/cli/clean.ipynb #ca86c237
 import re
 import warnings
+from collections.abc import Iterator
 from contextlib import ExitStack
 from itertools import chain, starmap
 from pathlib import Path
@@ -23,7 +24,7 @@ from celllts.core.notices import counted
 from celllts.files.layout import plain_name
 from celllts.files.parsing import is_gap, is_limit
 from celllts.files.reading import STORED_AS, FileTable
-from celllts.files.stored import require
+from celllts.files.stored import as_cells, require
 from celllts.files.typed_output import Marked, check_sheet_size, new_workbook, write_parquet
 from celllts.files.writing import check_outputs, is_standard_output, write_csv
 from celllts.tables.columns import UnseenLevels
@@ -96,7 +97,7 @@ def write_draws(inspection: Inspection, count: int, output: str | None, verbatim
         front = pd.DataFrame({".imp": number, ".id": np.arange(len(table)) + 1}, table.index)
         return front.join(table.astype(dict.fromkeys(whole, "Int64")))
 
-    tables = starmap(long, enumerate(chain([data], draws)))
+    tables: Iterator[pd.DataFrame] = starmap(long, enumerate(chain([data], draws)))
     if output and suffix == ".parquet":
         write_parquet(map(dict, tables), output)
     elif output and suffix == ".xlsx":
@@ -105,6 +106,8 @@ def write_draws(inspection: Inspection, count: int, output: str | None, verbatim
             book.add("draws", tables)
     else:  # R takes an empty word for a level, and not for a gap
         words = {name: "NA" for name in data if data[name].dtype.kind == "O"}
+        times = [name for name in data if data[name].dtype.kind == "M"]
+        tables = (table.assign(**{name: as_cells(table[name]) for name in times}) for table in tables)
         write_csv((table.fillna(words) for table in tables), output, separator_for(output), verbatim=verbatim)
 
 

@@ -22,7 +22,7 @@ from celllts.cli.patterns import with_causes
 from celllts.cli.sources import separator_for
 from celllts.core.notices import counted, listed, warn
 from celllts.files.grids import CUT, text_lines
-from celllts.files.parsing import any_measure, is_limit, parse_measure
+from celllts.files.parsing import is_limit, parse_measure
 from celllts.files.reading import FileTable, NoRows, read_chunks
 from celllts.files.stored import require
 from celllts.files.typed_output import new_workbook
@@ -62,6 +62,15 @@ def row_checksum(typed: Iterable[str]) -> str:
     return f"{zlib.crc32(CUT.join(cell.strip() for cell in typed).encode()):08x}"
 
 
+def typed_answer(key: str, cell: str, decimal: str) -> str | float:
+    "A number that can be read in two ways must have the table's own `decimal` mark."
+    readings = {mark: number.value for mark in ".," if (number := parse_measure(cell, mark)) and not is_limit(cell)}
+    if len(set(readings.values())) > 1 and decimal not in cell:
+        remedy = f"Write it without a mark for thousands, and with {decimal!r} for decimals, as the table does."
+        raise ValueError(f"The answer {cell.strip()!r} to {key!r} can be read in two ways. {remedy}")
+    return readings.get(decimal, next(iter(readings.values()), cell))
+
+
 class Answers:
     "Those of one sheet. An answer on a cell counts once its row has been seen in the table."
 
@@ -81,10 +90,8 @@ class Answers:
             )
             for key, (line, checksum, name, cell) in list(self.waiting.items()):
                 if sums.get(line) == checksum and name in chunk.columns:
-                    number = parse_measure(cell, chunk.columns[name].decimal or chunk.decimal) or any_measure(cell)
-                    self.given[line, name] = word_of(
-                        (line, name), number.value if number and not is_limit(cell) else cell
-                    )
+                    mark = chunk.columns[name].decimal or chunk.decimal
+                    self.given[line, name] = word_of((line, name), typed_answer(key, cell, mark))
                     del self.waiting[key]
             yield chunk
         if self.waiting:

@@ -13,6 +13,7 @@ import numpy as np
 
 from celllts.regression.many_rows import refine
 from celllts.regression.recipe import Recipe, coefficients
+from celllts.regression.terms import separated
 from celllts.tables.checks import check_overflow, check_response
 from celllts.tables.formula_tables import Prepared, prepare_formula
 from celllts.tables.formulas import FittedFormula, with_terms_learned
@@ -42,12 +43,10 @@ def fit_sample(recipe: Recipe, prepared: Prepared, seed: int, rng: np.random.Gen
     state = State(intake.columns, design, *fit[:2], intake.n_rows, intake.source.fingerprint(), seed, name)
     training = Training(state, sample, fit)
     if isinstance(formula := design.formula, FittedFormula) and formula.learned:
-        design = replace(
-            design,
-            formula=with_terms_learned(
-                formula, np.where(np.isnan(filled := training.judged.filled), training.judged.values, filled)
-            ),
-        )
+        filled = np.where(np.isnan(training.judged.filled), training.judged.values, training.judged.filled)
+        relearned = with_terms_learned(formula, filled)
+        mixing = None if formula.mixing is None else separated(design, relearned, filled)
+        design = replace(design, formula=replace(relearned, mixing=mixing))
         training = training.with_fit(design, recipe.fit(sample.split(design), rng))
     check_overflow(training.state.term_names(), coefficients(design, training.fit))
     return training

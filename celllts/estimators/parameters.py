@@ -12,6 +12,7 @@ from numbers import Real
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from sklearn.utils import check_random_state
 
 from celllts.method.symmetrization import PAIRINGS
@@ -82,7 +83,9 @@ def plain_parameter(value: Any) -> Any:
     "A constructor's argument for a model file. A random generator is not kept."
     if isinstance(value, Mapping):  # JSON has only text for keys, so a position is kept as a pair
         return {"pairs": [[plain_parameter(key), plain_parameter(item)] for key, item in value.items()]}
-    if isinstance(value, datetime.date | np.datetime64) or (isinstance(value, float) and not np.isfinite(value)):
+    if isinstance(value, datetime.date | datetime.timedelta | np.datetime64 | pd.Period | pd.Interval) or (
+        isinstance(value, float) and not np.isfinite(value)
+    ):
         return str(value)
     if isinstance(value, set | list | tuple) or np.ndim(value):
         return list(map(plain_parameter, value))

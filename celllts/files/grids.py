@@ -5,14 +5,13 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/files/grids.ipynb #f6e8a567
+# %% ../../nbs/files/grids.ipynb #5221236c
 import csv
 import io
 import json
 import re
-from collections import Counter
+import warnings
 from collections.abc import Callable, Iterator
-from contextlib import suppress
 from functools import partial
 from itertools import chain, islice, tee
 from typing import IO, NamedTuple
@@ -23,6 +22,7 @@ import pandas as pd
 from celllts.core.notices import DataWarning, Notice
 from celllts.files.parsing import TEXT_GAPS, Note, as_text, excerpt, is_date, is_gap, is_number
 
+# %% ../../nbs/files/grids.ipynb #f6e8a567
 MAX_FILE_COLUMNS = 21_000
 HEAD_ROWS = 200  # the separator and the header are found in these
 CUT, END = "\x1f", "\x1e"  # between cells, and between rows
@@ -46,69 +46,68 @@ def check_width(width: int) -> None:
             f"The table has {width:,} columns; the limit is {MAX_FILE_COLUMNS:,}. Keep only those you need."
         )
 
-# %% ../../nbs/files/grids.ipynb #4c5edae9
-UNDECODED = re.compile("[\udc80-\udcff]")
+# %% ../../nbs/files/grids.ipynb #3fd7e26d
+ENCODINGS = ["utf-8", "windows-1252"]
 
 
-def decode(text: io.TextIOWrapper, notes: list[Note]) -> Iterator[list[str]]:
-    "The lines of `text` with their endings, some at a time."
-    count, noted = 0, False
-    try:
-        while lines := text.readlines(1 << 15):
-            whole = "".join(lines)
-            for k, line in enumerate([] if whole.isascii() and "\0" not in whole and "\x1a" not in whole else lines):
-                if UNDECODED.search(line):
-                    line = line.encode("utf-8", "surrogateescape").decode("cp1252")
-                    cause = f"Line {count + k + 1} is not UTF-8, and is read as Windows-1252."
-                    notes += [] if noted else [f"{cause} --encoding names another."]
-                    noted = True
-                if "\0" in line:
-                    raise ValueError(
-                        f"Line {count + k + 1} is not text. Give a CSV, xlsx or Parquet file, or its --encoding."
-                    )
-                lines[k] = line.lstrip("\ufeff\x1a")
-            count += len(lines)
-            yield lines
-    except UnicodeError:
-        expected = text.encoding if text.errors == "strict" else "UTF-8 or Windows-1252"
-        raise ValueError(f"The file is not {expected} text. Give its --encoding.") from None
+def decoded(line: str, number: int, notes: list[Note]) -> str:
+    "`line` holds the file's bytes, one in each letter."
+    from bs4.dammit import UnicodeDammit
+
+    if (result := UnicodeDammit(line.encode("latin-1"), ENCODINGS)).original_encoding not in ENCODINGS:
+        raise ValueError("The file is not UTF-8 or Windows-1252 text. Give its --encoding.")
+    if result.original_encoding != "utf-8" and not notes:
+        notes.append(f"Line {number} is not UTF-8, and is read as Windows-1252. --encoding names another.")
+    return result.unicode_markup or ""
 
 
 def text_lines(stream: IO[bytes], head: bytes, encoding: str | None, notes: list[Note]) -> Iterator[str]:
-    "The lines of `stream`, which starts with `head`."
-    found = encoding or json.detect_encoding(head)
-    errors = "surrogateescape" if not encoding and found.startswith("utf-8") else "strict"
+    "The lines of `stream`, which starts with `head`, with their endings."
+    as_bytes, own = not encoding and json.detect_encoding(head).startswith("utf-8"), list[Note]()
+
+    def batches(text: io.TextIOWrapper, count: int = 1) -> Iterator[list[str]]:
+        while lines := text.readlines(1 << 15):
+            whole, noted = "".join(lines), len(own)
+            for k, line in enumerate([] if whole.isascii() and "\0" not in whole and "\x1a" not in whole else lines):
+                if "\0" in line:
+                    raise ValueError(
+                        f"Line {count + k} is not text. Give a CSV, xlsx or Parquet file, or its --encoding."
+                    )
+                lines[k] = (decoded(line, count + k, own) if as_bytes and not line.isascii() else line).lstrip(
+                    "\ufeff\x1a"
+                )
+            count += len(lines)
+            notes.extend(own[noted:])
+            yield lines
+
     try:
-        return chain.from_iterable(decode(io.TextIOWrapper(stream, found, errors, newline=""), notes))
+        text = io.TextIOWrapper(stream, "latin-1" if as_bytes else encoding or json.detect_encoding(head), newline="")
+        yield from chain.from_iterable(batches(text))
     except LookupError:
         raise ValueError(f"--encoding {encoding!r} is unknown. Try utf-8, utf-16 or cp1252.") from None
+    except UnicodeError:
+        raise ValueError(f"The file is not {text.encoding} text. Give its --encoding.") from None
 
-# %% ../../nbs/files/grids.ipynb #f9537327
-def regularity(lines: list[str], sep: str) -> float:
-    "The share of rows that `sep` cuts into the usual number of cells, or 0 if that is one."
-    rows: list[list[str]] = []
-    with suppress(csv.Error):
-        rows.extend(csv.reader((line.strip(" \r\n") for line in lines), delimiter=sep, skipinitialspace=True))
-    widths = Counter(len(row) for row in rows if len(row) > 1)
-    if not widths or widths.total() < min(len(rows) / 4, 3):
-        return 0
-    width, count = widths.most_common(1)[0]
-    usual = [row for row in rows if len(row) == width]
-    named = not any(map(is_number, usual[0][:20]))  # marks inside values do not cut the header
-    if sep == " " and not (named and count > len(rows) / 2 and any(map(is_number, usual[-1]))):
-        return 0
-    return count / len(rows) * (1 if named else 0.9) * (0.5 if sep == " " else 1)
+# %% ../../nbs/files/grids.ipynb #fb0b5b35
+SAMPLED_LETTERS = 30_000
 
 
 def guess_separator(lines: list[str]) -> str:
     "The separator of `lines`; for one column, a separator that they lack."
-    lines = [line for line in lines if line.strip()]
-    scores = {sep: regularity(lines, sep) for sep in "\t;|, "}
-    best = max(scores, key=lambda sep: scores[sep])
-    values = sum(is_number(line) or is_gap(line) or is_date(line) for line in lines[1:])
-    if scores[best] and (best in lines[0] or values < 0.8 * (len(lines) - 1)):
-        return best
+    from clevercsv import Detector
+
+    lines = [line.strip(" \r\n")[: SAMPLED_LETTERS // 5] + "\n" for line in lines if line.strip()]
+    lines = lines[: max(5, SAMPLED_LETTERS // max(map(len, lines), default=1))]
     unquoted = re.sub(r'"[^"]*"', "", "".join(lines))
+    aligned = sum(" " in line and any(map(is_number, line.split())) for line in lines) > len(lines) / 3
+    marks = [*"\t;|,", *" " * aligned]
+    with warnings.catch_warnings(action="ignore"):
+        sep = getattr(
+            Detector().detect(re.sub(" +", " ", "".join(lines)), marks, method="consistency"), "delimiter", ""
+        )
+    values = sum(is_number(line) or is_gap(line) or is_date(line) for line in lines[1:])
+    if sep and (sep in lines[0] or values < 0.8 * (len(lines) - 1)):
+        return sep
     return next((sep for sep in ",\t;|" if sep not in unquoted), ",")
 
 # %% ../../nbs/files/grids.ipynb #bd572c32

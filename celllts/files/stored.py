@@ -7,6 +7,7 @@ __all__ = []
 
 # %% ../../nbs/files/stored.ipynb #b8381dc2
 import importlib
+import os
 import re
 import warnings
 import zipfile
@@ -14,8 +15,11 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from datetime import date, datetime
 from functools import partial
-from itertools import chain
+from itertools import accumulate, chain
+from pathlib import Path
 from typing import IO, Any
+from urllib.parse import unquote
+from xml.etree import ElementTree
 
 import numpy as np
 import pandas as pd
@@ -50,11 +54,17 @@ def parquet_parts(source: str | IO[bytes]) -> list[tuple[Any, dict[str, Any]]]:
     dataset = importlib.import_module("pyarrow.dataset")
     parts = []
     with suppress(ValueError):  # at the first file of another format
-        parts = list(dataset.dataset(source, partitioning="hive").get_fragments())
+        parts = dataset.dataset(source).files
     if not parts:
         raise ValueError(f"'{source}' is a folder, and not one of Parquet files. Give the name of a file.")
-    ordered = sorted(parts, key=lambda part: re.sub(r"\d+", lambda digits: digits[0].zfill(20), part.path))
-    return [(part.path, dataset.get_partition_keys(part.partition_expression)) for part in ordered]
+    ordered = sorted(parts, key=lambda path: re.sub(r"\d+", lambda digits: digits[0].zfill(20), path))
+    return [(path, folder_values(os.path.relpath(path, source))) for path in ordered]
+
+
+def folder_values(path: str) -> dict[str, Any]:
+    "As they are typed, so that `zip=00501` keeps its zeros."
+    pairs = (unquote(folder).split("=", 1) for folder in Path(path).parent.parts if "=" in folder)
+    return {key: None if value == "__HIVE_DEFAULT_PARTITION__" else value for key, value in pairs}
 
 
 def declared_types(schema: Any) -> dict[str, str]:
@@ -81,10 +91,16 @@ def as_cells(values: pd.Series) -> pd.Series:
 
 def parquet_grid(source: str | IO[bytes], cells: int) -> Grid:
     "The rows of a Parquet file or folder, about so many `cells` at a time."
-    opened = partial(require("pyarrow.parquet").ParquetFile, buffer_size=1 << 16, pre_buffer=False)
+    opened = partial(
+        require("pyarrow.parquet").ParquetFile, buffer_size=1 << 16, pre_buffer=False, coerce_int96_timestamp_unit="us"
+    )
     parts = parquet_parts(source)
     with unreadable_as("no Parquet file"):
         types = declared_types(schema := opened(parts[0][0]).schema_arrow)
+        for part, _ in parts[1:]:  # a later file may have more columns
+            types |= {
+                name: kind for name, kind in declared_types(opened(part).schema_arrow).items() if name not in types
+            }
     saved = (schema.pandas_metadata or {}).get("index_columns", [])
     # pandas saves an evenly spaced index as a range, with no column. In a folder's files that range is stale.
     ranges = [each for each in saved if isinstance(each, dict) and each["name"] and not isinstance(source, str)]
@@ -94,13 +110,14 @@ def parquet_grid(source: str | IO[bytes], cells: int) -> Grid:
 
     def batches() -> Iterator[pd.DataFrame]:
         line = 2
-        with unreadable_as("no Parquet file, nor a folder of them with the same columns"):
+        with unreadable_as("no Parquet file, nor a folder of them"):
             for part, keys in parts:
                 for batch in opened(part).iter_batches(max(1, cells // max(1, len(types))), use_threads=False):
                     rows = batch.to_pandas(ignore_metadata=True, integer_object_nulls=True, date_as_object=False)
                     places = np.arange(len(rows)) + line - 2
                     rows = rows.assign(**{name: r["start"] + r["step"] * places for name, r in stepped.items()})
-                    rows = rows.assign(**keys)[list(types)].set_axis(range(len(types)), axis=1)
+                    rows = rows.assign(**keys, **{name: None for name in types if name not in (*rows, *keys)})
+                    rows = rows[list(types)].set_axis(range(len(types)), axis=1)
                     yield rows.set_axis(range(line, line := line + len(rows)))
 
     return Grid(batches(), tabulate_parquet, "parquet", declared=tuple(types.items()), index_names=index)
@@ -157,6 +174,20 @@ def apply_styles(rows: list[list[Any]], cells: Iterable[Any], placeholders: tupl
             row[k : k + 1] = [""]
 
 
+def merged_in_ods(stream: IO[bytes], title: str) -> Iterator[tuple[tuple[int, int], tuple[int, int]]]:
+    "The first and the last cell of each range that spans rows. calamine gives these only for Excel's formats."
+    if not zipfile.is_zipfile(stream) or "content.xml" not in (archive := zipfile.ZipFile(stream)).namelist():
+        return
+    space, top = "{urn:oasis:names:tc:opendocument:xmlns:table:1.0}", 0
+    sheets = ElementTree.fromstring(archive.read("content.xml")).iter(f"{space}table")
+    for row in next(sheet for sheet in sheets if sheet.get(f"{space}name") == title).iter(f"{space}table-row"):
+        lefts = accumulate((int(cell.get(f"{space}number-columns-repeated", 1)) for cell in row), initial=0)
+        for cell, left in zip(row, lefts, strict=False):
+            if (height := int(cell.get(f"{space}number-rows-spanned", 1))) > 1:
+                yield (top, left), (top + height - 1, left)
+        top += int(row.get(f"{space}number-rows-repeated", 1))
+
+
 def sheet_rows(stream: IO[bytes], sheet: str | int | None, notes: list[Note]) -> list[list[Any]]:
     "The values of one sheet, from its first row and column."
     calamine, openpyxl = require("python_calamine"), require("openpyxl")
@@ -176,7 +207,7 @@ def sheet_rows(stream: IO[bytes], sheet: str | int | None, notes: list[Note]) ->
         notes.append(
             "The workbook's number formats cannot be read, so a cell shown as 15% is 0.15. An xlsx copy gives 15."
         )
-    for (top, left), (bottom, _) in page.merged_cell_ranges or []:
+    for (top, left), (bottom, _) in page.merged_cell_ranges or merged_in_ods(stream, title):
         for row in rows[top + 1 : bottom + 1]:
             row[left : left + 1] = rows[top][left : left + 1]
     return rows

@@ -13,7 +13,7 @@ from celllts.cleaners.cleaner import Cleaner
 from celllts.cleaners.discrete import Design
 from celllts.core.arrays import Floats
 from celllts.method.steps import ResponseUnits
-from celllts.regression.terms import term_order
+from celllts.regression.terms import mixing_matrix, term_order
 
 # %% ../../nbs/regression/coefficients.ipynb #13a16564
 def sparse_unscaling(design: Design, cleaner: Cleaner) -> csr_array:
@@ -34,7 +34,9 @@ def sparse_unscaling(design: Design, cleaner: Cleaner) -> csr_array:
     own = np.arange(1, len(units) + 1)
     entries = np.r_[1, -centres / units, 1 / units], (np.r_[0, 0 * own, places], np.r_[0, own, own])
     matrix = csr_array(entries, (count, len(own) + 1))
-    return matrix if formula else design.without_offsets(matrix, cleaner.scale)
+    if formula:
+        return matrix if (M := mixing_matrix(formula)) is None else matrix @ M
+    return design.without_offsets(matrix, cleaner.scale)
 
 
 def unscaling(design: Design, cleaner: Cleaner) -> Floats:

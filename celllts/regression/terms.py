@@ -5,17 +5,19 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/regression/terms.ipynb #1d42276f
+# %% ../../nbs/regression/terms.ipynb #49651fb5
 from functools import cache
 
 import numpy as np
+from scipy.sparse import csr_array, eye_array
 
 from celllts.cleaners.cleaner import Built, CleanRows, Verdict, clean_rows
 from celllts.cleaners.discrete import Design, TermMaker
 from celllts.cleaners.profile import HUGE
 from celllts.core.arrays import Bools, Floats, Ints
-from celllts.method.univariate_mcd import standardize
+from celllts.method.univariate_mcd import FAR, standardize
 
+# %% ../../nbs/regression/terms.ipynb #1d42276f
 UNMOVED = 0.01  # scales: a value that the cleaner moves less stays exactly as recorded, so that age >= 65 holds at 65
 
 # %% ../../nbs/regression/terms.ipynb #b94f4cdb
@@ -41,6 +43,45 @@ def standardized_terms(design: Design, formula: TermMaker, table: Floats) -> tup
     ordered = np.where(undefined, 0, terms)[:, term_order(design, formula)]
     return np.column_stack([np.ones(len(table)), ordered]), np.count_nonzero(undefined, axis=0) > 0
 
+# %% ../../nbs/regression/terms.ipynb #3ec2ad12
+NEARLY_COLLINEAR, BEYOND_DIGITS = 0.03, 1e-13  # the remainder of a term, relative to its spread and to its size
+MOST_SEPARATED, SEPARATING_ROWS = 200, 5000  # terms in the same columns, and rows; they bound the work
+
+
+@np.errstate(all="ignore")
+def separated(design: Design, formula: TermMaker, table: Floats) -> Floats:
+    "The `mixing` of a formula: where the matrix M differs from the identity, if the regression gets the terms T M."
+    T, order = (
+        standardized_terms(design, formula, table[:: 1 + len(table) // SEPARATING_ROWS])[0],
+        term_order(design, formula),
+    )
+    uses, sizes = (
+        np.vstack([np.zeros(table.shape[1], bool), formula.uses[order]]),
+        np.r_[0, abs(formula.centres / formula.units)[order]],
+    )
+    columns, entries = {0: np.eye(1, len(uses))[0]}, []
+    for k in range(1, len(uses)):
+        earlier = np.flatnonzero(~(uses[:k] & ~uses[k]).any(axis=1))
+        if 1 < len(earlier) <= MOST_SEPARATED and not np.isin(T[:, k], [0, 1]).all():
+            B = np.column_stack([columns.get(m, np.eye(1, len(uses), m)[0]) for m in earlier])
+            basis = T[:, earlier] @ B[earlier]
+            weights = np.linalg.lstsq(basis, T[:, k], 1e-10)[0]
+            if (
+                BEYOND_DIGITS * (1 + sizes[k])
+                < (rest := np.std(T[:, k] - basis @ weights))
+                < NEARLY_COLLINEAR * T[:, k].std()
+            ):
+                columns[k] = (np.eye(1, len(uses), k)[0] - B @ weights) / rest
+                entries += [(m, k, columns[k][m] - (m == k)) for m in np.flatnonzero(columns[k])]
+    return np.reshape(entries, (-1, 3))
+
+
+def mixing_matrix(formula: TermMaker) -> csr_array | None:
+    if formula.mixing is None or len(formula.mixing) == 0:
+        return None
+    size, (rows, columns, entries) = len(formula.names) + 1, formula.mixing.T
+    return csr_array(eye_array(size) + csr_array((entries, (rows.astype(int), columns.astype(int))), (size, size)))
+
 # %% ../../nbs/regression/terms.ipynb #f942885c
 NUDGE = 0.1  # scales
 
@@ -64,7 +105,7 @@ def built_rows(design: Design, table: Floats | None, verdict: Verdict) -> CleanR
         return clean_rows(verdict)
     formula, own, cleaner = design.formula, design.continuous, verdict.cleaner
     values = used_values(design, table, verdict)
-    T, undefined = standardized_terms(design, formula, values)
+    (T, undefined), M = standardized_terms(design, formula, values), mixing_matrix(formula)
     uses = formula.uses[term_order(design, formula)][:, own]
 
     @cache
@@ -78,10 +119,12 @@ def built_rows(design: Design, table: Floats | None, verdict: Verdict) -> CleanR
         return found
 
     def slopes(theta: Floats) -> Floats:
-        result = np.zeros(verdict.X.shape)
+        result, theta = np.zeros(verdict.X.shape), theta if M is None else M @ theta
         for group, change in changes():
             result[:, group] = change @ (theta[1:, None] * uses[:, group])
         return result.clip(-HUGE, HUGE)
 
     built = Built(design.n_slopes, slopes, undefined)
-    return CleanRows(T, verdict.kept, lambda theta: verdict.variance(slopes(theta)), built)
+    return CleanRows(
+        T if M is None else (T @ M).clip(-FAR, FAR), verdict.kept, lambda theta: verdict.variance(slopes(theta)), built
+    )

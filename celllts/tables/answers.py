@@ -53,7 +53,9 @@ class CellAnswer:
 
 class UnmatchedAnswers(Notice, DataWarning):
     cause = "The answer(s) to {questions:list} match nothing in this table, and have no effect."
-    remedy = "Check their spelling, or remove them."
+    remedy = (
+        "Check their spelling, or remove them. A regression takes answers on its regressors, and none on its response."
+    )
 
 
 class AlreadyConverted(Notice, DataWarning):
@@ -65,7 +67,12 @@ def word_of(key: Any, answer: Any) -> Any:
     "One of the `WORDS`, or the true value of a cell."
     if isinstance(answer, str) and answer.strip().lower() in WORDS:
         return answer.strip().lower()
-    if isinstance(key, tuple) and isinstance(answer, Real) and not np.isinf(float(answer)):
+    if (
+        isinstance(key, tuple)
+        and isinstance(answer, Real)
+        and not isinstance(answer, bool)
+        and not np.isinf(float(answer))
+    ):
         return "missing" if np.isnan(float(answer)) else float(answer)
     more = ", or the cell's true value" if isinstance(key, tuple) else ""
     raise ValueError(f"The answer to {key!r} must be one of {listed(WORDS)}{more}, not {answer!r}.")
@@ -137,7 +144,8 @@ def effect_of(question: str, word: str, columns: list[Column], table: Floats, us
 def cell_answer(
     key: tuple[Any, ...], answer: Any, columns: list[Column], table: Floats, labels: pd.Index
 ) -> CellAnswer | None:
-    numbers = {column.name: j for j, column in enumerate(columns) if column.kind == "number"}
+    named: dict[Any, int] = {column.name: j for j, column in enumerate(columns) if column.kind == "number"}
+    numbers: dict[Any, int] = {j: j for j in named.values()} | named
     if len(key) != 2 or key[1] not in numbers or key[0] not in labels:
         return None
     if not isinstance(i := labels.get_loc(key[0]), Integral):

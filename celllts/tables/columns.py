@@ -88,6 +88,14 @@ def tally(values: pd.Series, name: str) -> pd.Series:
 MOSTLY_NUMBERS, FEW_CODES = 0.8, 20  # a share of the cells; and so few different numbers may be labels
 
 
+TWO_NUMBERS = r"(?!(?:19|20)\d\d\D)\d+(?:[.,]\d+)? *[/:x×] *(?!(?:19|20)\d\d$)\d+(?:[.,]\d+)?"  # but no season or month
+
+
+class TwoNumbers(Notice, DataWarning):
+    cause = "Column {column!r} holds pairs of numbers, such as {example!r}, and each pair is taken for a label."
+    remedy = "If they are measurements, split the column in two, or compute their ratio."
+
+
 def _holds_numbers(counts: pd.Series) -> bool:
     values = pd.Series(counts.index, dtype=object)
     if pd.api.types.infer_dtype(values) == "boolean":
@@ -106,6 +114,12 @@ def learn_column(name: str, dtype: Any, counts: pd.Series, named: bool) -> Colum
     if not named and not declared and all(isinstance(value, datetime.date) for value in present.index):
         return Column(name, "date")
     sizes = present.groupby(present.index.map(label)).sum()
+    if (
+        not declared
+        and len(sizes) > FEW_CODES / 2
+        and sizes[sizes.index.str.fullmatch(TWO_NUMBERS)].sum() > MOSTLY_NUMBERS * sizes.sum()
+    ):
+        warn(TwoNumbers(column=name, example=sizes.idxmax()))
     if len(sizes) > max(present.sum() / 2, 3):
         return Column(name, "identifier")
     if declared:
@@ -208,7 +222,7 @@ def _with_times(original: pd.Series, days: Floats, kept: Bools, kind: str) -> pd
 
 def _like_column(values: pd.Series, old: nw.Series[Any]) -> nw.Series[Any]:
     if values.dtype.kind not in "mM":
-        return nw.new_series(old.name, values.to_numpy(), backend=old.implementation)
+        return nw.new_series(old.name, values.to_numpy(), backend=old.implementation).fill_nan(None)
     return nw.new_series(old.name, values.dt.as_unit("us").to_numpy(), backend=old.implementation).cast(old.dtype)
 
 

@@ -33,6 +33,14 @@ OPPOSITES = {"Eq": "NotEq", "NotEq": "Eq", "Gt": "LtE", "GtE": "Lt", "Lt": "GtE"
 FALSE, UNKNOWN, TRUE = 0.0, 0.5, 1.0
 
 
+def is_statement(tree: Any) -> bool:
+    return isinstance(tree, Apply) and tree.function in (*OPPOSITES, "And", "BitAnd", "Or", "BitOr", "Invert", "isna")
+
+
+def days_of(text: str) -> float:
+    return (pd.to_datetime(text, format="ISO8601", utc=True) - pd.Timestamp(0, tz="UTC")) / pd.Timedelta(days=1)
+
+
 def normal_form(tree: Any, columns: dict[str, tuple[int, Column]], negated: bool = False) -> Atom | Junction:
     function, arguments = (tree.function, tree.arguments) if isinstance(tree, Apply) else ("", [])
     if function == "Invert":
@@ -49,6 +57,14 @@ def normal_form(tree: Any, columns: dict[str, tuple[int, Column]], negated: bool
     if function not in OPPOSITES:
         raise ValueError("some part of it is no comparison")
     says, (left, right) = OPPOSITES[function] if negated else function, arguments
+    if says in ("Eq", "NotEq") and all(map(is_statement, arguments)):  # both hold, or neither does
+        cases = (
+            [normal_form(left, columns, flip), normal_form(right, columns, flip == (says == "Eq"))]
+            for flip in (False, True)
+        )
+        return Junction(False, [Junction(True, each) for each in cases])
+    if any(isinstance(side, Variable) and columns[side.name][1].kind == "date" for side in arguments):
+        arguments = left, right = [days_of(side) if isinstance(side, str) else side for side in arguments]
     labels = [
         columns[side.name][1] for side in arguments if isinstance(side, Variable) and columns[side.name][1].levels
     ]

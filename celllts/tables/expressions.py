@@ -5,10 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/tables/expressions.ipynb #db7ea1e1
-import pandas as pd
-
-# %% ../../nbs/tables/expressions.ipynb #c0605de1
+# %% ../../nbs/tables/expressions.ipynb #e5cb5a58
 import ast
 import json
 import re
@@ -19,11 +16,13 @@ from keyword import iskeyword
 from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
+import pandas as pd
 
 from celllts.core.arrays import Floats
 from celllts.core.notices import Notice
 from celllts.tables.columns import label
 
+# %% ../../nbs/tables/expressions.ipynb #c0605de1
 FUNCTIONS: dict[str, Callable[..., Any]] = {
     "I": np.asarray,
     **{name: getattr(np, name) for name in ("log", "log2", "log10", "log1p", "exp", "sqrt", "cbrt", "square")},
@@ -130,8 +129,6 @@ def parse_expression(text: str, rule: bool = False) -> Any:
         if name == "Q":
             return Variable(str(constant(node.args[0])))
         first, setting = walk(node.args[0]), contrast if name == "C" else constant
-        if name == "C" and not isinstance(first, Variable):
-            refuse(node)
         return Apply(name, [first, *map(setting, node.args[1:])], keywords(node, setting))
 
     def contrast(node: ast.expr) -> Any:
@@ -168,6 +165,12 @@ def parse_expression(text: str, rule: bool = False) -> Any:
             ) if among.elts:
                 equal = Apply("Or", [Apply("Eq", [walk(node.left), walk(each)], {}) for each in among.elts], {})
                 return equal if isinstance(op, ast.In) else Apply("Invert", [equal], {})
+            case ast.Compare(ops=[_, _, *_], comparators=rest) if any(
+                isinstance(getattr(each, "op", 0), ast.BitAnd | ast.BitOr) for each in rest
+            ):
+                raise ValueError(
+                    f"In the rule {text!r}, & and | bind more tightly than a comparison. Write 'and' and 'or'."
+                )
             case ast.Compare(left=left, ops=[_, _, *_] as ops, comparators=rest):
                 links = zip([left, *rest], ops, rest, strict=False)
                 return Apply("And", [walk(ast.Compare(a, [op], [b])) for a, op, b in links], {})
@@ -198,13 +201,19 @@ def _learning(tree: Apply, x: Floats, learned: dict[str, str]) -> Any:
     sizes = [*tree.arguments[1:3], settings.get("df"), settings.get("degree")]
     if any(isinstance(size, int) and size > MOST_PIECES for size in sizes):
         raise ValueError(f"its df and its degree may be {MOST_PIECES} at most")
-    key = repr(tree)
+    key, arguments = (
+        repr(tree),
+        [sorted(each) if isinstance(each, list | tuple) else each for each in tree.arguments[1:]],
+    )
+    settings = settings | (
+        {"knots": sorted(settings["knots"])} if isinstance(settings.get("knots"), list | tuple) else {}
+    )
     state = json.loads(
         learned.get(key, "{}"), object_hook=lambda d: {int(k) if k.isdigit() else k: v for k, v in d.items()}
     )
     if state.get("constraints") is not None:
         state["constraints"] = np.array(state["constraints"])
-    values = TRANSFORMS[tree.function](x, *tree.arguments[1:], **settings, _state=state)
+    values = TRANSFORMS[tree.function](x, *arguments, **settings, _state=state)
     learned.setdefault(key, json.dumps(state, default=lambda value: value.tolist()))
     return values
 

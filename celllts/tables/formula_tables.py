@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/tables/formula_tables.ipynb #b8013dfb
+# %% ../../nbs/tables/formula_tables.ipynb #57f0d113
 import math
 from collections.abc import Mapping
 from dataclasses import replace
@@ -19,12 +19,13 @@ from celllts.cleaners.cleaner import CleanRows
 from celllts.cleaners.discrete import Design, TermMaker, learn_guard
 from celllts.core.arrays import Floats
 from celllts.core.notices import DataWarning, Notice, warn
+from celllts.regression.terms import separated
 from celllts.tables.checks import check_terms
 from celllts.tables.columns import Column, plain_kind
 from celllts.tables.declared import usable_rules
 from celllts.tables.expressions import LOGARITHMS, evaluate, variables_in
-from celllts.tables.formulas import FittedFormula, Parsed, parse_formula, with_terms_learned
-from celllts.tables.inputs import as_response, as_table, library_of, response_name, select
+from celllts.tables.formulas import FittedFormula, Parsed, check_repeats, parse_formula, with_terms_learned
+from celllts.tables.inputs import as_response, as_table, library_of, other_frame, response_name, select
 from celllts.tables.intake import Intake, Options, frame_of, named_as_categorical, response_without, take_in
 from celllts.tables.missing_codes import Codes, codes_by_column
 
@@ -75,8 +76,15 @@ def response_of(parsed: Parsed, codes: Codes, X: Any, y: Any) -> Any:
         return y
     X = as_named_table(X)
     if y is not None and not set(parsed.responses) <= set(X.columns):
-        is_raw = [response_name(y)] == parsed.responses and isinstance(y, pd.Series)
-        return left_side(parsed, codes, y.to_frame()) if is_raw else y
+        table = y.to_frame() if getattr(y, "name", None) and hasattr(y, "to_frame") else y
+        if list(getattr(table, "columns", [])) != parsed.responses:
+            return y
+        values = frame_of(table).map_rows(partial(left_side, parsed, codes))
+        return (
+            values.set_axis(X.index)
+            if other_frame(table) is not None and len(values) == len(getattr(X, "index", []))
+            else values
+        )
     own = frame_of(columns_named(X, parsed.responses)).map_rows(partial(left_side, parsed, codes))
     if y is not None and isinstance(own, pd.Series):
         candidates, given = [own, *(X[name] for name in parsed.responses)], pd.to_numeric(np.ravel(y), errors="coerce")
@@ -126,13 +134,14 @@ def first_formula(
         x = np.where((table[:, j] <= 0) & (j in design.logged), np.nan, table[:, j])
         rough[:, j] = learn_guard(x, j, "tied").apply(x)[0]
     own, nothing = [shares.get(j, []) for j in range(len(columns))], np.empty(0)
-    blank = FittedFormula(text, columns, own, quantities, intercept, {}, [], [], nothing, nothing)
+    blank = FittedFormula(text, columns, own, quantities, intercept, {}, [], [], nothing, nothing, logical_factors=True)
     sizes = {column.name: len(column.levels) or 1 for column in columns}
     factors = {text: next(variables_in(tree))[0] for text, tree in blank.parsed.trees.items()}
     check_terms(
         columns, sum(math.prod(max(sizes[factors[each]] - 1, 1) for each in term) for term in blank.parsed.terms)
     )
-    return with_terms_learned(blank, rough)
+    formula = with_terms_learned(blank, rough)
+    return formula if type(design) is Design else replace(formula, mixing=separated(design, formula, rough))
 
 
 class Prepared(NamedTuple):
@@ -154,6 +163,7 @@ def prepare_formula(X: Any, y: Any, weights: Any, options: Options, rng: np.rand
     "Restate the user's `options` for the formula's columns, take those in, and learn the first terms."
     names, text = list(map(str, (X := as_named_table(X)).columns)), str(options.formula)
     parsed = parse_formula(text, tuple(name for name in names if not (isinstance(weights, str) and name == weights)))
+    check_repeats(text)
     if both := [name for name in parsed.responses if name in parsed.regressors and len(parsed.responses) == 1]:
         raise ValueError(f"The formula has {both[0]!r} on both sides. Take it off the right side.")
     labels = [names[j] for j in named_as_categorical(options.categorical, names) if names[j] in parsed.regressors]

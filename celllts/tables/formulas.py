@@ -5,10 +5,9 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/tables/formulas.ipynb #26dab0b7
-from celllts.tables.columns import level_numbers
-
-# %% ../../nbs/tables/formulas.ipynb #72f21778
+# %% ../../nbs/tables/formulas.ipynb #cf864e4d
+import json
+import re
 from collections.abc import Collection
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
@@ -21,10 +20,12 @@ import pandas as pd
 from celllts.core.arrays import Bools, Floats
 from celllts.core.notices import listed
 from celllts.regression.recipe import ROUNDING
-from celllts.tables.columns import MISSING_LEVEL, Column, label
+from celllts.tables.columns import MAX_LEVELS, MISSING_LEVEL, Column, label, level_numbers
 from celllts.tables.expressions import CONTRASTS, Apply, Variable, evaluate, parse_expression, variables_in
 
+# %% ../../nbs/tables/formulas.ipynb #72f21778
 LONGEST_FORMULA = 20_000  # characters
+UNSEEN_MARK = "\u2060"  # follows the name of a column 0 or 1, which formulaic would take for the intercept
 
 # %% ../../nbs/tables/formulas.ipynb #3e5bb2c9
 class Parsed(NamedTuple):
@@ -53,7 +54,18 @@ class Parsed(NamedTuple):
 def _tree(factor: Any) -> Any:
     if factor.eval_method.value == "literal":
         raise ValueError(f"In a formula, the number {factor.expr} cannot multiply a term. Write I({factor.expr} * x).")
-    return Variable(factor.expr) if factor.eval_method.value == "lookup" else parse_expression(factor.expr)
+    name = factor.expr.replace(UNSEEN_MARK, "")
+    return Variable(name) if factor.eval_method.value == "lookup" else parse_expression(name)
+
+
+def check_repeats(text: str) -> None:
+    from formulaic.parser.algos import tokenize
+
+    crossed: list[str] = []
+    for token in (each.token for each in tokenize(text)):
+        if token in crossed and token not in "*:":
+            raise ValueError(f"In a formula, {token} times itself is just {token}. Write I({token}**2) for a square.")
+        crossed = [] if token in ("+", "-", "~", "(", ")", "/") else [*crossed, token]
 
 
 @lru_cache(maxsize=64)
@@ -72,7 +84,14 @@ def parse_formula(text: str, available: tuple[str, ...] = ()) -> Parsed:
                 raise ValueError(
                     f"In a formula, {token.token} is not a power. Write I({before.token}**2) for a square."
                 )
-        whole = Formula(text, _context={"__formulaic_variables_available__": list(available)})
+        marked = re.sub(r"`([01])`", rf"`\1{UNSEEN_MARK}`", text)
+        sides = [token.source_start for token in tokenize(marked) if token.token.startswith("~")]
+        lone = Formula(marked[: sides[0]]) if sides and marked[: sides[0]].strip() else []
+        responses = {
+            name for term in lone if term != "1" for each in term.factors for name, _ in variables_in(_tree(each))
+        }
+        names = [name + UNSEEN_MARK * (name in ("0", "1")) for name in available if name not in responses]
+        whole = Formula(marked, _context={"__formulaic_variables_available__": names})
     except (FormulaicError, SyntaxError, RecursionError) as error:
         raise ValueError(f"The formula {text!r} cannot be read: {str(error).splitlines()[0]}") from error
     left, right = getattr(whole, "lhs", None), getattr(whole, "rhs", whole)
@@ -81,7 +100,7 @@ def parse_formula(text: str, available: tuple[str, ...] = ()) -> Parsed:
         raise ValueError(f"The formula {text!r} must have one response, one ~ and no |. For a sum, write I(a + b) ~ x.")
     terms = [term.factors for term in right if term != "1"]
     parsed = Parsed(
-        {term.factors[0].expr: _tree(term.factors[0]) for term in left or []},
+        {term.factors[0].expr.replace(UNSEEN_MARK, ""): _tree(term.factors[0]) for term in left or []},
         [[factor.expr for factor in term] for term in terms],
         {factor.expr: _tree(factor) for term in terms for factor in term},
         len(terms) < len(right),
@@ -98,6 +117,33 @@ def with_sorted_levels(column: Column) -> Column:
     numbers = level_numbers(list(present))
     ordered = sorted(present) if np.isnan(numbers).any() else [present[k] for k in np.argsort(numbers)]
     return replace(column, levels=[*ordered, *column.levels[len(present) :]])
+
+
+def is_logical(tree: Any) -> bool:
+    if isinstance(tree, Apply) and tree.function == "I":
+        return is_logical(tree.arguments[0])
+    return isinstance(tree, Apply) and tree.function in (
+        "Eq",
+        "NotEq",
+        "Lt",
+        "LtE",
+        "Gt",
+        "GtE",
+        "BitAnd",
+        "BitOr",
+        "Invert",
+    )
+
+
+def _computed_levels(tree: Any, x: Floats, learned: dict[str, str]) -> tuple[Floats, list[str | None]]:
+    "The codes and the levels of the values `x` of an expression. A new value gets the nearest level."
+    if (key := f"levels of {tree!r}") not in learned:
+        if len(seen := np.unique(x[np.isfinite(x)])) > MAX_LEVELS:
+            raise ValueError(f"it has over {MAX_LEVELS:,} levels")
+        learned[key] = json.dumps(seen.tolist())
+    levels = np.array(json.loads(learned[key]))
+    names = [str(bool(level)) if is_logical(tree) else label(level) for level in levels]
+    return np.searchsorted(levels[1:] / 2 + levels[:-1] / 2, x).astype(float), list(names)
 
 
 def _coded_factor(tree: Any, codes: Floats, levels: list[str | None]) -> Any:
@@ -137,6 +183,8 @@ class FittedFormula:
     sources: list[list[str]]  # for each of them, the factors of the formula's term that it belongs to
     centres: Floats
     units: Floats
+    mixing: Floats | None = None  # see `separated`; None for a sparse fit, and in a model of format 2
+    logical_factors: bool = False  # whether a comparison is a factor, as in statsmodels; in format 2 it is a number
 
     @cached_property
     def parsed(self) -> Parsed:
@@ -160,6 +208,10 @@ class FittedFormula:
             all_numbers = np.isfinite(numbers).sum() == len(levels) - (levels[-1] is None)
             return (numbers if all_numbers else np.array(levels, object))[x.astype(int)]
 
+        if self.logical_factors and is_logical(tree):
+            return _coded_factor(Variable(""), evaluate(tree, values, self.learned), ["False", "True"])
+        if isinstance(tree, Apply) and tree.function == "C" and not isinstance(inner := tree.arguments[0], Variable):
+            return _coded_factor(tree, *_computed_levels(inner, evaluate(inner, values, self.learned), self.learned))
         name = next(variables_in(tree))[0]
         levels, bare = self.columns[places[name]].levels, isinstance(tree, Variable)
         if (bare and levels and name not in self.quantities) or (not bare and tree.function == "C"):
@@ -209,9 +261,12 @@ def with_terms_learned(formula: FittedFormula, table: Floats) -> FittedFormula:
     sizes = np.maximum(abs(terms).max(axis=0).filled(1), np.finfo(float).tiny)  # so that no square overflows
     centres, units = ((terms / sizes).mean(axis=0) * sizes).filled(0), ((terms / sizes).std(axis=0) * sizes).filled(0)
     plain = ((terms == 0) | (terms == 1)).all(axis=0).filled(True) & (units > 0)  # dummies stay as they are
+    names = [name.replace(UNSEEN_MARK, "") for name in spec.column_names[skipped:]]
+    for text in (text for text, tree in formula.parsed.trees.items() if is_logical(tree)):
+        names = [name.replace(f"{text}[T.True]", text) for name in names]
     return replace(
         formula,
-        names=list(spec.column_names[skipped:]),
+        names=names,
         sources=sources[skipped:],
         centres=np.where(plain, 0, centres),
         units=np.where(plain | (units <= ROUNDING * sizes), sizes.clip(1), units),

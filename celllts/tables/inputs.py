@@ -20,6 +20,7 @@ from sklearn.utils.validation import column_or_1d
 from celllts.core.arrays import Floats
 from celllts.core.notices import Notice, listed
 
+# %% ../../nbs/tables/inputs.ipynb #e96ddb3e
 Table: TypeAlias = np.ndarray | pd.DataFrame
 
 # %% ../../nbs/tables/inputs.ipynb #cbaa4b0d
@@ -54,10 +55,12 @@ def commonest_first(sizes: pd.Series) -> list[Any]:
 
 
 def _pandas_column(column: nw.Series[Any]) -> Any:
-    "Categories stay categories, even if they are digits. The most frequent is the reference, as it is for text."
+    "Categories stay categories, even if they are digits. Only an Enum has an order of its own."
     values = column.to_numpy()
     if column.dtype not in (nw.Categorical, nw.Enum) or column.null_count() == len(column):
         return values
+    if isinstance(column.dtype, nw.Enum):
+        return pd.Categorical(values, list(column.dtype.categories))
     sizes = pd.Series(values, dtype=object).value_counts().sort_index()
     return pd.Categorical(values, commonest_first(sizes))
 

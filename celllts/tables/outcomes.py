@@ -108,6 +108,9 @@ class Case:
         final, shares = start.copy(), np.full(table.shape, np.nan)
         for rules in connected(self.rules):
             self.enforce_with_fewest(rules, final, reasons, shares)
+            spoiled = np.flatnonzero(~keeps(rules, final))  # a row that kept the rules as it was must not lose them
+            places = spoiled[keeps(rules, table[spoiled])][:, None], [j for rule in rules for j in rule.columns]
+            final[places] = table[places]
         implied = ruled & gaps & ~np.isnan(self.spread_out(self.verdict.search.implied, np.nan))
         reasons = np.where(differ(final, start) & (reasons != BY_ANSWER) | implied, BY_RULE, reasons) * differ(
             final, table
@@ -150,7 +153,10 @@ class Case:
         changeable = own & (free | (self.changeable & (self.spread_out(True, 0) > 0) & ~np.isnan(values)))[rows]
         cells = Cells(values[rows], free[rows] & own, spreads, np.isnan(self.table[rows]))
         reaches = 10 * np.maximum(
-            abs(self.table[rows]), self.spread_out(np.maximum(margins.high, -margins.low), np.inf)
+            abs(self.table[rows]),
+            self.spread_out(
+                np.minimum(np.maximum(margins.high, -margins.low), abs(margins.location) + 10 * margins.scale), np.inf
+            ),
         )
         told = Suspicions(cells, changeable, np.where(np.isnan(proposals), guesses, proposals), chances, reaches)
         unsigned = np.flatnonzero(own & (self.spread_out((margins.least == 0) & (margins.low >= 0), 0) > 0))
