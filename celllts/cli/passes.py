@@ -221,6 +221,7 @@ class Inspection:
                 bar.update(len(chunk.data))
 
         layout: dict[str, Any] = {name: self.reader.get(name) for name in ("sep", "encoding", "header_row", "sheet")}
+        layout["sep"] = self.first.sep
         with (
             open_grid(self.path, notes=[], cells=self.first.data.size, **layout) as grid,
             progress(doing, account.n_rows) as bar,

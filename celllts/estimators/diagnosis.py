@@ -69,9 +69,8 @@ def cell_outcomes(judged: TableVerdict, recorded: Floats, least: float, accepted
     "The cells for `examined`, and the final table. A cell without a finding has the kind 'gap' or 'answer'."
     verdict, design, table = judged.verdict, judged.state.design, judged.table
     case = case_of(verdict, design, table)
-    final, reasons, _ = (
-        verdict.outcome if isinstance(verdict, Overruled) and accepted == 0.5 else case.outcome(accepted)
-    )
+    known = verdict.outcome if isinstance(verdict, Overruled) else None
+    final, reasons, _ = known if known and accepted == 0.5 else case.outcome(accepted, known)
     reasons = np.where(differ(recorded, table), BY_ANSWER, reasons) * differ(recorded, final)
     found = pd.DataFrame(verdict.findings(least)._asdict())
     found["residual"] = verdict.residuals[found["row"], found["column"]]
@@ -221,7 +220,7 @@ class RepairEstimator(CellEstimator):
             cells, final = cell_outcomes(state.judge(edited[rows]), recorded[rows], least, accepted)
             return cells.assign(place=cells["place"] + rows.start), final
 
-        lists, finals = zip(*in_threads(block, blocks(len(edited), BLOCK), self.n_jobs), strict=True)
+        lists, finals = zip(*in_threads(block, blocks(len(edited), 4 * BLOCK), self.n_jobs), strict=True)
         check_output(state.knowledge, np.concatenate(finals), row_labels(table))
         cells, names = stacked(list(lists)), self._names("")
         parameters = named_parameters(cells["kind"], cells["parameter"].tolist(), names).where(

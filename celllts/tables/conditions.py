@@ -5,8 +5,8 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/tables/conditions.ipynb #0ab65978
-from functools import reduce
+# %% ../../nbs/tables/conditions.ipynb #e61fb31a
+from functools import cached_property, reduce
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -83,7 +83,7 @@ LAST_BITS = 1e-12
 
 def empty_cells(column: Column, x: Floats) -> Bools:
     "In a coded column. A level that was not seen at fit counts as a gap."
-    return np.isnan(x) | (x == (len(column.levels) - 1 if None in column.levels else np.nan))
+    return np.isnan(x) | (x == len(column.levels) - 1) if column.levels[-1:] == [None] else np.isnan(x)
 
 
 class Condition:
@@ -98,6 +98,7 @@ class Condition:
         self.columns = select(
             list(dict.fromkeys(name for name, _ in variables_in(tree))), list(self.named), f"The rule {text!r}"
         )
+        self.by_level: dict[str, Floats] = {}
         try:
             if not self.columns:
                 raise ValueError("it names no column")
@@ -108,24 +109,30 @@ class Condition:
                 f"The rule {text!r} cannot be tested, because {error}. Write it like 'a <= b + 1'."
             ) from error
 
-    @np.errstate(all="ignore")
-    def value(self, atom: Atom, table: Floats) -> Floats:
-        "Of the function g in each row."
-        textual = isinstance(atom.g, Apply) and atom.g.function == "NotEq"
-
-        def cells(name: str) -> np.ndarray:
-            j, column = self.named[name]
-            if not column.levels:
-                return table[:, j]
+    @cached_property
+    def levels(self) -> dict[str, tuple[np.ndarray, np.ndarray]]:
+        "Of each category in the rule: as words, and as numbers if they all are."
+        found = {}
+        for column in (self.all_columns[j] for j in self.columns if self.all_columns[j].levels):
             numbers, words = level_numbers(column.levels), np.array(column.levels, object)
-            levels = words if textual or (np.isnan(numbers) & pd.notna(words)).any() else numbers
-            return levels[np.nan_to_num(table[:, j]).astype(int)]
+            found[column.name] = words, words if (np.isnan(numbers) & pd.notna(words)).any() else numbers
+        return found
 
-        count = len(self.all_columns[atom.columns[0]].levels) if len(atom.columns) == 1 else 0
-        if 0 < count < len(table):  # once for each level is enough
-            every = np.zeros((count, table.shape[1])) + np.arange(count)[:, None]
-            return self.value(atom, every)[np.nan_to_num(table[:, atom.columns[0]]).astype(int)]
+    @np.errstate(all="ignore")
+    def evaluated(self, atom: Atom, table: Floats) -> Floats:
+        def cells(name: str) -> np.ndarray:
+            x, textual = table[:, self.named[name][0]], isinstance(atom.g, Apply) and atom.g.function == "NotEq"
+            return self.levels[name][not textual][np.nan_to_num(x).astype(int)] if name in self.levels else x
+
         return np.asarray(evaluate(atom.g, cells, {}), float) + np.zeros(len(table))
+
+    def value(self, atom: Atom, table: Floats) -> Floats:
+        "Of the function g in each row. If it depends on one category alone, it is worked out once for each level."
+        if len(atom.columns) > 1 or not (count := len(self.all_columns[atom.columns[0]].levels)):
+            return self.evaluated(atom, table)
+        if (key := repr(atom.g)) not in self.by_level:
+            self.by_level[key] = self.evaluated(atom, np.zeros(table.shape[1]) + np.arange(count)[:, None])
+        return self.by_level[key][np.fmax(table[:, atom.columns[0]], 0).astype(int)]
 
     def changes(self, atom: Atom, table: Floats, steps: Floats) -> Floats:
         "In g, if each of the atom's numeric columns in turn takes its `steps`."
@@ -141,12 +148,16 @@ class Condition:
         "Of the whole rule in each row, or of one of its parts."
         if isinstance(node := node or self.root, Junction):
             return reduce(np.minimum if node.every else np.maximum, (self.truth(table, part) for part in node.parts))
-        empty = np.any([empty_cells(self.all_columns[j], table[:, j]) for j in node.columns], axis=0)
+        empty = reduce(np.logical_or, (empty_cells(self.all_columns[j], table[:, j]) for j in node.columns))
         if node.says in ("empty", "filled"):
             return 1.0 * (empty == (node.says == "empty"))
         g = self.value(node, table)
         holds = {"Eq": np.equal, "NotEq": np.not_equal, "Gt": np.greater, "GtE": np.greater_equal}[node.says](g, 0)
-        if node.says in ("Eq", "GtE") and len(rows := np.flatnonzero(~holds & np.isfinite(g))):
+        if (
+            node.says in ("Eq", "GtE")
+            and (len(node.columns) > 1 or self.roundings)
+            and len(rows := np.flatnonzero(~holds & np.isfinite(g)))
+        ):
             rounding = [self.roundings.get(name, 0) * (node.says == "Eq") for name in self.named]
             allowed = self.changes(node, table[rows], LAST_BITS * abs(table[rows]) + rounding)
             holds[rows] = abs(g[rows]) <= abs(allowed).sum(axis=1)

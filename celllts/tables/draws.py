@@ -22,7 +22,7 @@ from celllts.core.arrays import Bools, Floats
 from celllts.tables.conditions import Condition
 from celllts.tables.inputs import other_frame
 from celllts.tables.localization import keeps
-from celllts.tables.outcomes import Case, case_of, connected, differ
+from celllts.tables.outcomes import Case, case_of, connected, differ, unsettled
 from celllts.tables.rules import identity_text
 from celllts.tables.state import TableVerdict
 
@@ -103,7 +103,8 @@ class Sampler:
         free = (holes | differ(table, recorded)) & ~self.empty_labels & ~np.isnan(table)
         for case, rules in (self.gentle_case, self.identities), (self.case, self.case.rules):
             for group in connected(rules):
-                case.enforce(group, table, free, np.empty(table.shape))
+                if len(rows := np.flatnonzero(unsettled(group, table, free))):
+                    table[rows] = case.enforced(group, rows, table[rows], free[rows])[0]
         return table
 
     @cached_property

@@ -5,19 +5,20 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/tables/outcomes.ipynb #9f1e8b27
+# %% ../../nbs/tables/outcomes.ipynb #d68cb1ea
 from dataclasses import dataclass, field
 from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 from scipy.sparse.csgraph import connected_components
 
 from celllts.cleaners.cleaner import Findings
 from celllts.cleaners.discrete import Design
 from celllts.cleaners.errors.repairs import Posterior
 from celllts.core.arrays import Bools, Floats, Ints, Marks, joined, selected
-from celllts.tables.conditions import FALSE, TRUE, Condition
+from celllts.tables.conditions import FALSE, UNKNOWN, Condition, atoms_in
 from celllts.tables.expressions import spelt_name
 from celllts.tables.localization import Cells, Suspicions, aims, keeps, mended_rows
 
@@ -44,6 +45,15 @@ def connected(rules: list[Condition]) -> list[list[Condition]]:
     )
     count, groups = connected_components(uses @ uses.T) if rules else (0, [])
     return [[rules[k] for k in np.flatnonzero(groups == group)] for group in range(count)]
+
+
+def unsettled(rules: list[Condition], values: Floats, free: Bools) -> Bools:
+    "The rows that break a rule, or in which emptying a `free` cell might make an unknown one true."
+    marks = np.zeros(len(values), bool)
+    for rule in rules:
+        truth, optional = rule.truth(values), [atom.columns[0] for atom in atoms_in(rule.root) if atom.says == "empty"]
+        marks |= (truth == FALSE) | ((truth == UNKNOWN) & free[:, optional].any(axis=1))
+    return marks
 
 
 @dataclass(frozen=True)
@@ -88,86 +98,85 @@ class Case:
         wide[:, self.design.continuous] = self.design.as_recorded(proposals, verdict.D)
         return wide, np.nan_to_num(self.spread_out(chances, 0)), self.spread_out(restored, 0) == 1
 
-    def outcome(self, least: float = 0.5) -> Outcome:
-        "If the model's repairs are accepted above the probability `least`."
-        table, (proposals, chances, _) = self.table, self.suspicions
-        ruled = np.isin(np.arange(table.shape[1]), [j for rule in self.rules for j in rule.columns])
-        judged = self.spread_out(True, 0) > 0
-        gaps = ~np.isfinite(table) & ~judged | np.isnan(self.spread_out(self.verdict.X, 0))
-        causes = [
-            self.settled,
-            self.broken & (chances > 0.5),
-            gaps | (chances > np.maximum(least, ruled / 2)),
-        ]
-        reasons = (
-            np.select(causes, [BY_ANSWER, BY_RULE, BY_MODEL])
-            * ((self.changeable & ~np.isnan(proposals)) | gaps)
-            * ~np.asarray(self.stay_empty)
-        )
-        start = np.where(reasons > 0, proposals, table)
-        final, shares = start.copy(), np.full(table.shape, np.nan)
+    @cached_property
+    def ruled(self) -> Bools:
+        return self.columns_of(self.rules)
+
+    def columns_of(self, rules: list[Condition]) -> Bools:
+        return np.isin(np.arange(self.table.shape[1]), [j for rule in rules for j in rule.columns])
+
+    def before_rules(self, least: float) -> tuple[Floats, Ints]:
+        "The table with the model's repairs above the probability `least`, and the reasons for them."
+        proposals, chances, _ = self.suspicions
+        gaps = ~np.isfinite(self.table)
+        gaps[:, self.design.continuous] = np.isnan(self.verdict.X)
+        causes = [self.settled, self.broken & (chances > 0.5), gaps | (chances > np.maximum(least, self.ruled / 2))]
+        allowed = ((self.changeable & ~np.isnan(proposals)) | gaps) & ~np.asarray(self.stay_empty)
+        reasons = np.select(causes, [BY_ANSWER, BY_RULE, BY_MODEL]) * allowed
+        return np.where(reasons > 0, proposals, self.table), reasons
+
+    def outcome(self, least: float = 0.5, known: Outcome | None = None) -> Outcome:
+        "If the model's repairs are accepted above the probability `least`. The `known` outcome for ½ saves work."
+        (start, reasons), table = self.before_rules(least), self.table
+        final, shares, todo = start.copy(), np.full(table.shape, np.nan), np.ones(len(table), bool)
+        if known:
+            todo = differ(start, self.before_rules(0.5)[0]).any(axis=1)
+            final[~todo] = known.table[~todo]
         for rules in connected(self.rules):
-            self.enforce_with_fewest(rules, final, reasons, shares)
-            spoiled = np.flatnonzero(~keeps(rules, final))  # a row that kept the rules as it was must not lose them
-            places = spoiled[keeps(rules, table[spoiled])][:, None], [j for rule in rules for j in rule.columns]
-            final[places] = table[places]
-        implied = ruled & gaps & ~np.isnan(self.spread_out(self.verdict.search.implied, np.nan))
-        reasons = np.where(differ(final, start) & (reasons != BY_ANSWER) | implied, BY_RULE, reasons) * differ(
-            final, table
-        )
-        return Outcome(final, reasons, np.where((reasons > 0) & ~differ(start, table), shares, np.nan))
+            if len(rows := np.flatnonzero(todo & unsettled(rules, final, reasons > 0))):
+                self.enforce_with_fewest(rules, rows, final, reasons, shares)
+                spoiled = rows[~keeps(rules, final[rows]) & keeps(rules, table[rows])]  # a gap may have to stay
+                final[spoiled] = np.where(self.columns_of(rules), table[spoiled], final[spoiled])
+        implied = self.ruled & np.isnan(table) & ~np.isnan(self.spread_out(self.verdict.search.implied, np.nan))
+        reasons = np.where((differ(final, start) & (reasons != BY_ANSWER)) | implied, BY_RULE, reasons)
+        return Outcome(final, reasons * differ(final, table), np.where(differ(start, table), np.nan, shares))
 
-    def enforce_with_fewest(self, rules: list[Condition], values: Floats, reasons: Ints, shares: Floats) -> None:
+    def enforce_with_fewest(
+        self, rules: list[Condition], rows: Ints, final: Floats, reasons: Ints, shares: Floats
+    ) -> None:
         "Where several cells change, try again without the model's guesses for plausible values, and keep the fewer."
-        start, own = values.copy(), np.isin(np.arange(values.shape[1]), [j for rule in rules for j in rule.columns])
-        self.enforce(rules, values, reasons > 0, shares)
-        recorded = np.isfinite(self.table) & own
-        low, high = self.spread_out(self.verdict.cleaner.margins.support, 0)
-        repaired = recorded & (reasons == BY_RULE) & ~self.suspicions[2] & (low <= self.table) & (self.table <= high)
-        if (rows := repaired.any(axis=1) & ((differ(values, self.table) & recorded).sum(axis=1) > 1)).any():
-            other, sure = np.where(rows[:, None], np.where(repaired, self.table, start), values), shares.copy()
-            self.enforce(rules, other, (reasons > 0) & ~repaired & rows[:, None], sure)
-            counts = [(differ(each, self.table) & recorded).sum(axis=1) for each in (other, values)]
-            rows &= (counts[0] < counts[1]) & keeps(rules, other)
-            values[rows], shares[rows] = other[rows], sure[rows]
-
-    @np.errstate(all="ignore")
-    def enforce(self, rules: list[Condition], values: Floats, free: Bools, shares: Floats) -> None:
-        "Change `values` so that they keep these `rules`, and note in `shares` how sure the choice of cells is."
-        truths = np.array([rule.truth(values) for rule in rules])
-        own = np.isin(np.arange(values.shape[1]), [j for rule in rules for j in rule.columns])
-        if not len(
-            rows := np.flatnonzero(
-                (truths == FALSE).any(axis=0) | ((truths < TRUE).any(axis=0) & (free & own).any(axis=1))
+        table, start, reasons, own = self.table[rows], final[rows], reasons[rows], self.columns_of(rules)
+        values, sure = self.enforced(rules, rows, start, reasons > 0)
+        (low, high), recorded = self.spread_out(self.verdict.cleaner.margins.support, 0), np.isfinite(table) & own
+        guessed = recorded & (reasons == BY_RULE) & ~self.suspicions[2][rows] & (low <= table) & (table <= high)
+        counts = (differ(values, table) & recorded).sum(axis=1)
+        if len(k := np.flatnonzero(guessed.any(axis=1) & (counts > 1))):
+            other, surer = self.enforced(
+                rules, rows[k], np.where(guessed, table, start)[k], ((reasons > 0) & ~guessed)[k]
             )
-        ):
-            return
-        margins, (proposals, chances, restored) = self.verdict.cleaner.margins, self.suspicions
-        proposals, chances, restored = proposals[rows], chances[rows], restored[rows]
+            better = ((differ(other, table[k]) & recorded[k]).sum(axis=1) < counts[k]) & keeps(rules, other)
+            values[k[better]], sure[k[better]] = other[better], surer[better]
+        final[rows], shares[np.ix_(rows, own)] = values, sure[:, None]
+
+    def told(self, rows: Ints, values: Floats, free: Bools, own: Bools) -> Suspicions:
+        "About the `own` columns of these `rows`, which start from `values`."
+        (proposals, chances, restored), margins = self.suspicions, self.verdict.cleaner.margins
         i, j = np.repeat(rows, len(margins.scale)), np.tile(np.arange(len(margins.scale)), len(rows))
         guesses = self.spread_out(self.verdict.rounded_guesses(i, j).reshape(len(rows), -1), np.nan)
-        spreads = np.sqrt(self.verdict.search.moments(i, j)[1]).reshape(len(rows), -1)
-        spreads = self.spread_out(margins.scale, 1) * np.where(
-            restored, FIRM, np.fmax(self.spread_out(spreads, 1), FIRM)
+        spreads = self.spread_out(np.sqrt(self.verdict.search.moments(i, j)[1]).reshape(len(rows), -1), 1)
+        spreads = self.spread_out(margins.scale, 1) * np.where(restored[rows], FIRM, np.fmax(spreads, FIRM))
+        may_change = np.broadcast_to(self.changeable, self.table.shape)[rows] & ~np.isnan(guesses + values)
+        usual = np.minimum(np.maximum(margins.high, -margins.low), abs(margins.location) + 10 * margins.scale)
+        reaches = 10 * np.maximum(abs(self.table[rows]), self.spread_out(usual, np.inf))
+        cells, proposals = Cells(values, free & own, spreads, np.isnan(self.table[rows])), proposals[rows]
+        return Suspicions(
+            cells, own & (free | may_change), np.where(np.isnan(proposals), guesses, proposals), chances[rows], reaches
         )
-        changeable = own & (free | (self.changeable & (self.spread_out(True, 0) > 0) & ~np.isnan(values)))[rows]
-        cells = Cells(values[rows], free[rows] & own, spreads, np.isnan(self.table[rows]))
-        reaches = 10 * np.maximum(
-            abs(self.table[rows]),
-            self.spread_out(
-                np.minimum(np.maximum(margins.high, -margins.low), abs(margins.location) + 10 * margins.scale), np.inf
-            ),
-        )
-        told = Suspicions(cells, changeable, np.where(np.isnan(proposals), guesses, proposals), chances, reaches)
-        unsigned = np.flatnonzero(own & (self.spread_out((margins.least == 0) & (margins.low >= 0), 0) > 0))
-        floors = [Condition(f"{spelt_name(rules[0].all_columns[k].name)} >= 0", rules[0].all_columns) for k in unsigned]
-        hopeless = np.array([np.isinf(aims(rule, rule.root, cells._replace(free=changeable))[0]) for rule in rules])
-        patterns, among = np.unique(hopeless, axis=1, return_inverse=True)
-        for k, pattern in enumerate(patterns.T):
-            if usable := [rule for rule, lost in zip(rules, pattern, strict=True) if not lost]:
-                some = np.flatnonzero(among.ravel() == k)
-                new, sure = mended_rows(usable, floors, told.take(some), self.spread_out(margins.step, 0))
-                values[rows[some]], shares[np.ix_(rows[some], own)] = new, sure[:, None]
+
+    @np.errstate(all="ignore")
+    def enforced(self, rules: list[Condition], rows: Ints, values: Floats, free: Bools) -> tuple[Floats, Floats]:
+        "New `values` for these `rows` that keep the `rules` if they can, and how sure the choice of cells is."
+        own, margins, columns = self.columns_of(rules), self.verdict.cleaner.margins, rules[0].all_columns
+        told, values, shares = self.told(rows, values, free, own), values.copy(), np.ones(len(rows))
+        unsigned = np.flatnonzero(own * self.spread_out((margins.least == 0) & (margins.low >= 0), 0))
+        floors = [Condition(f"{spelt_name(columns[k].name)} >= 0", columns) for k in unsigned]
+        hopeless = [np.isinf(aims(rule, rule.root, told.cells._replace(free=told.changeable))[0]) for rule in rules]
+        for pattern, some in pd.Series(rows).groupby(hopeless * 2).indices.items():
+            if usable := [rule for rule, lost in zip(rules, pattern, strict=False) if not lost]:
+                values[some], shares[some] = mended_rows(
+                    usable, floors, told.take(some), self.spread_out(margins.step, 0)
+                )
+        return values, shares
 
 # %% ../../nbs/tables/outcomes.ipynb #3e73a8e3
 @dataclass(frozen=True, kw_only=True)
