@@ -39,8 +39,8 @@ lowest: .venv-lowest/ready  ## the quick tests, on the lowest versions that sett
 workflows:  ## actionlint on the GitHub workflows
 	@command -v actionlint >/dev/null || { \
 	  echo "This needs actionlint. Get it from conda-forge:"; \
-	  echo "  micromamba create -y -p .tools/actionlint -c conda-forge actionlint"; \
-	  echo "  micromamba run -p .tools/actionlint make workflows"; exit 1; }
+	  echo "  micromamba create -y -p \"\$$PWD/.tools/actionlint\" -c conda-forge actionlint"; \
+	  echo "  micromamba run -p \"\$$PWD/.tools/actionlint\" make workflows"; exit 1; }
 	actionlint .github/workflows/*.yml
 
 export: .venv/ready  ## write celllts/, pyproject.toml and README.md from their sources
@@ -57,8 +57,8 @@ notebooks: export  ## rerun every notebook and store its outputs
 docs: .venv/ready  ## render the site into _docs/
 	@command -v quarto >/dev/null || { \
 	  echo "The site needs Quarto. Get it from https://quarto.org/docs/get-started/, or from conda-forge:"; \
-	  echo "  micromamba create -y -p .tools/quarto -c conda-forge quarto"; \
-	  echo "  micromamba run -p .tools/quarto make docs"; exit 1; }
+	  echo "  micromamba create -y -p \"\$$PWD/.tools/quarto\" -c conda-forge quarto"; \
+	  echo "  micromamba run -p \"\$$PWD/.tools/quarto\" make docs"; exit 1; }
 	rm -rf _proc
 	$(BIN)/python scripts/write_reference.py
 	$(IN_VENV) PYTHONPATH="$(CURDIR)/scripts" nbdev-docs

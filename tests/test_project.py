@@ -44,10 +44,13 @@ def test_readme_follows_the_front_page():
     assert [link for link in re.findall(r"\]\((nbs/[^)#]+)", stored[0]) if not (ROOT / link).exists()] == []
 
 
-def test_every_page_is_in_the_sidebar():
+def test_the_sidebar_is_short_and_the_architecture_leads_to_every_other_page():
     listed = set(re.findall(r"[\w/]+\.(?:ipynb|qmd)", (ROOT / "_quarto.yml").read_text()))
-    written = [write_reference.FOLDER / f"{page}.qmd" for page in write_reference.pages()]
-    assert listed == {path.relative_to(NBS).as_posix() for path in [*NOTEBOOKS, *NBS.rglob("*.qmd"), *written]}
+    others = (NBS / "about/architecture.qmd").read_text(encoding="utf-8").partition("## The other notebooks")[2]
+    reference = {f"reference/{page}.qmd" for page in write_reference.pages()}  # its index leads to these
+    pages = {path.relative_to(NBS).as_posix() for path in [*NOTEBOOKS, *NBS.rglob("*.qmd")]} | reference
+    assert len(listed) <= 65 and listed <= pages
+    assert set(re.findall(r"\]\(\.\./([^)]+)\)", others)) == pages - listed - reference
 
 
 def test_stored_outputs_hold_no_error_warning_or_local_path():

@@ -18,6 +18,7 @@ from celllts.core.notices import DataWarning
 from celllts.method.symmetrization import ceil_share
 from celllts.method.univariate_mcd import lower_median, positive_scale
 
+# %% ../../nbs/method/breakdown.ipynb #13e7f50e
 SIZE = 1e3  # robust standard deviations: far enough that a fit which follows the errors is plainly lost
 
 # %% ../../nbs/method/breakdown.ipynb #82490fcf

@@ -20,6 +20,7 @@ from celllts.method.descent_kernels import LEAST_EIGENVALUE, LOG_2PI, Conditiona
 from celllts.method.symmetrization import SUPPORT, ceil_share
 from celllts.method.univariate_mcd import positive_scale, standardize, univariate_mcd, wrap
 
+# %% ../../nbs/method/cellmcd.ipynb #90656d08
 CUTOFF = float(np.sqrt(chdtri(1, 0.01)))  # 2.576 standard deviations hold 99% of normal data
 
 # %% ../../nbs/method/cellmcd.ipynb #969a6895

@@ -13,6 +13,7 @@ from celllts.core.arrays import Floats
 from celllts.method.symmetrization import SUPPORT
 from celllts.method.univariate_mcd import univariate_mcd
 
+# %% ../../nbs/method/error_scale.ipynb #18a25c6f
 WHOLE_ROWS, PLAINLY_LARGER = 20, 1.5
 LEAST_SCALE = 0.05  # of the plain scale: imputation is never taken to explain all of the residuals
 

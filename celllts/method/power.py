@@ -17,6 +17,7 @@ from celllts.core.arrays import Bools, Floats
 from celllts.method.cellmcd import CUTOFF
 from celllts.method.univariate_mcd import lower_median, median_and_mad
 
+# %% ../../nbs/method/power.ipynb #fad3e0ab
 FAMILIES = ("yeo-johnson", "box-cox")
 LOWEST, HIGHEST = -4.0, 6.0  # the range of lambda
 

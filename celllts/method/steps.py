@@ -18,6 +18,7 @@ from celllts.method.ridge_lts import ridge_lts
 from celllts.method.symmetrization import SUPPORT, Pairs, pair_rows, pair_share, support
 from celllts.method.univariate_mcd import lower_median, positive_scale, standardize, univariate_mcd, wrapped_location
 
+# %% ../../nbs/method/steps.ipynb #7b2bec7c
 PAIRED_TOLERANCE = 3e-3  # random pairs add more noise than this to the correlations
 
 # %% ../../nbs/method/steps.ipynb #e0a2a453

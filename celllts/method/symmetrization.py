@@ -13,6 +13,7 @@ import numpy as np
 
 from celllts.core.arrays import Floats, Ints
 
+# %% ../../nbs/method/symmetrization.ipynb #c2b8bfeb
 PAIRINGS = "permutations", "cyclic", "all"
 
 # %% ../../nbs/method/symmetrization.ipynb #bb552751

@@ -17,6 +17,7 @@ from sklearn.pipeline import Pipeline, make_pipeline
 from celllts.datasets import load_us_cancer
 from celllts.estimators.cell_lts import CellLTS
 
+# %% ../../nbs/studies/cancer5.ipynb #bf543e24
 FIVE = ["incidencerate", "medincome", "medianage", "pcths18_24", "pctemployed16_over"]
 OLDEST = 100  # no county's median age can be higher
 

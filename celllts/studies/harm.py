@@ -14,7 +14,7 @@ import pandas as pd
 from celllts.cleaners.profile import Profile
 from celllts.estimators.cell_mcd import CellMCD
 from celllts.estimators.cell_repair import CellRepair
-from celllts.studies.public_tables import TABLES, UNTOUCHED, load_table, load_untouched, mixed_errors
+from celllts.studies.public_tables import TABLES, UNSEEN, UNTOUCHED, load_table, load_untouched, mixed_errors
 from celllts.studies.runner import Study, Task, grid
 
 # %% ../../nbs/studies/harm.ipynb #b709b9dd
@@ -44,7 +44,7 @@ def measure_harm(table: str, method: str) -> Task:
     }
 
 # %% ../../nbs/studies/harm.ipynb #68c0be7c
-harm = Study("harm", grid(table=UNTOUCHED, method=SCREENS), measure_harm)
+harm = Study("harm", grid(table=[*UNTOUCHED, *UNSEEN], method=SCREENS), measure_harm)
 
 # %% ../../nbs/studies/harm.ipynb #970cc7e7
 def measure_planted(table: str, share: float, method: str) -> Task:

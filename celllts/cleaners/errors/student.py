@@ -31,6 +31,7 @@ from celllts.core.kernels import kernel
 from celllts.core.matrices import as_sparse
 from celllts.method.conditional import condition_row, invert
 
+# %% ../../../nbs/cleaners/errors/student.ipynb #7f87b1c9
 LEAST_WIDENING, MOST_WIDENING = 0.5, 9.0  # bounds on the factor by which a row inflates the variance of its cells
 RANGE_DECAY = 2.0  # beyond the observed range, the log density falls by this much per width of the range
 
