@@ -13,6 +13,7 @@ import pandas as pd
 from celllts.datasets import load_us_cancer
 from celllts.estimators.cell_repair import CellRepair
 
+# %% ../../nbs/studies/cancer_repair.ipynb #f633fa6f
 NOT_MEASURED = ["binnedinc"]  # it only repeats the median income, as text
 
 # %% ../../nbs/studies/cancer_repair.ipynb #9cf71ade

@@ -27,6 +27,7 @@ from celllts.estimators.repair_lts import RepairLTS
 from celllts.studies.public_tables import TABLES, load_table, mixed_errors, times_ten
 from celllts.studies.runner import Study, Task, grid
 
+# %% ../../nbs/studies/real_data.ipynb #96e11da3
 FOLDS = 5
 PROBABILITY_EDGES = 0.05, 0.25, 0.5, 0.75, 0.95, 1.0
 COUNTS = ["cells", "flagged_as_is", "wrong", "flagged", "caught", "slipped", "restored"]
