@@ -1330,6 +1330,7 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                      'celllts.files.grids.check_width': ('files/grids.html#check_width', 'celllts/files/grids.py'),
                                      'celllts.files.grids.cut_quoted': ('files/grids.html#cut_quoted', 'celllts/files/grids.py'),
                                      'celllts.files.grids.decoded': ('files/grids.html#decoded', 'celllts/files/grids.py'),
+                                     'celllts.files.grids.evenly_cut': ('files/grids.html#evenly_cut', 'celllts/files/grids.py'),
                                      'celllts.files.grids.find_padding': ('files/grids.html#find_padding', 'celllts/files/grids.py'),
                                      'celllts.files.grids.guess_separator': ('files/grids.html#guess_separator', 'celllts/files/grids.py'),
                                      'celllts.files.grids.tabulate_text': ('files/grids.html#tabulate_text', 'celllts/files/grids.py'),

@@ -11,6 +11,7 @@ import io
 import json
 import re
 import warnings
+from collections import Counter
 from collections.abc import Callable, Iterator
 from functools import partial
 from itertools import chain, islice, tee
@@ -92,6 +93,11 @@ def text_lines(stream: IO[bytes], head: bytes, encoding: str | None, notes: list
 SAMPLED_LETTERS = 30_000
 
 
+def evenly_cut(text: str, mark: str) -> int:
+    "The largest number of lines that hold `mark` equally often."
+    return max(Counter(line.count(mark) for line in text.split("\n") if mark in line).values(), default=0)
+
+
 def guess_separator(lines: list[str]) -> str:
     "The separator of `lines`; for one column, a separator that they lack."
     from clevercsv import Detector
@@ -99,12 +105,14 @@ def guess_separator(lines: list[str]) -> str:
     lines = [line.strip(" \r\n")[: SAMPLED_LETTERS // 5] + "\n" for line in lines if line.strip()]
     lines = lines[: max(5, SAMPLED_LETTERS // max(map(len, lines), default=1))]
     unquoted = re.sub(r'"[^"]*"', "", "".join(lines))
+    even = {mark: evenly_cut(unquoted, mark) for mark in "\t;|,"}
+    likeliest = max(even, key=even.__getitem__)
+    marks = [mark for mark in even if mark != "," or likeliest == ","]
     aligned = sum(" " in line and any(map(is_number, line.split())) for line in lines) > len(lines) / 3
-    marks = [*"\t;|,", *" " * aligned]
+    marks += [" "] * (aligned and even[likeliest] <= len(lines) / 2)
     with warnings.catch_warnings(action="ignore"):
-        sep = getattr(
-            Detector().detect(re.sub(" +", " ", "".join(lines)), marks, method="consistency"), "delimiter", ""
-        )
+        dialect = Detector().detect(re.sub(" +", " ", "".join(lines)), marks, method="consistency")
+    sep = getattr(dialect, "delimiter", "") or likeliest * (even[likeliest] > len(lines) / 2)
     values = sum(is_number(line) or is_gap(line) or is_date(line) for line in lines[1:])
     if sep and (sep in lines[0] or values < 0.8 * (len(lines) - 1)):
         return sep
