@@ -63,7 +63,7 @@ def separated(design: Design, formula: TermMaker, table: Floats) -> Floats:
     for k in range(1, len(uses)):
         earlier = np.flatnonzero(~(uses[:k] & ~uses[k]).any(axis=1))
         if 1 < len(earlier) <= MOST_SEPARATED and not np.isin(T[:, k], [0, 1]).all():
-            B = np.column_stack([columns.get(m, np.eye(1, len(uses), m)[0]) for m in earlier])
+            B = np.column_stack([columns.get(m, np.eye(1, len(uses), m)[0]) for m in earlier.tolist()])
             basis = T[:, earlier] @ B[earlier]
             weights = np.linalg.lstsq(basis, T[:, k], 1e-10)[0]
             if (
@@ -73,7 +73,7 @@ def separated(design: Design, formula: TermMaker, table: Floats) -> Floats:
             ):
                 columns[k] = (np.eye(1, len(uses), k)[0] - B @ weights) / rest
                 entries += [(m, k, columns[k][m] - (m == k)) for m in np.flatnonzero(columns[k])]
-    return np.reshape(entries, (-1, 3))
+    return np.array(entries, float).reshape(-1, 3)
 
 
 def mixing_matrix(formula: TermMaker) -> csr_array | None:

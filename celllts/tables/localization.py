@@ -134,7 +134,8 @@ class Suspicions(NamedTuple):
     reaches: Floats  # the largest size that a new value should have
 
     def take(self, rows: Ints) -> "Suspicions":
-        return Suspicions(selected(self.cells, rows), *(each[rows] for each in self[1:]))
+        arrays: Any = (each[rows] for each in self[1:])
+        return Suspicions(selected(self.cells, rows), *arrays)
 
 
 def best_sets(

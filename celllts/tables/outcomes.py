@@ -120,7 +120,7 @@ class Case:
         (start, reasons), table = self.before_rules(least), self.table
         final, shares, todo = start.copy(), np.full(table.shape, np.nan), np.ones(len(table), bool)
         if known:
-            todo = differ(start, self.before_rules(0.5)[0]).any(axis=1)
+            todo[:] = differ(start, self.before_rules(0.5)[0]).any(axis=1)
             final[~todo] = known.table[~todo]
         for rules in connected(self.rules):
             if len(rows := np.flatnonzero(todo & unsettled(rules, final, reasons > 0))):

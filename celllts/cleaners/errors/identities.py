@@ -257,7 +257,7 @@ class Order:
 
 def is_a_tendency(differences: Floats) -> bool:
     shortfalls, leads = -differences[differences < 0], differences[differences > 0]
-    return len(shortfalls) > 2 and lower_median(shortfalls) < np.quantile(leads, 0.25, method="lower")
+    return len(shortfalls) > 2 and bool(lower_median(shortfalls) < np.quantile(leads, 0.25, method="lower"))
 
 
 def find_orders(X: Floats, margins: Margins, identities: list[Identity]) -> list[Order]:
