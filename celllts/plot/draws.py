@@ -43,10 +43,9 @@ def _densities(ax: Axes, observed: pd.Series, drawn: pd.Series) -> None:
     (low, high), step = visible_range(np.concatenate(values)), Profile(values[0]).step
     width = np.ceil((high - low) / 24 / step) * step if step else (high - low) / 24  # each bin has as many grid points
     edges = np.arange(np.floor(low / width), np.ceil(high / width) + 1) * width - step / 2
-    for x, style in zip(
-        values, [{"color": "0.7"}, {"color": DRAWN_COLOUR, "histtype": "step", "linewidth": 1.5}], strict=True
-    ):
-        ax.hist(x.clip(edges[0], edges[-1]), edges.tolist(), weights=np.ones(len(x)) / max(len(x), 1), **style)  # type: ignore
+    styles: list[Any] = [{"color": "0.7"}, {"color": DRAWN_COLOUR, "histtype": "step", "linewidth": 1.5}]
+    for x, style in zip(values, styles, strict=True):
+        ax.hist(x.clip(edges[0], edges[-1]), edges.tolist(), weights=np.ones(len(x)) / max(len(x), 1), **style)
 
 # %% ../../nbs/plot/draws.ipynb #0c77435f
 def drawn_values(X: Any, draws: Iterable[Any]) -> Figure:

@@ -44,8 +44,7 @@ def completed(table: pd.DataFrame, method: str, run: int) -> Iterator[pd.DataFra
     if method == "draws":
         yield from CellRepair().fit(table).draw(table, 10, random_state=run)
     elif method == "MICE":
-        np.random.seed(run)  # noqa: NPY002, since statsmodels draws from the global generator
-        chain = MICEData(table)
+        chain = MICEData(table, rng=np.random.default_rng(run))
         yield from (chain.update_all(2) or chain.data.copy() for _ in range(10))
     elif method == "IterativeImputer":
         imputers = (IterativeImputer(sample_posterior=True, max_iter=2, random_state=10 * run + k) for k in range(10))

@@ -13,6 +13,7 @@ from celllts.studies.runner import Study, Task
 from celllts.studies.scenarios import Scenario
 from celllts.studies.simulation import measure, simulation
 
+# %% ../../nbs/studies/repair_simulation.ipynb #f2697491
 REPLICATIONS = 5
 
 # %% ../../nbs/studies/repair_simulation.ipynb #35d1ce42
