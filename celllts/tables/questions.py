@@ -26,6 +26,7 @@ from celllts.tables.state import Rule, TableVerdict
 # %% ../../nbs/tables/questions.ipynb #a4e7873e
 DOUBTED_ERRORS = 0.5  # the errors expected among the doubtful cells of a column
 RARE_DISORDER = 0.005  # an order that is broken more often is only a tendency
+PLAIN_CODE = 9  # a code nearer to 0 than this might be a true value, and is asked about
 MANY_SHARE, MANY_COUNT = 0.1, 10  # so many suspect cells in one column may be a second population
 
 
@@ -58,7 +59,7 @@ def code_questions(table: pd.DataFrame, flagged: pd.DataFrame) -> Iterator[Quest
         for value, odd in doubtful_spikes(column.x, find_spikes(column)) if len(column.x) else []:
             rows, low = np.flatnonzero(x == value), np.quantile(column.x[column.x != value], BULK[0])
             missing = flagged[name].iloc[rows].mean() > 0.5
-            if (missing and (value == 0 or not odd)) or (not missing and (odd or value <= 0 < low)):
+            if (missing and (abs(value) < PLAIN_CODE or not odd)) or (not missing and (odd or value <= 0 < low)):
                 yield code_question(name, value, rows, flagged[name].to_numpy())
 
 

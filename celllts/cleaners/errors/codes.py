@@ -6,12 +6,13 @@
 __all__ = []
 
 # %% ../../../nbs/cleaners/errors/codes.ipynb #edcb440c
+import re
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from celllts.cleaners.errors.margins import NINES, Margins, among_values, margins_of
+from celllts.cleaners.errors.margins import NEAR_ZERO, NINES, Margins, among_values, margins_of
 from celllts.cleaners.errors.moments import TIED_FENCE, robust_start
 from celllts.cleaners.errors.transformation import forward, plausible, straightenings
 from celllts.cleaners.profile import Profile, on_grid
@@ -71,10 +72,10 @@ def lone_negative(values: Floats, counts: Ints, step: float) -> list[Spike]:
     return [Spike(value, True)] if value < -step else []
 
 
-def lone_zero(x: Floats) -> list[Spike]:
+def lone_zero(x: Floats, step: float) -> list[Spike]:
     "A few zeros, in a column whose other values are positive and keep well away from 0."
     others = x[x != 0]
-    if not FEWEST_REPEATS <= len(x) - len(others) < SPIKE_SHARE * len(x):
+    if not FEWEST_REPEATS <= len(x) - len(others) < SPIKE_SHARE * len(x) or step in others:
         return []
     away = np.quantile(others, ATOM_SHARE, method="nearest") > NEAR_ZERO * lower_median(others) > 0
     return [Spike(0.0, True)] if away and len(np.unique(others)) > MOST_ATOMS else []
@@ -83,7 +84,7 @@ def lone_zero(x: Floats) -> list[Spike]:
 def find_spikes(column: Profile) -> list[Spike]:
     "A lone negative value or zero, then the other spikes from the commonest on."
     x, values, counts, step = column.x, column.values, column.counts, column.step
-    spikes = lone_negative(values, counts, step) + lone_zero(x)
+    spikes = lone_negative(values, counts, step) + lone_zero(x, step)
     commonest = np.argsort(-counts, kind="stable")[:MOST_ATOMS].tolist()
     for k in dict.fromkeys(commonest + np.flatnonzero(values == 0).tolist()):
         value, count = float(values[k]), counts[k]
@@ -102,7 +103,6 @@ def find_spikes(column: Profile) -> list[Spike]:
 
 # %% ../../../nbs/cleaners/errors/codes.ipynb #0a6ceef2
 FEW_VALUED = 0.9  # a column has few values if its common ones hold this share
-NEAR_ZERO = 0.25  # a column comes close to 0 if its 0.05 quantile is below this fraction of its median
 
 
 def doubtful_spikes(x: Floats, spikes: list[Spike]) -> list[Spike]:
@@ -119,6 +119,7 @@ def doubtful_spikes(x: Floats, spikes: list[Spike]) -> list[Spike]:
 # %% ../../../nbs/cleaners/errors/codes.ipynb #074b6c25
 CLEAR_PULL, CLEAR_SHORTFALL = 4, 6  # in standard errors; large, since many spikes are tested and rows may repeat
 LEAST_PULL_SPREAD = 1e-3
+TELLING_PULL = 1.0  # in standard deviations; a smaller one may be absent merely because "none" is a state of its own
 SUBGROUP_DISTANCE, SUBGROUP_ERRORS = 0.3, 3  # two means differ if 0.3 standard deviations plus 3 standard errors apart
 
 
@@ -127,10 +128,9 @@ def is_code(spike: Spike, expected: float, pulls: Floats) -> bool:
     error = max(pulls.std(), LEAST_PULL_SPREAD) / np.sqrt(len(pulls))
     seen, size = pulls.mean() * np.sign(expected), abs(expected)
     if spike.odd:
-        return not (seen > size / 2 and min(seen, size) > CLEAR_PULL * error)
-    return bool(
-        size - seen > CLEAR_SHORTFALL * error and abs(seen) < np.clip(SUBGROUP_ERRORS * error, size / 10, size / 4)
-    )
+        return not (seen > size / (2 if spike.value in NINES else 6) and min(seen, size) > CLEAR_PULL * error)
+    absent = abs(seen) < np.clip(SUBGROUP_ERRORS * error, size / 10, size / 4)
+    return bool(absent and size - seen > CLEAR_SHORTFALL * error and (spike.value != 0 or size > TELLING_PULL))
 
 
 def is_subgroup(Z: Floats, rows: Bools) -> bool:
@@ -203,10 +203,16 @@ def find_atoms(column: Profile, spikes: list[Spike]) -> list[float]:
     return values[np.union1d(common, order[: 2 if rare_dummy else 1])].tolist()
 
 
-def could_be_chosen(spike: Spike, x: Floats) -> bool:
-    "People choose whole numbers for negative codes, and a code that fills most of a column is an obvious one."
+MEMORABLE = re.compile(r"9+\d?0*|(\d)\1+\d?|\d0+|255|32767|65535|2147483647")  # the last are limits of integer types
+
+
+def could_be_chosen(spike: Spike, column: Profile) -> bool:
+    "People choose whole numbers for negative codes, and memorable ones among whole numbers or for most of a column."
+    x = column.x
     if spike.value < 0 < lower_median(x[x != spike.value]):
         return spike.value % 1 == 0 or str(spike.value).strip("-.9") == ""
+    if spike.value > 0 and spike.value % 1 == 0 and column.step == 1 and not MEMORABLE.fullmatch(f"{spike.value:.0f}"):
+        return False
     return spike.value <= 0 or np.mean(x == spike.value) <= 0.5 or f"{spike.value:.0f}".startswith("9")
 
 
@@ -218,7 +224,7 @@ def learn_margins(X: Floats, D: Floats, flag: Marks = True) -> Margins:
         [spike for spike in find_spikes(x) if spike.value not in own] for x, own in zip(columns, slips, strict=True)
     ]
     doubtful = [
-        [spike for spike in doubtful_spikes(column.x, own) if spike.value in x and could_be_chosen(spike, column.x)]
+        [spike for spike in doubtful_spikes(column.x, own) if spike.value in x and could_be_chosen(spike, column)]
         for column, own, x in zip(columns, spikes, np.where(flag, X, np.nan).T, strict=True)
     ]
     codes = find_codes(X, D, doubtful)

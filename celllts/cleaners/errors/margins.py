@@ -16,13 +16,15 @@ from scipy.special import bdtrc
 from celllts.cleaners.profile import GRID_TOLERANCE, HUGE, LARGEST, Profile, on_grid
 from celllts.core.arrays import Bools, Floats, Ints
 from celllts.core.kernels import kernel
-from celllts.method.univariate_mcd import standardize
+from celllts.method.univariate_mcd import lower_median, standardize
 
 # %% ../../../nbs/cleaners/errors/margins.ipynb #48dbac39
 NINES = -9999.0, -999.0, -99.0, 999.0, 9999.0, 99999.0  # the codes that people choose most
 LEAST_OFF_GRID = 0.005  # a new row may be recorded more finely
 NEAR_CEILING = 0.8  # a column that comes this close to 1 or 100, without exceeding it, is taken for a proportion
-CROSSING_LEVEL = 0.02  # of the test that a column runs on through 0
+CROSSING_LEVEL = 0.02  # of the tests that a column runs on through 0
+LOST_SIGNS = 0.02  # the greatest share of a column that we expect errors to make negative
+NEAR_ZERO = 0.25  # a column comes close to 0 if its 0.05 quantile is below this fraction of its median
 REPAIR_MARGIN = 0.25  # a repair may lie beyond the observed range by at most this fraction of its width
 
 
@@ -134,6 +136,18 @@ def tails_off_below_zero(x: Floats) -> bool:
     )
 
 
+def often_below_zero(x: Floats) -> bool:
+    "Whether there are more negative values than errors would give, in a column whose positive values come down to 0."
+    positive, count = x[x > 0], np.count_nonzero(x < 0)
+    if len(np.unique(x[x < 0])) <= 2 or bdtrc(count - 1, len(x), LOST_SIGNS) >= CROSSING_LEVEL:
+        return False
+    return bool(np.quantile(positive, 0.05, method="lower") < NEAR_ZERO * lower_median(positive))
+
+
+def least_of(column: Profile) -> float:
+    return -LARGEST if not column.unsigned or tails_off_below_zero(column.x) or often_below_zero(column.x) else 0.0
+
+
 def margins_of(columns: list[Profile]) -> Margins:
     "As yet without atoms and codes."
     strays = np.array([np.mean(~on_grid(column.x, column.step)) if len(column.x) else 0 for column in columns])
@@ -142,7 +156,7 @@ def margins_of(columns: list[Profile]) -> Margins:
         scale=np.array([column.scale for column in columns]),
         step=np.array([column.step for column in columns]),
         off_grid=np.maximum(strays, LEAST_OFF_GRID),
-        least=np.array([0.0 if each.unsigned and not tails_off_below_zero(each.x) else -LARGEST for each in columns]),
+        least=np.array([least_of(column) for column in columns]),
         low=np.array([column.x.min(initial=column.median) for column in columns]),
         high=np.array([column.x.max(initial=column.median) for column in columns]),
         rest=np.ones(len(columns)),

@@ -73,7 +73,11 @@ def mend(search: Search, identity: Identity, X: Floats, rows: Ints, confirmed: B
     odds = np.nan_to_num(odds * (possible * free * densities[..., 0] / densities[..., 1])[..., None])
     alone = (cells.weights[..., 1:] * densities[..., 2:]).sum(axis=2) / (cells.weights[..., 0] * densities[..., 1])
     two = np.sort(alone * free, axis=1)[:, -2:].prod(axis=1) * np.median(densities[..., 0], axis=1)
-    total = odds.sum(axis=(1, 2)) + identity.exceptions * np.nan_to_num(near).max(axis=1)
+    exception = identity.exceptions * np.nan_to_num(near).max(axis=1)
+    if identity.exceptions:  # it may confirm a slip, but adds nothing to the odds of an error of no known kind
+        k = [kind.name for kind in kinds].index("other")
+        odds[..., k] = np.fmin(odds[..., k], exception[:, None] * cells.likelihoods[..., k] / cells.likelihoods[..., 0])
+    total = odds.sum(axis=(1, 2)) + exception
     odds[..., 0] = total[:, None] - odds.sum(axis=2)
     odds *= (cells.likelihoods.sum(axis=2) / total[:, None])[..., None]  # the kinds compare these with densities
     search.revise(which[total > two].ravel(), odds[total > two].reshape(-1, len(kinds)).clip(0))

@@ -12,10 +12,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy.sparse import csr_array
-from scipy.stats import rankdata
+from scipy.stats import cauchy, rankdata
 
 from celllts.cleaners.errors.explanations import SURE, Search, Suspects
-from celllts.cleaners.errors.kinds import CODE_WIDTH, MOST_ODDS, WRONG_SIDE
+from celllts.cleaners.errors.kinds import CODE_WIDTH, MOST_ODDS, OTHER_WIDTH, WRONG_SIDE
 from celllts.cleaners.errors.margins import Margins, among_values
 from celllts.cleaners.errors.mates import TREES, Forest, folds_of, mate_densities
 from celllts.cleaners.errors.moments import TRUSTING_FENCE, trusting_start
@@ -32,7 +32,8 @@ if TYPE_CHECKING:
     from celllts.cleaners.errors.repairs import Posterior
 
 # %% ../../../nbs/cleaners/errors/mixture.ipynb #0b8de440
-UNRELATED = 4e-3  # the weight of the column's own distribution
+UNRELATED = 4e-3  # the least weight of the column's own distribution
+LONE_MISFITS = 2  # so many ordinary values that fit their rows badly do not raise it
 SHARED_DOUBT = 0.25  # in a cluster, the share of doubted mates exceeds that of the column by this much
 MATE_ROWS, MATE_CELLS = 3000, 60_000  # the most that a model keeps, which bounds the size of its file
 WEIGHT_ROWS, WEIGHT_STEPS = 1000, 60  # rows and EM steps; enough to estimate six weights
@@ -52,6 +53,7 @@ class Mixture(TrueValues):
     transformations: Floats  # to the scale of the kernels
     widths: Floats  # for each column, the typical distance between mates on that scale
     weights: Floats  # for each column and expert, in the order of the table above
+    unrelated: Floats  # for each column, the weight of its own distribution
     n_rows: int  # from which it was estimated
 
     def conditionals(self, X: Floats, D: Floats, margins: Margins) -> Conditionals:
@@ -107,7 +109,8 @@ class Mixture(TrueValues):
         recorded, discount = np.where(holds_code(search), np.nan, search.X), beyond_range(search.margins, j, true)
         regressions = self.by_regressions(search, i, j, true, search.true) * discount
         regressions += self.by_regressions(search, i, j, true, recorded, light=True)
-        others = regressions / 2, self.by_mates(search, i, j, true, recorded) * discount
+        reach = beyond_range(search.margins.with_ranges(self.forest.X, self.chances > 0.5), j, true)
+        others = regressions / 2, self.by_mates(search, i, j, true, recorded) * np.maximum(discount, reach)
         return np.nan_to_num(np.dstack([search.conditionals.densities(i, j, true), *others]), posinf=0)
 
     def review(self, search: Search, rows: Ints) -> None:
@@ -119,7 +122,7 @@ class Mixture(TrueValues):
         j, margins = cells.column, search.margins
         search.cells.screened[which] = cells.likelihoods[:, 0] / cells.likelihoods[:, 1:].sum(axis=1)
         densities = self.by_experts(search, cells.row, j, cells.true) * self.weights[j, None]
-        densities = densities.sum(axis=2) + UNRELATED * self.by_margins(margins, j, cells.true)
+        densities = densities.sum(axis=2) + self.unrelated[j, None] * self.by_margins(margins, j, cells.true)
         likelihoods = cells.weights * np.where(np.isnan(cells.true), 1, densities)
         search.revise(which, with_row_slips(self, search, cells, likelihoods))
 
@@ -142,7 +145,18 @@ class Mixture(TrueValues):
             weights = by_column @ (shares / (shares.sum(axis=1, keepdims=True) + LEAST_DENSITY)) + WEIGHT_PRIOR
         weights /= weights.sum(axis=1, keepdims=True)
         weights[weights[:, -3:].sum(axis=1) < LEAST_MATES, -3:] = 0
-        return replace(model, weights=weights)
+        return replace(model, weights=weights, unrelated=self.unrelated + self.ordinary_misfits(verdict))
+
+    def ordinary_misfits(self, verdict: "Posterior") -> Floats:
+        "For each column, the share of its cells that have an error of no known kind, yet look drawn from the column."
+        cells, margins = selected(verdict.cells, verdict.chance("other") > 0.5), verdict.cleaner.margins
+        j, p = cells.column, len(self.weights)
+        odds = self.by_margins(margins, j, cells.x[:, None])[:, 0]
+        odds /= cauchy.pdf(margins.standardize(cells.x, j), scale=OTHER_WIDTH)
+        counts, shares = np.bincount(j, minlength=p), np.full(p, 0.5)
+        for _ in range(WEIGHT_STEPS):
+            shares = np.bincount(j, shares[j] * odds / (shares[j] * odds + 1 - shares[j]), p) / (counts + 1)
+        return np.maximum(shares * (counts + 1) - LONE_MISFITS, 0) / len(verdict.X)
 
     def improved(self, verdict: "Posterior") -> "Mixture":
         "On the forest's own rows the screen stays as it is, since it would otherwise drift toward accepting errors."
@@ -239,5 +253,5 @@ def first_mixture(screen: Student, verdict: "Posterior") -> Mixture:
         mates = forest.own_mates[j][:, ::TREES]
         distances = abs(Z[mates, j] - Z[:, j, None])[mates >= 0]
         widths[j] = lower_median(distances[distances > 0]) or 1.0
-    parts = forest, effects, 0 * X, transformations, widths, np.ones((p, 6)), len(true)
+    parts = forest, effects, 0 * X, transformations, widths, np.ones((p, 6)), np.full(p, UNRELATED), len(true)
     return Mixture(screen, [linear, logarithmic], *parts).reweighted(verdict)
