@@ -60,6 +60,7 @@ SWITCHES: dict[str, dict[str, Any]] = {
             "UNEXPLAINED": NEVER, "WORSE_MAJORITY": NEVER, "CAPPING_GAIN": 1, "DOUBT_SCALES": 0,
             "UNRELATED": 0, "SHARED_DOUBT": 1, "LONE_RANGES": NEVER, "EXPERT_RANGES": 10.0, "FAR_OUT": NEVER,
             "ROW_RATE": 1e-100, "NEAR_TEN": 0, "CAUTION": 1.0, "ABSURD": NEVER, "DISORDER_ODDS": 1, "DERIVED_ODDS": 1,
+            "CAUTION_COST": NEVER, "TELLING_PULL": 0, "LOST_SIGNS": 1, "LONE_MISFITS": NEVER, "TRUE_REVERSALS": 0,
         }.items()
     },
 }  # fmt: skip

@@ -104,7 +104,8 @@ def test_raw_powers_fit_as_well_as_orthogonal_ones(Model, unit):
         Model(formula=f"y ~ x + {terms}").fit(X) for terms in ("year + I(year**2) + I(year**3)", "poly(year, 3)")
     )
     close(raw.predict(X, clean=False), orthogonal.predict(X, clean=False), 0.1)
-    assert np.sqrt(np.mean((raw.predict(X) - X["y"]) ** 2)) < 0.5
+    assert np.sqrt(np.mean((raw.predict(X, clean=False) - X["y"]) ** 2)) < 0.5
+    assert raw.score(X, X["y"]) == pytest.approx(orthogonal.score(X, X["y"]), abs=0.005)
     terms = np.column_stack([X["x"], X["year"], X["year"] ** 2, X["year"] ** 3])
     close(raw.intercept_ + terms @ raw.coef_, raw.predict(X, clean=False), 0.01)
 

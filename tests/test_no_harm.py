@@ -10,6 +10,8 @@ from sklearn.linear_model import LinearRegression
 from tables import close, said, table
 
 from celllts import CellRepair, RepairLTS, load
+from celllts.studies.public_tables import load_untouched
+from celllts.studies.simulation import measure
 
 FAULTS = Path(__file__).parent / "fixtures/faults"
 WRONG = pd.read_csv(FAULTS / "wrong_cells.csv")
@@ -87,6 +89,25 @@ def test_a_peak_in_every_december_is_left_alone():
     X = pd.DataFrame({"month": month, "visits": visits, "sales": (visits * np.where(month == 12, 9, 3)).round(-1)})
     X["sales"] += rng.integers(-90, 90, 240)
     assert CellRepair().fit(X).diagnose(X).empty
+
+
+@pytest.mark.parametrize(
+    ("name", "columns"),
+    [
+        ("HSAUR/Forbes2000", ["profits"]),  # losses
+        ("wooldridge/wageprc", ["gwage_5", "gwage_11", "gwage_12"]),  # growth rates with a point mass at 0
+        ("wooldridge/econmath", ["work", "study"]),  # no hours at all
+        ("openintro/association", slice(None)),  # relations with exceptions
+    ],
+)
+def test_published_values_that_resemble_errors_are_left_alone(name, columns):
+    X = load_untouched(name)
+    assert CellRepair().fit(X).flag(X).loc[:, columns].mean(axis=None) < 0.005
+
+
+def test_the_true_extremes_of_clean_skewed_columns_reach_the_prediction():
+    errors = [measure("Repair", run, distribution="lognormal", epsilon=0.0)["mse"] for run in range(20, 24)]
+    assert np.median(errors) < 1.2  # the error variance is 1
 
 
 def test_a_category_of_many_levels_informs_the_filling():

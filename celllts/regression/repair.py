@@ -5,9 +5,6 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/regression/repair.ipynb #ee23a544
-from celllts.core.arrays import Bools
-
 # %% ../../nbs/regression/repair.ipynb #0d2a7e26
 from dataclasses import replace
 from functools import partial
@@ -154,29 +151,28 @@ def with_patterns(fit: Fit, verdict: Posterior, sample: Sample, margins: Margins
 
 # %% ../../nbs/regression/repair.ipynb #df0a09e3
 CAUTION = 50.0  # a factor in the odds, by which a prediction doubts the second look
+CAUTION_COST = 0.005  # the share of the loss that we are willing to pay for it
 CLEAR_EXCESS = 2.0  # in standard errors
 
 
-def predicts_worse(second: Attempt, first: Attempt, factors: Floats) -> Bools:
-    "Whether the loss of the `second` is clearly more than each of the `factors` times that of the `first`."
-    r, scale = np.array([each.predictions.residuals for each in (second, first)]), first.predictions.scale
-    losses = capped_huber(abs(r[:, np.isfinite(r).all(axis=0)]) / min(scale, second.predictions.scale))
-    excess = losses[0] - factors[:, None] * losses[1]
-    return excess.mean(axis=1) > CLEAR_EXCESS * excess.std(axis=1) / np.sqrt(excess.shape[1])
+def excess_losses(attempt: Attempt, other: Attempt) -> Floats:
+    "For each row with a response, the loss of `attempt` less that of the `other`, relative to their mean loss."
+    r = np.array([each.predictions.residuals for each in (attempt, other)])
+    scale = min(attempt.predictions.scale, other.predictions.scale)
+    losses = capped_huber(abs(r[:, np.isfinite(r).all(axis=0)]) / scale)
+    return (losses[0] - losses[1]) / max(losses.mean(), RESOLUTION)
 
 
 def second_attempt(first: Attempt, sample: Sample, solver: Solver) -> Attempt:
     model = with_second_look(given_response(first.verdict, first.predictions), sample.told()[1])
-    model = replace(model, caution=CAUTION)
-    second = take_rounds(model, sample, first.theta, solver, SECOND_ROUNDS)
-    worse, far_worse = predicts_worse(second, first, np.array([1, CAPPING_GAIN]))
-    if not worse:
-        return second
-    if far_worse:
-        model = replace(model, true_values=first.verdict.cleaner.true_values)
-    return regress(replace(model, caution=1 / LEAST_DENSITY), sample, first.theta, solver)._replace(
-        converged=first.converged
-    )
+    hedged = take_rounds(replace(model, caution=CAUTION), sample, first.theta, solver, SECOND_ROUNDS)
+    excess = excess_losses(hedged, first)
+    if excess.mean() > CLEAR_EXCESS * excess.std() / np.sqrt(len(excess)):
+        screened = regress(replace(model, caution=1 / LEAST_DENSITY), sample, first.theta, solver)
+        return screened._replace(converged=first.converged)
+    believing = regress(replace(hedged.verdict.cleaner, caution=1.0), sample, hedged.theta, solver)
+    costly = excess_losses(hedged, believing).mean() > CAUTION_COST
+    return believing._replace(converged=hedged.converged) if costly else hedged
 
 # %% ../../nbs/regression/repair.ipynb #88358f8a
 def unhedged(attempt: Attempt) -> Posterior:

@@ -14,6 +14,8 @@ import numpy as np
 from celllts.cleaners.cleaner import CleanRows
 from celllts.cleaners.cutoffs import RESOLUTION, cutoff_losses
 from celllts.cleaners.discrete import Design
+from celllts.cleaners.errors.identities import MOST_BROKEN
+from celllts.cleaners.errors.repairs import ErrorModel
 from celllts.core.arrays import Bools, Floats, Ints
 from celllts.core.matrices import SPARSE_TERMS
 from celllts.core.notices import DataWarning, Notice, warn
@@ -125,10 +127,20 @@ def relaxed(recipe: Recipe, training: Training, harm: Harm) -> Training:
     return both[1] if after < before * (1 if both[1].fit.cleaner is training.fit.cleaner else CLEAR_GAIN) else training
 
 # %% ../../nbs/tables/review.ipynb #08e215e9
+def without_stray_breaks(state: State, table: Floats, kept: Bools) -> Bools:
+    "The few rows that break an identity probably hold an error, so they cannot tell its terms apart."
+    kept, continuous = kept.copy(), np.asarray(state.design.continuous)
+    for identity in state.cleaner.identities if isinstance(state.cleaner, ErrorModel) else []:
+        columns = continuous[identity.columns]
+        breaks = identity.check(table[:, continuous])[1] & kept[:, columns].all(axis=1)
+        kept[np.ix_(breaks & (breaks.mean() <= MOST_BROKEN), columns)] = False
+    return kept
+
+
 def open_coefficients(state: State, table: Floats, kept: Bools) -> Bools:
     "Which of the intercept and the slopes have no unique value in the coded `table`, whose cells `kept` count."
     T = state.rows(table, clean=False).T  # RepairLTS shifts even a kept cell a little, which would hide a relation
-    kept = kept | (np.array(state.roles()) == "constant")
+    kept = without_stray_breaks(state, table, kept) | (np.array(state.roles()) == "constant")
     uses = np.vstack([np.zeros(len(state.columns), bool), state.term_uses()])
     matrix = unscaling(state.design, state.cleaner)
     if not state.design.intercept:  # the origin is one more row, which the fit must match

@@ -65,6 +65,7 @@ class Kind:
 
 # %% ../../../nbs/cleaners/errors/kinds.ipynb #345335fb
 WRONG_SIDE = 0.003  # the weight of a true value below 0, in a column that has shown none
+TRUE_REVERSALS = 0.005  # the share of a column with both signs that may merely look as if its sign were lost
 
 
 class Right(Kind):
@@ -82,6 +83,11 @@ class Sign(Kind):
 
     def true_values(self, x: Floats, j: Ints) -> Floats:
         return -x
+
+    def learned(self, rates: Floats, verdict: "Posterior") -> Self:
+        "Where both signs are true, a few reversals are to be expected, as when a large firm makes a loss."
+        beyond = np.maximum(rates - TRUE_REVERSALS, np.minimum(rates, self.least_rate))
+        return replace(self, rates=np.where(verdict.cleaner.margins.least < 0, beyond, rates))
 
 
 @dataclass(frozen=True, eq=False)

@@ -137,11 +137,11 @@ def tails_off_below_zero(x: Floats) -> bool:
 
 
 def often_below_zero(x: Floats) -> bool:
-    "Whether there are more negative values than errors would give, in a column whose positive values come down to 0."
+    "Whether there are more negative values than errors would give, in a column whose other values come down to 0."
     positive, count = x[x > 0], np.count_nonzero(x < 0)
     if len(np.unique(x[x < 0])) <= 2 or bdtrc(count - 1, len(x), LOST_SIGNS) >= CROSSING_LEVEL:
         return False
-    return bool(np.quantile(positive, 0.05, method="lower") < NEAR_ZERO * lower_median(positive))
+    return bool(np.quantile(x[x >= 0], 0.05, method="lower") < NEAR_ZERO * lower_median(positive))
 
 
 def least_of(column: Profile) -> float:
