@@ -34,11 +34,6 @@ def close(actual, expected, within):
     np.testing.assert_allclose(actual, expected, rtol=0, atol=within)
 
 
-def known_fault(request, holds, reason):
-    "Expect this case of a test to fail an assertion. Once the fault is mended, the test says so by failing."
-    request.applymarker(pytest.mark.xfail(holds, reason=reason, raises=AssertionError, strict=True))
-
-
 def assert_same(a, b):
     if isinstance(a, np.ndarray):
         np.testing.assert_array_equal(a, b)

@@ -16,7 +16,6 @@ from tables import (
     each_estimator,
     each_normal_regressor,
     each_regressor,
-    known_fault,
     said,
     table,
 )
@@ -167,8 +166,7 @@ def test_codes_by_column_may_be_words_and_may_name_the_response(tmp_path):
 
 @each_estimator
 @pytest.mark.parametrize("sign", [1, -1])
-def test_imputed_values_keep_their_columns_sign(Model, sign, request):
-    known_fault(request, sign < 0 and Model in REPAIRERS, "The repair model imputes above 0 in a negative column.")
+def test_imputed_values_keep_their_columns_sign(Model, sign):
     X, y = fault("positive_with_gaps")
     model = said(Model().fit, X := X.assign(dose=sign * X.dose), y)[0]
     assert (sign * model.impute(X).dose).min() > 0

@@ -84,7 +84,8 @@ class Margins:
     @cached_property
     def most(self) -> Floats:
         near = [(self.least == 0) & (NEAR_CEILING * top < self.high) & (self.high <= top) for top in (1, 100)]
-        return np.select(near, [1, 100], LARGEST)
+        negative = (self.least < 0) & (self.high <= 0)
+        return np.select([*near, negative], [1, 100, self.high / 2], LARGEST)
 
     @cached_property
     @np.errstate(over="ignore")
