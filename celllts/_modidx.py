@@ -2753,6 +2753,7 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                                                                    'celllts/tables/labels.py'),
                                        'celllts.tables.labels.count_up': ('tables/labels.html#count_up', 'celllts/tables/labels.py'),
                                        'celllts.tables.labels.find_labels': ('tables/labels.html#find_labels', 'celllts/tables/labels.py'),
+                                       'celllts.tables.labels.has_tails': ('tables/labels.html#has_tails', 'celllts/tables/labels.py'),
                                        'celllts.tables.labels.is_label': ('tables/labels.html#is_label', 'celllts/tables/labels.py'),
                                        'celllts.tables.labels.is_unrelated': ( 'tables/labels.html#is_unrelated',
                                                                                'celllts/tables/labels.py'),

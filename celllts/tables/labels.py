@@ -60,6 +60,12 @@ def is_unrelated(values: pd.Series, others: pd.DataFrame, useful: float = 0.2) -
     return not (correlations > max(useful, 3.5 / np.sqrt(len(rows)))).any()
 
 
+def has_tails(values: pd.Series) -> bool:
+    "Whether the values thin out as measurements do. Serial numbers are spread evenly."
+    offsets = values - values.min()
+    return offsets.any() and (abs(skew(offsets)) > LABEL_SKEW or kurtosis(offsets) > LABEL_KURTOSIS)
+
+
 def is_label(name: str, numbers: pd.DataFrame, n_rows: int) -> bool:
     values = numbers[name].dropna()
     if values.nunique() < 2 or not ((values % 1 == 0) & (values.abs() < 1e18)).all():
@@ -73,9 +79,8 @@ def is_label(name: str, numbers: pd.DataFrame, n_rows: int) -> bool:
     if coded and values.nunique() <= len(values) / 5:
         return is_unrelated(values, numbers.drop(columns=name), CLOSE_RELATION)
     rising = len(values) >= FEWEST_VALUES and bool((np.diff(values) > 0).all())
-    clustered = abs(skew(values)) > LABEL_SKEW or kurtosis(values) > LABEL_KURTOSIS
     return (
-        ((coded and not clustered) or rising)
+        (rising or (coded and not has_tails(values)))
         and numbers.shape[1] > 1
         and is_unrelated(values, numbers.drop(columns=name))
     )
