@@ -22,8 +22,19 @@ Arrays = TypeVar("Arrays", bound=tuple[Any, ...])
 
 
 def selected(arrays: Arrays, entries: Any) -> Arrays:
-    return type(arrays)(*(array[entries] for array in arrays))
+    "`entries` are positions, or a mark for each entry."
+    places = np.flatnonzero(entries) if np.asarray(entries).dtype == bool else entries
+    return type(arrays)(*(array.take(places, axis=0) for array in arrays))
 
 
 def joined(parts: list[Arrays]) -> Arrays:
     return type(parts[0])(*map(np.concatenate, zip(*parts, strict=True)))
+
+# %% ../../nbs/core/arrays.ipynb #97a30fa8
+def row_sums(A: Floats) -> Floats:
+    return np.einsum("ij->i", A)
+
+
+def marked_cells(marks: Bools) -> tuple[Ints, Ints]:
+    "The row and the column of each, in reading order."
+    return np.divmod(np.flatnonzero(marks), max(marks.shape[1], 1))

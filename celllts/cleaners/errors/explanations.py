@@ -14,7 +14,7 @@ from celllts.cleaners.errors.kinds import Kind
 from celllts.cleaners.errors.margins import Margins, first_look
 from celllts.cleaners.errors.true_values import TrueValues
 from celllts.cleaners.profile import LARGEST
-from celllts.core.arrays import Bools, Floats, Ints, Marks, joined, selected
+from celllts.core.arrays import Bools, Floats, Ints, Marks, joined, marked_cells, selected
 
 # %% ../../../nbs/cleaners/errors/explanations.ipynb #28c8834f
 SURE = 0.95  # a cell this likely to be right is used as it is, so that an ordinary row gets the plain linear prediction
@@ -64,8 +64,8 @@ class Search:
         self.sure = ~np.broadcast_to(flag, X.shape)
         self.passed = ~settled & flag  # the cells that are right unless they become suspects
         remarkable = odd | doubted | (abs(self.conditionals.residuals()) > UNREMARKABLE)
-        self.cells = self.suspects(*np.nonzero(self.passed & remarkable))
-        self.adopt(slice(None), self.weigh(slice(None)).argmax(axis=1))
+        self.cells = self.suspects(*marked_cells(self.passed & remarkable))
+        self.adopt(every := np.arange(len(self.cells.x)), self.weigh(every).argmax(axis=1))
         self.settle(np.arange(len(X)))
         for kind in kinds:
             self.settle(kind.reconsider(self))
@@ -87,15 +87,16 @@ class Search:
         true[weights == 0] = np.nan
         return Suspects(i, j, x, true, weights, weights.copy(), np.zeros_like(i), np.zeros_like(i), x * np.nan)
 
-    def weigh(self, which: Any) -> Floats:
+    def weigh(self, which: Ints) -> Floats:
         cells = self.cells
-        densities = self.conditionals.densities(cells.row[which], cells.column[which], cells.true[which])
-        cells.likelihoods[which] = likelihoods = cells.weights[which] * densities
+        likelihoods = self.conditionals.densities(cells.row[which], cells.column[which], cells.true.take(which, 0))
+        likelihoods *= cells.weights.take(which, 0)
+        cells.likelihoods[which] = likelihoods
         return likelihoods
 
-    def adopt(self, which: Any, chosen: Any) -> Ints:
+    def adopt(self, which: Ints, chosen: Any) -> Ints:
         "Put the `chosen` explanations in force, and return the rows of their cells."
-        cells, which = self.cells, np.arange(len(self.cells.x))[which]
+        cells = self.cells
         cells.chosen[which] = chosen
         self.true[cells.row[which], cells.column[which]] = cells.true[which, chosen]
         return np.flatnonzero(np.bincount(cells.row[which]))
@@ -114,7 +115,7 @@ class Search:
         every = rows
         while len(rows):
             self.steps_left[rows] -= 1
-            i, j = np.nonzero(self.conditionals.condition(rows, self.true, cutoffs) & self.passed[rows])
+            i, j = marked_cells(self.conditionals.condition(rows, self.true, cutoffs) & self.passed[rows])
             self.cells = cells = joined([self.cells, self.suspects(rows[i], j)]) if len(i) else self.cells
             likelihoods = self.weigh(which := np.flatnonzero(np.isin(cells.row, rows, kind="table")))
             best = likelihoods.argmax(axis=1)
@@ -126,14 +127,15 @@ class Search:
         self.true_values.review(self, every)
 
     def sort(self) -> None:
-        self.cells = selected(self.cells, np.lexsort((self.cells.column, self.cells.row)))
+        places = self.cells.row * self.X.shape[1] + self.cells.column
+        self.cells = selected(self.cells, np.argsort(places, kind="stable"))
 
     def places(self, i: Ints, j: Ints) -> Ints:
         "Where these cells stand among the suspects. Those that were none become suspects, and others may move."
         p = self.X.shape[1]
         if (new := ~np.isin(i * p + j, self.cells.row * p + self.cells.column)).any():
             self.cells = joined([self.cells, self.suspects(i[new], j[new])])
-            self.weigh(slice(-np.count_nonzero(new), None))
+            self.weigh(np.arange(-np.count_nonzero(new), 0))
             self.sort()
         return np.searchsorted(self.cells.row * p + self.cells.column, i * p + j)
 

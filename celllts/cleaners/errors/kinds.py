@@ -13,7 +13,7 @@ import numpy as np
 
 from celllts.cleaners.errors.margins import Margins, among_values
 from celllts.cleaners.profile import CONVERSIONS, on_grid
-from celllts.core.arrays import Bools, Floats, Ints, selected
+from celllts.core.arrays import Bools, Floats, Ints, row_sums, selected
 from celllts.method.univariate_mcd import MAD_FACTOR, lower_median
 
 # %% ../../../nbs/cleaners/errors/kinds.ipynb #8255bbb1
@@ -148,7 +148,7 @@ class Code(Kind):
     name, mistake, slip, exact = "code", False, False, False
 
     def weights(self, x: Floats, j: Ints, margins: Margins) -> Floats:
-        rates = (self.code_rates[j] * (margins.all_codes[j] == x[:, None])).sum(axis=1)
+        rates = row_sums(self.code_rates.take(j, 0) * (margins.all_codes.take(j, 0) == x[:, None]))
         return rates / np.maximum(margins.step / margins.scale, CODE_WIDTH)[j]
 
     def parameters(self, x: Floats, j: Ints, partners: Ints) -> Floats:
@@ -264,7 +264,7 @@ class Swap(Kind):
 
     def reconsider(self, search: "Search") -> Ints:
         cells, wrong = search.cells, search.mistaken()
-        row, total = cells.row[wrong], cells.likelihoods.sum(axis=1)
+        row, total = cells.row[wrong], row_sums(cells.likelihoods)
         found = []
         for distance in range(1, np.bincount(row).max(initial=0)):  # between two wrong cells of one row, in `wrong`
             pairs = np.column_stack([wrong[:-distance], wrong[distance:]])[row[:-distance] == row[distance:]]

@@ -13,7 +13,7 @@ import numpy as np
 
 from celllts.cleaners.errors.student import t_height
 from celllts.cleaners.profile import GRID_TOLERANCE, LARGEST, Profile
-from celllts.core.arrays import Bools, Floats, Ints
+from celllts.core.arrays import Bools, Floats, Ints, Places
 from celllts.core.kernels import kernel
 from celllts.method.univariate_mcd import standardize
 
@@ -39,7 +39,7 @@ def _draw(state: Ints, limit: int) -> int:
 
 
 @kernel
-def _best_split(F: Floats, ranks: Ints, rows: Ints, state: Ints) -> tuple[int, float]:
+def _best_split(F: Floats, ranks: Ints, rows: Places, state: Ints) -> tuple[int, float]:
     "The feature, or -1 if no split was found, and its threshold."
     best, feature, threshold, total = -1.0, -1, 0.0, 0
     for i in rows:
@@ -49,9 +49,9 @@ def _best_split(F: Floats, ranks: Ints, rows: Ints, state: Ints) -> tuple[int, f
         cut = F[k, rows[_draw(state, len(rows))]] / 2 + F[k, rows[_draw(state, len(rows))]] / 2
         cut = np.nextafter(cut, -np.inf) if _draw(state, 2) else cut  # a tied value may go to either side
         count, left = 0, 0
-        for i in rows:
-            count += F[k, i] <= cut
-            left += ranks[i] * (F[k, i] <= cut)
+        for a in range(len(rows)):
+            below = F[np.uintp(k), rows[a]] <= cut
+            count, left = count + below, left + ranks[rows[a]] * below
         if LEAF <= count <= len(rows) - LEAF:
             score = left * left / count + (total - left) * (total - left) / (len(rows) - count)
             if score > best:
@@ -61,7 +61,7 @@ def _best_split(F: Floats, ranks: Ints, rows: Ints, state: Ints) -> tuple[int, f
 
 @kernel
 def _grow(
-    F: Floats, ranks: Ints, rows: Ints, state: Ints, nodes: np.ndarray, thresholds: Floats, mates: np.ndarray
+    F: Floats, ranks: Ints, rows: Places, state: Ints, nodes: np.ndarray, thresholds: Floats, mates: np.ndarray
 ) -> None:
     "One tree, breadth first. `F` has a row for each feature. Each node holds a run of `rows`, which are reordered."
     runs, count, used = np.zeros((len(nodes), 2), np.intp), 1, 0
@@ -81,9 +81,9 @@ def _grow(
             continue
         middle = 0
         for a in range(len(own)):
-            if F[feature, own[a]] <= thresholds[node]:
-                own[a], own[middle] = own[middle], own[a]
-                middle += 1
+            below = F[feature, own[a]] <= thresholds[node]
+            b = middle if below else a  # a row that stays is exchanged with itself, which is quicker than a branch
+            own[a], own[b], middle = own[b], own[a], middle + below
         runs[count, 0], runs[count, 1] = runs[node, 0], runs[node, 0] + middle
         runs[count + 1, 0], runs[count + 1, 1] = runs[node, 0] + middle, runs[node, 1]
         count += 2
@@ -95,7 +95,7 @@ def _grow_forest(F: Floats, ranks: Ints, folds: Ints, usable: Bools) -> tuple[np
     nodes, thresholds = np.zeros((FOLDS, TREES, size, 2), np.int16), np.zeros((FOLDS, TREES, size))
     mates = np.full((FOLDS, TREES, len(folds) + LEAF), -1, np.int16)
     for fold in range(FOLDS):
-        rows = np.flatnonzero(usable & (folds != fold))
+        rows = np.flatnonzero(usable & (folds != fold)).astype(np.uintp)
         for tree in range(TREES):
             _grow(F, ranks, rows, state, nodes[fold, tree], thresholds[fold, tree], mates[fold, tree])
     return nodes, thresholds, mates
@@ -117,7 +117,7 @@ def _find_mates(features: Floats, folds: Ints, nodes: np.ndarray, thresholds: Fl
 
 def features_for(j: int, X: Floats, effects: Floats) -> Floats:
     "`X` with the `effects` of the categories in place of column j. A gap counts as the lowest value."
-    features = np.nan_to_num(X, nan=-LARGEST)
+    features = np.fmax(X, -LARGEST)
     features[:, j] = effects
     return features
 

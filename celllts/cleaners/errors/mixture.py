@@ -23,7 +23,7 @@ from celllts.cleaners.errors.student import LEAST_DENSITY, Student, Tuning
 from celllts.cleaners.errors.transformation import Transformation, forward, straightenings, with_slopes
 from celllts.cleaners.errors.true_values import Conditionals, TrueValues
 from celllts.cleaners.profile import Profile, on_grid
-from celllts.core.arrays import Bools, Floats, Ints, selected
+from celllts.core.arrays import Bools, Floats, Ints, row_sums, selected
 from celllts.core.matrices import as_sparse
 from celllts.method.univariate_mcd import lower_median
 
@@ -67,6 +67,12 @@ class Mixture(TrueValues):
         return np.nan_to_num(forward(self.forest.X, self.transformations))
 
     @cached_property
+    def extremes(self) -> Floats:
+        "The least and the greatest of each column's values that are probably right; infinite if it has none."
+        X, right = self.forest.X, self.chances > 0.5
+        return np.array([X.min(axis=0, where=right, initial=np.inf), X.max(axis=0, where=right, initial=-np.inf)])
+
+    @cached_property
     def light_regressions(self) -> list[Student]:
         return [replace(each, tails=self.regressions[0].tails) for each in self.regressions]
 
@@ -87,14 +93,16 @@ class Mixture(TrueValues):
         X, margins, densities = search.X[rows], search.margins, np.zeros((*true.shape, 3))
         effects, folds, X = as_sparse(search.D[rows]) @ self.effects, folds_of(X, self.forest.ordered), recorded[rows]
         for k in np.unique(j[self.weights[j, -3:].sum(axis=1) > 0]).tolist():
-            own, step = i[j == k], max(margins.step[k] / margins.scale[k], CODE_WIDTH)
+            cells, step = np.flatnonzero(j == k), max(margins.step[k] / margins.scale[k], CODE_WIDTH)
+            own, values = i[cells], true[cells]
             mates = self.forest.mates(k, X[own], effects[own, k], folds[own])
-            t, slopes = with_slopes(true[j == k], self.transformations[k], margins.scale[k])
+            t, slopes = with_slopes(values, self.transformations[k], margins.scale[k])
             x, z, chances = (part[:, k].copy() for part in (self.forest.X, self.Z, self.chances))
-            found = mate_densities(mates, x, z, chances, true[j == k], t, self.widths[k], step, margins.scale[k])
+            found = mate_densities(mates, x, z, chances, values, t, self.widths[k], step, margins.scale[k])
             found[..., :2] = np.minimum(found[..., :2] * slopes[..., None], 1 / step)  # no probability exceeds 1
-            negative = np.mean((chances * (x < 0))[mates], axis=1)[:, None]  # the mates know which signs occur
-            densities[j == k] = found * (1 + negative / WRONG_SIDE * (true[j == k] < margins.least[k]))[..., None]
+            if (below := values < margins.least[k]).any():  # the mates know which signs occur
+                found *= 1 + (np.mean((chances * (x < 0))[mates], axis=1)[:, None] / WRONG_SIDE * below)[..., None]
+            densities[cells] = found
         return densities
 
     def by_margins(self, margins: Margins, j: Ints, true: Floats) -> Floats:
@@ -109,20 +117,20 @@ class Mixture(TrueValues):
         recorded, discount = np.where(holds_code(search), np.nan, search.X), beyond_range(search.margins, j, true)
         regressions = self.by_regressions(search, i, j, true, search.true) * discount
         regressions += self.by_regressions(search, i, j, true, recorded, light=True)
-        reach = beyond_range(search.margins.with_ranges(self.forest.X, self.chances > 0.5), j, true)
+        reach = beyond_range(search.margins.with_ranges(self.extremes, np.isfinite(self.extremes)), j, true)
         others = regressions / 2, self.by_mates(search, i, j, true, recorded) * np.maximum(discount, reach)
         return np.nan_to_num(np.dstack([search.conditionals.densities(i, j, true), *others]), posinf=0)
 
     def review(self, search: Search, rows: Ints) -> None:
         cells, mistakes = search.cells, [kind.mistake for kind in search.kinds]
-        doubt = cells.likelihoods[:, mistakes].sum(axis=1) > (1 - SURE) * cells.likelihoods.sum(axis=1)
+        doubt = row_sums(cells.likelihoods.compress(mistakes, 1)) > (1 - SURE) * row_sums(cells.likelihoods)
         if len(which := np.flatnonzero(doubt & np.isin(cells.row, rows, kind="table"))) == 0:
             return
         cells = selected(cells, which)
         j, margins = cells.column, search.margins
-        search.cells.screened[which] = cells.likelihoods[:, 0] / cells.likelihoods[:, 1:].sum(axis=1)
-        densities = self.by_experts(search, cells.row, j, cells.true) * self.weights[j, None]
-        densities = densities.sum(axis=2) + self.unrelated[j, None] * self.by_margins(margins, j, cells.true)
+        search.cells.screened[which] = cells.likelihoods[:, 0] / row_sums(cells.likelihoods[:, 1:])
+        densities = np.einsum("ike,ie->ik", self.by_experts(search, cells.row, j, cells.true), self.weights[j])
+        densities += self.unrelated[j, None] * self.by_margins(margins, j, cells.true)
         likelihoods = cells.weights * np.where(np.isnan(cells.true), 1, densities)
         search.revise(which, with_row_slips(self, search, cells, likelihoods))
 
@@ -141,8 +149,8 @@ class Mixture(TrueValues):
         densities, weights = model.by_experts(search, i, j, search.X[i, j, None])[:, 0], np.ones(self.weights.shape)
         by_column = csr_array((right[i, j], (j, np.arange(len(j)))), (len(weights), len(j)))
         for _ in range(WEIGHT_STEPS):
-            shares = densities * weights[j]
-            weights = by_column @ (shares / (shares.sum(axis=1, keepdims=True) + LEAST_DENSITY)) + WEIGHT_PRIOR
+            shares = densities * weights.take(j, 0)
+            weights = by_column @ (shares / (row_sums(shares)[:, None] + LEAST_DENSITY)) + WEIGHT_PRIOR
         weights /= weights.sum(axis=1, keepdims=True)
         weights[weights[:, -3:].sum(axis=1) < LEAST_MATES, -3:] = 0
         return replace(model, weights=weights, unrelated=self.unrelated + self.ordinary_misfits(verdict))

@@ -21,7 +21,7 @@ from celllts.cleaners.errors.margins import Margins
 from celllts.cleaners.errors.mending import apply_relations
 from celllts.cleaners.errors.true_values import TrueValues
 from celllts.cleaners.profile import on_grid, to_grid
-from celllts.core.arrays import Bools, Floats, Ints, Marks, selected
+from celllts.core.arrays import Bools, Floats, Ints, Marks, marked_cells, row_sums, selected
 
 # %% ../../../nbs/cleaners/errors/repairs.ipynb #686b46fb
 @dataclass(frozen=True)
@@ -68,17 +68,17 @@ class ErrorModel:
         search = Search(X, D, self.margins, self.true_values, self.kinds, flag, doubted)
         apply_relations(search, self.identities, self.orders)
         cells, conditionals = search.cells, search.conditionals
-        chances = cells.likelihoods / cells.likelihoods.sum(axis=1, keepdims=True)
+        chances = cells.likelihoods / row_sums(cells.likelihoods)[:, None]
         kept, means, variances = ~np.isnan(X), self.margins.standardize(search.X), np.zeros(X.shape)
-        shares, wrong = chances.copy(), chances[:, 1:].sum(axis=1)
+        shares, wrong = chances.copy(), row_sums(chances[:, 1:])
         shares[:, 0] = np.fmin(shares[:, 0], np.maximum(shares[:, 0] / self.caution, wrong * cells.screened))
-        shares /= shares.sum(axis=1, keepdims=True)
-        gaps, hedged = np.nonzero(~kept), shares[:, 0] < SURE
+        totals = row_sums(shares)
+        gaps, hedged = marked_cells(~kept), np.flatnonzero(shares[:, 0] / totals < SURE)
         means[gaps], variances[gaps] = search.moments(*gaps)
         places = cells.row[hedged], cells.column[hedged]
-        true, spreads = search.true_moments(hedged)
-        means[places] = (shares[hedged] * true).sum(axis=1)
-        variances[places] = (shares[hedged] * (spreads + (true - means[places][:, None]) ** 2)).sum(axis=1)
+        shares, (true, spreads) = shares.take(hedged, 0) / totals[hedged, None], search.true_moments(hedged)
+        means[places] = row_sums(shares * true)
+        variances[places] = row_sums(shares * (spreads + (true - means[places][:, None]) ** 2))
         kept[cells.row, cells.column] = chances[:, 0] >= 0.5
         variance = partial(conditionals.variance, variances, ~np.isnan(search.true))
         return Posterior(self, X, D, kept, means, variances, variance, search, chances)
