@@ -2921,6 +2921,8 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                                                                'celllts/tables/review.py'),
                                        'celllts.tables.review.check_batch': ('tables/review.html#check_batch', 'celllts/tables/review.py'),
                                        'celllts.tables.review.check_harm': ('tables/review.html#check_harm', 'celllts/tables/review.py'),
+                                       'celllts.tables.review.confirms_repairs': ( 'tables/review.html#confirms_repairs',
+                                                                                   'celllts/tables/review.py'),
                                        'celllts.tables.review.examine_harm': ( 'tables/review.html#examine_harm',
                                                                                'celllts/tables/review.py'),
                                        'celllts.tables.review.open_coefficients': ( 'tables/review.html#open_coefficients',

@@ -107,6 +107,15 @@ class TrimmingHurt(Notice, DataWarning):
     remedy = "If they are true, the relation may be curved: add a term with formula=, or fit with loss='squared'."
 
 
+def confirms_repairs(harm: Harm, flagged: Bools) -> bool:
+    """Whether each harmed column has flagged cells, and the response agrees that all of them are wrong.
+
+    The harm then lies in kept cells on which the prediction hedges, and trusting the column would do far more.
+    """
+    flagged, restored = flagged[:, harm.columns], harm.rival.restored[:, harm.columns]
+    return bool(harm.columns and flagged.any(axis=0).all() and not (flagged & restored).any())
+
+
 def check_harm(state: State, harm: Harm, notice: type[CleaningHurt]) -> None:
     if not harm.serious or is_the_usual_price(harm, state.design):
         return
@@ -173,7 +182,8 @@ def reviewed(
         training, harm = second, examine_harm(second)
     state, table, judged, rows = training.state, training.sample, training.judged, training.reviewed
     told = recipe.may_be_flat(table.y)  # the user knows by now that the fit and its intervals are flat
-    if harm.columns or not (told or recipe.solver.ridge > RIDGE):  # a penalty costs what the user chose to pay
+    excused = told or recipe.solver.ridge > RIDGE  # a penalty costs what the user chose to pay
+    if (harm.columns or not excused) and not confirms_repairs(harm, judged.flagged[rows]):
         check_harm(state, harm, notice)
     found, every = open_coefficients(state, table.X[rows], judged.kept[rows]), np.isfinite(table.y)
     # A rare level can look collinear in a part of the rows, so a relation is confirmed in all of them.
