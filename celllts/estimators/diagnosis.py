@@ -75,7 +75,7 @@ def cell_outcomes(judged: TableVerdict, recorded: Floats, least: float, accepted
     found = pd.DataFrame(verdict.findings(least)._asdict())
     found["residual"] = verdict.residuals[found["row"], found["column"]]
     found.index, marks = found["row"] * table.shape[1] + np.array(design.continuous, int)[found["column"]], reasons > 0
-    marks.flat[found.index] = True
+    marks.flat[found.index.to_numpy()] = True
     i, j = np.nonzero(marks)
     found = found.reindex(i * table.shape[1] + j).reset_index(drop=True)
     unexplained = np.select([np.isnan(recorded[i, j]), reasons[i, j] == BY_ANSWER], ["gap", "answer"], "rule")
