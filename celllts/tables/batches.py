@@ -122,7 +122,7 @@ def column_questions(
 def new_codes(table: pd.DataFrame, flagged: pd.DataFrame, margins: Margins) -> Iterator[Question]:
     for j, (name, x) in enumerate(table.items()):
         outside = x[~x.between(margins.low[j], margins.high[j]) & ~x.isin(margins.codes[j])].value_counts()
-        for value, count in outside[:MOST_CODES].items():
+        for value, count in outside.head(MOST_CODES).items():
             rows, suspect = np.flatnonzero(x == value), flagged[name].to_numpy()
             repeats = count >= max(FEWEST_OTHERS, SPIKE_SHARE * len(x)) and (value <= 0 or suspect[rows].mean() > 0.5)
             if count > outside.sum() / 2 and (repeats or (value in NINES and suspect[rows].all())):
