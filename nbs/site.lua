@@ -6,7 +6,7 @@ local file = assert(io.open(quarto.project.directory .. "/reference/addresses.js
 local addresses = quarto.json.decode(file:read("a"))
 file:close()
 
-local LONG_CELL = 40 -- characters: three columns of such text do not fit a phone side by side
+local LONG_CELL = 30 -- characters: three columns of such text do not fit a phone side by side
 
 local function leave_alone(element)
   return element, false

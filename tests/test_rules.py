@@ -181,3 +181,33 @@ def test_a_date_is_compared_with_one_written_as_text():
     assert (
         model.rules_["broken"].tolist() == [0, (X["a"][110:] >= 10).sum()] and (model.impute(X)["a"][110:] < 10).all()
     )
+
+
+@pytest.mark.parametrize(
+    "rule", ["g == 'High' or a <= 12", "g == 'tall' or a <= 12", "g in ['High', 'top'] or a <= 12"]
+)
+def test_a_misspelt_level_is_refused_before_it_changes_true_values(rule):
+    X = table()[0]
+    X["g"] = np.select([X["a"] == X["a"].max(), X["a"] > 12], ["top", "high"], "low")
+    assert CellRepair(rules=["g in ['high', 'top', 'absent'] or a <= 12"]).fit(X).changes(X).empty
+    with pytest.raises(ValueError, match="names '(High|tall)', but the levels of 'g' are"):
+        CellRepair(rules=[rule]).fit(X)
+
+
+@pytest.mark.parametrize("told", [{"rules": ["height > 100"]}, {"answers": {(11, "height"): "repair"}}])
+def test_a_swap_is_never_undone_by_half(told):
+    X = data("carData", "Davis")[["weight", "height", "repwt", "repht"]]
+    changes = CellRepair(**told).fit(X).changes(X).query("row == 11")
+    assert changes["new"].tolist() == [57, 166] and set(changes["reason"]) == {next(iter(told))[:-1]}
+
+
+def test_a_long_tail_that_is_taken_for_errors_is_asked_about_and_can_be_kept():
+    X = data("modeldata", "credit_data")[["Seniority", "Home", "Age", "Income", "Assets", "Debt", "Amount", "Price"]]
+    model = CellRepair().fit(X)
+    questions, suspect = model.questions(X).set_index("id"), model.flag(X)["Assets"]
+    assert set(X.index[suspect]) <= set(questions["rows"].get("many:Assets", []))
+    believing = model.informed(X, answers={"doubt:Assets": "keep"})
+    drawn = [[table["Assets"].ne(X["Assets"]) for table in each.draw(X, n=3)] for each in (model, believing)]
+    before, after = (np.any(each, axis=0)[~suspect & X["Assets"].notna()] for each in drawn)
+    assert before.any() and not after.any()
+    assert not model.informed(X, answers={"many:Assets": "keep"}).flag(X)["Assets"].any()

@@ -404,7 +404,6 @@ def transcript(command: str, status: int = 0) -> None:
 
     result = CliRunner().invoke(main, shlex.split(command)[1:], catch_exceptions=False, terminal_width=100)
     for line in f"$ {command}\n{result.output}".rstrip().split("\n"):  # sentences wrap, as they would in a terminal
-        print(
-            line if line.startswith(" ") else textwrap.fill(line, 116, subsequent_indent="  ", break_on_hyphens=False)
-        )
+        parts = textwrap.wrap(line, 114, subsequent_indent="  ", break_on_hyphens=False)
+        print(line if line.startswith(" ") else (" \\\n" if line.startswith("$") else "\n").join(parts))
     assert result.exit_code == status, f"The exit status is {result.exit_code}, not {status}."

@@ -35,7 +35,7 @@ WORDS = "keep", "repair", "missing"
 @dataclass(frozen=True)
 class Effect:
     question: str
-    action: str  # "trust", "blank", "convert", "look up", "stay empty", "accept" or "declare"
+    action: str  # "trust", "believe", "blank", "convert", "look up", "stay empty", "accept" or "declare"
     columns: list[int]
     where: Declared | None = None  # None means all rows
     numbers: list[float | None] = field(default_factory=list)
@@ -108,8 +108,8 @@ def effect_on_column(
         values = [known.get(k) for k in range(len(columns[by].levels))]
         return effect("look up", numbers=values if word != "keep" else [], by=by)
     if kind in ("many", "doubt"):
-        least = 0.5 if kind == "many" else LEAST_DOUBT
-        return effect("accept", numbers=[least]) if word != "keep" else effect("trust", columns=[j] * (kind == "many"))
+        action, least = ("trust", 0.5) if kind == "many" else ("believe", LEAST_DOUBT)
+        return effect(action) if word == "keep" else effect("accept", numbers=[least])
     where = Declared(f"{spelt_name(columns[j].name)} == {float(rest)!r}" if kind == "code" else rest) if rest else None
     rows = where.on(columns).truth(table) == TRUE if where else np.ones(len(x), bool)
     if kind not in ("code", "unit", "shift") or (kind == "shift" and usual is None):

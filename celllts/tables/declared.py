@@ -39,7 +39,7 @@ class RuleNotUsed(Notice, DataWarning):
 
 
 class UnknownLevel(Notice, DataWarning):
-    cause = "The rule {rule!r} names no level of {column!r}, whose levels are {levels:list}."
+    cause = "The rule {rule!r} names {words:list}, but the levels of {column!r} are {levels:list}."
     remedy = "Check its spelling."
 
 
@@ -79,7 +79,8 @@ def with_roundings(text: str, columns: list[Column], table: Floats, share: float
     return tries[np.argmax(counts >= share * counts.max())]
 
 # %% ../../nbs/tables/declared.ipynb #216af260
-def check_words(rule: Condition) -> None:
+def check_words(rule: Condition, broken: bool) -> None:
+    "A level that the table lacks is refused if the rule is `broken`, since a misspelling would change true values."
     for j in rule.columns:
         column = rule.all_columns[j]
         if column.idle:
@@ -87,12 +88,13 @@ def check_words(rule: Condition) -> None:
         sides = [
             side for atom in atoms_in(rule.root) if atom.columns == [j] for side in getattr(atom.g, "arguments", [])
         ]
-        if (
-            column.levels
-            and (words := {side for side in sides if isinstance(side, str)})
-            and not words & {*column.levels}
-        ):
-            warn(UnknownLevel(rule=rule.text, column=column.name, levels=list(filter(None, column.levels))))
+        words, levels = {side for side in sides if isinstance(side, str)}, list(filter(None, column.levels))
+        unknown, spellings = words - {*column.levels}, {level.strip().casefold() for level in levels}
+        if levels and unknown and (unknown == words or any(word.strip().casefold() in spellings for word in unknown)):
+            notice = UnknownLevel(rule=rule.text, words=sorted(unknown), column=column.name, levels=levels)
+            if broken:
+                raise ValueError(f"{notice} If it is right, remove that part of the rule.")
+            warn(notice)
 
 
 def check_rules(rules: list[Condition], table: Floats) -> None:
@@ -104,7 +106,7 @@ def check_rules(rules: list[Condition], table: Floats) -> None:
 
     clashing = list(truths)
     for rule in rules:
-        check_words(rule)
+        check_words(rule, bool((truths[rule.text] == FALSE).any()))
         if clash(fewer := [text for text in clashing if text != rule.text]):
             clashing = fewer
     if len(clashing) > 1 and clash(clashing):

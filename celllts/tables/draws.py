@@ -71,7 +71,8 @@ class Sampler:
             self.judged.state.design.continuous,
         )
         table, final, margins = self.judged.guarded.copy(), self.judged.filled, state.cleaner.margins
-        table[:, own] = np.where(self.case.settled[:, own], final[:, own], drawn_truth(verdict, rng))
+        answered = self.case.settled | self.case.confirmed
+        table[:, own] = np.where(answered[:, own], final[:, own], drawn_truth(verdict, rng))
         skipped = np.isnan(final) & ~self.empty_labels.any(axis=1, keepdims=True)
         holes = (~np.isfinite(recorded) | ~np.isfinite(table)) & ~skipped
         table[skipped] = np.nan

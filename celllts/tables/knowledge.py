@@ -118,7 +118,8 @@ class Knowledge:
         accepted, empty = self.marked(table, "accept", "repair"), np.isnan(table)
         empty &= ~np.isnan(self.marked(table, "stay empty", "keep"))
         verdict = cleaner.judge(X, D, changeable[:, own], (broken | (accepted < 0))[:, own])
-        return overruled(Case(verdict, design, table, self.conditions, changeable, broken, accepted, empty))
+        vouched = ~np.isnan(self.marked(table, "believe", "keep"))
+        return overruled(Case(verdict, design, table, self.conditions, changeable, broken, accepted, empty, vouched))
 
 # %% ../../nbs/tables/knowledge.ipynb #6aa1e061
 def with_more(

@@ -68,6 +68,7 @@ class Case:
     broken: Marks = False  # the cells of the rules that a row breaks
     accepted: Floats | float = np.nan  # the probability above which an answer accepts a repair
     stay_empty: Marks = False
+    vouched: Marks = False  # the cells that an answer calls true, unless they are more likely wrong than right
 
     def spread_out(self, values: Any, others: float) -> Floats:
         "From the continuous columns to all."
@@ -78,7 +79,20 @@ class Case:
     @cached_property
     def settled(self) -> Bools:
         "The cells whose repair an answer has accepted."
-        return self.suspicions[1] > self.accepted
+        return self.with_partners(self.suspicions[1] > self.accepted)
+
+    @cached_property
+    def confirmed(self) -> Bools:
+        "The doubtful cells that an answer has called true."
+        return self.vouched & (self.suspicions[1] > 0) & (self.suspicions[1] <= 0.5)
+
+    def with_partners(self, marks: Bools) -> Bools:
+        "A swap is undone in both of its cells, since undoing half of it would lose a true value."
+        swaps, own = selected(self.findings, self.findings.kind == "swap"), np.asarray(self.design.continuous, int)
+        i, j, partner = swaps.row, own[swaps.column], own[swaps.parameter.astype(int)]
+        both, marks = marks[i, j] & (self.suspicions[0][i, partner] == self.table[i, j]), marks.copy()
+        marks[i[both], partner[both]] = True
+        return marks
 
     @cached_property
     def findings(self) -> Findings:
@@ -110,7 +124,8 @@ class Case:
         proposals, chances, _ = self.suspicions
         gaps = ~np.isfinite(self.table)
         gaps[:, self.design.continuous] = np.isnan(self.verdict.X)
-        causes = [self.settled, self.broken & (chances > 0.5), gaps | (chances > np.maximum(least, self.ruled / 2))]
+        blamed = self.with_partners(self.broken & (chances > 0.5))
+        causes = [self.settled, blamed, gaps | (chances > np.maximum(least, self.ruled / 2))]
         allowed = ((self.changeable & ~np.isnan(proposals)) | gaps) & ~np.asarray(self.stay_empty)
         reasons = np.select(causes, [BY_ANSWER, BY_RULE, BY_MODEL]) * allowed
         return np.where(reasons > 0, proposals, self.table), reasons
@@ -217,6 +232,7 @@ def overruled(case: Case) -> Overruled:
     verdict, outcome, own = case.verdict, case.outcome(), case.design.continuous
     final = outcome.table[:, own]
     amended = differ(final, np.where(verdict.kept, case.table[:, own], case.suspicions[0][:, own]))
+    amended |= case.confirmed[:, own]
     means = np.where(amended, np.nan_to_num(verdict.cleaner.margins.standardize(final)), verdict.means)
     variances = np.where(amended & (verdict.kept | np.isnan(final) | (final == verdict.X)), 0, verdict.variances)
     variance = partial(verdict.search.conditionals.variance, variances, ~np.isnan(verdict.search.true))

@@ -87,8 +87,11 @@ def rule_questions(rules: list[Checked], flagged: pd.DataFrame) -> Iterator[Ques
 def doubt_questions(doubts: pd.DataFrame, mistaken: pd.DataFrame) -> Iterator[Question]:
     "`doubts` holds the probability that each cell is wrong. The `mistaken` cells are suspect, and hold no code."
     for name, p in doubts.items():
-        if len(rows := np.flatnonzero(mistaken[name])) >= max(MANY_COUNT, MANY_SHARE * len(p)):
-            text = f"{name} is suspect in {counted(len(rows), 'row')}, which is very many. Are these all errors?"
+        rows = np.flatnonzero(mistaken[name])
+        many, unsure = len(rows) >= MANY_SHARE * len(p), p.iloc[rows].mean() < 1 - LEAST_DOUBT
+        if len(rows) >= MANY_COUNT and (many or unsure):
+            why = "which is very many" if many else "but these may be its true extremes"
+            text = f"{name} is suspect in {counted(len(rows), 'row')}, {why}. Are these all errors?"
             text += " Answer 'repair' if so, and 'keep' if the column is right. Meanwhile they count as errors."
             yield Question(f"many:{name}", "many", [name], rows, text)
         if p.iloc[rows := np.flatnonzero((p > LEAST_DOUBT) & (p <= 0.5))].sum() >= DOUBTED_ERRORS:
