@@ -10,7 +10,16 @@ from click.testing import CliRunner
 
 from celllts.cli import main
 
-PROGRAM = [sys.executable, "-c", "from celllts.cli import main; main(prog_name='celllts')"]
+# Tests started in the background or under nohup ignore these two signals, and a command would inherit that.
+AS_AT_A_TERMINAL = """
+import signal
+signal.signal(signal.SIGINT, signal.default_int_handler)
+if hasattr(signal, "SIGHUP"):
+    signal.signal(signal.SIGHUP, signal.SIG_DFL)
+from celllts.cli import main
+main(prog_name="celllts")
+"""
+PROGRAM = [sys.executable, "-c", AS_AT_A_TERMINAL]
 
 
 def houses(n=200, seed=0):

@@ -111,4 +111,5 @@ def test_a_closed_terminal_leaves_no_file_behind():
         while process.poll() is None and not list(Path().glob(".celllts-*")):
             time.sleep(0.001)
         process.send_signal(signal.SIGHUP)
+        process.communicate()
     assert process.returncode == 129 and Path("out.csv").read_text() == "before" and not list(Path().glob(".celllts-*"))
