@@ -7,6 +7,7 @@ local addresses = quarto.json.decode(file:read("a"))
 file:close()
 
 local LONG_CELL = 30 -- characters: three columns of such text do not fit a phone side by side
+local ROW_OF_CODE = 20 -- characters: a row with more code than this has no room for it on a phone
 
 local function leave_alone(element)
   return element, false
@@ -20,17 +21,20 @@ local function link_name(code)
   end
 end
 
--- Give each cell of a table of sentences its column's title, so that styles.css can stack a row's cells.
+-- Give each cell of a table of sentences or code its column's title, so that styles.css can stack a row's cells.
 local function label_cells(tbl)
   if #tbl.colspecs < 3 or #tbl.head.rows ~= 1 or #tbl.bodies ~= 1 then
     return nil
   end
   local titles, long = tbl.head.rows[1].cells, false
   for _, row in ipairs(tbl.bodies[1].body) do
+    local code = 0
     for k, cell in ipairs(row.cells) do
+      cell.contents:walk({ Code = function(span) code = code + utf8.len(span.text) end })
       cell.attr.attributes["data-title"] = titles[k] and pandoc.utils.stringify(titles[k].contents) or ""
       long = long or (k > 1 and utf8.len(pandoc.utils.stringify(cell.contents)) > LONG_CELL)
     end
+    long = long or code > ROW_OF_CODE
   end
   if long then
     tbl.classes:insert("stacked")

@@ -31,6 +31,10 @@ TOO_WIDE = """selector => {
     const boxes = [...document.querySelectorAll(selector)].filter(box => box.scrollWidth > box.clientWidth + 1);
     return boxes.map(box => box.textContent.split('\\n').reduce((a, b) => b.length > a.length ? b : a));
 }"""
+SQUEEZED = """() => [...document.querySelectorAll('main td > code')].filter(code => {
+    const lines = Math.round(code.clientHeight / parseFloat(getComputedStyle(code).lineHeight));
+    return lines > 2 && code.textContent.length / lines < 8;
+}).map(code => code.textContent)"""
 CODE_SHARE = """() => {
     const shown = [...document.querySelectorAll('main div.sourceCode')].filter(c => !c.closest('details:not([open])'));
     return shown.reduce((sum, code) => sum + code.offsetHeight, 0) / document.querySelector('main').offsetHeight;
@@ -94,6 +98,7 @@ def test_page_is_whole_on_a_phone_and_a_laptop(name, site, page):  # noqa: F811
         "tracebacks": re.findall(r"Traceback \(most|\.py:\d+: \w*Warning", outputs),
         "wider than a phone": page.evaluate("document.documentElement.scrollWidth") > PHONE["width"],
         "tables of sentences wider than a phone": page.evaluate(TOO_WIDE, "table.stacked"),
+        "code squeezed into a narrow column": page.evaluate(SQUEEZED),
         "unknown citations": [text for text in page.locator(".citation").all_inner_texts() if re.search("[?@]", text)],
         "figures": [fault for figure in page.evaluate(FIGURES) for fault in figure_faults(figure)],
     }
