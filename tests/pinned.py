@@ -1,7 +1,7 @@
 """The questions whose answers are pinned in fixtures/release-*. They use released names only.
 
 Run as a program under a release, with its number as the argument, this stores that release's answers, model files,
-pickles and names in a folder that so far holds only the tables. A release's folder is never written again.
+pickles and names in a folder that so far holds only the tables and what its commands read. A release's folder is never written again.
 """
 
 import importlib
@@ -121,14 +121,53 @@ COMMANDS_2 = [
     "clean untidy.csv",
     "clean tiny.csv",
 ]
+RULES_3 = ["total == rent + food", "smoker == 'yes' or isna(per_day)", "height > 100"]
+ANSWERS_3 = {
+    "unit:weight:site == 'F'": "repair",
+    "code:glucose:0": "missing",
+    "skip:smoker == 'no'": "keep",
+    "rule:total == rent + food": "repair",
+    "group:beds:site": "repair",
+    "many:height": "repair",
+    "doubt:weight": "repair",
+    "doubt:rent": "keep",
+    (8, "height"): "keep",
+    (12, "height"): 173,
+    (70, "glucose"): "repair",
+    (5, "weight"): "missing",
+}
+TOLD_3 = {"visits": {}, "rules": {"rules": RULES_3}, "answers": {"answers": ANSWERS_3}}
+MODELS_3 = {
+    **{
+        f"{Model.__name__}-{use}": Case("visits", partial(Model, **told))
+        for Model in (RepairLTS, CellRepair)
+        for use, told in TOLD_3.items()
+    },
+    **{f"{Model.__name__}-clinic": Case("clinic", Model) for Model in (CellLTS, CellMCD, RepairLTS, CellRepair)},
+    "RepairLTS-formula": MODELS_2["RepairLTS-formula"],
+    "RepairLTS-weighted": MODELS_2["RepairLTS-weighted"],
+    "AdaptiveCellLTS-formula": MODELS_2["AdaptiveCellLTS-formula"],
+    "SparseCellLTS-shops": MODELS_2["SparseCellLTS-shops"],
+    "CellRepair-shops": MODELS_2["CellRepair-shops"],
+    "CellRepair-schools": Case("schools", CellRepair),
+    "Pipeline": MODELS_2["Pipeline"],
+}
+COMMANDS_3 = [
+    "predict RepairLTS-answers.json visits.csv --interval 0.9",
+    "predict RepairLTS-formula.json clinic.csv",
+    *(f"clean visits.csv --answers review.{ending} --changes cells.csv" for ending in ("csv", "xlsx")),
+    "clean visits.csv --rules rules.txt --changes cells.csv",
+    "clean visits.csv --model cleaner.json --changes cells.csv",
+]
 FIXTURES = Path(__file__).parent / "fixtures"
 RELEASES = {
     1: Release(FIXTURES / "release-1", MODELS_1, COMMANDS_1),  # commit 1153dfb
     2: Release(FIXTURES / "release-2", MODELS_2, COMMANDS_2),  # commit 79e70b3
+    3: Release(FIXTURES / "release-3", MODELS_3, COMMANDS_3),  # commit 859c563
 }
 FITTED = "coef_ intercept_ scale_ cutoff_ term_names_ location_ covariance_ roles_ left_out_ n_rows_ converged_"
 FITTED += " cell_cutoffs_ cell_fences_ covariance_source_ feature_names_in_ n_features_in_ id_column_ lambdas_"
-FITTED += " error_patterns_ start_ alpha_ relaxation_"
+FITTED += " error_patterns_ start_ alpha_ relaxation_ rules_"
 
 
 def table(case, folder):
