@@ -1,13 +1,11 @@
 """The questions whose answers are pinned in fixtures/release-*. They use released names only.
 
-Run as a program under a release, with its number as the argument, this stores that release's answers, model files,
-pickles and names in a folder that so far holds only the tables and what its commands read. A release's folder is never written again.
+Run as a program under a release, with its number as the argument, this stores that release's answers, model files
+and pickles in a folder that so far holds only what it reads. A release's folder is never written again.
 """
 
-import importlib
 import json
 import pickle
-import pkgutil
 import re
 import shlex
 import shutil
@@ -24,7 +22,6 @@ import pandas as pd
 from click.testing import CliRunner
 from sklearn.pipeline import make_pipeline
 
-import celllts
 from celllts import AdaptiveCellLTS, CellLTS, CellMCD, CellRepair, RepairLTS, RobustPowerTransformer, SparseCellLTS
 from celllts.cli import main
 
@@ -257,18 +254,6 @@ def assert_agree(found, pinned, where="", within=1e-6):
         assert found == pinned, where
 
 
-def promised_names():
-    "Every module, with the names that it exports and the warnings and errors that it defines."
-    names = {}
-    for _, name, _ in [(None, "celllts", None), *pkgutil.walk_packages(celllts.__path__, "celllts.")]:
-        found = vars(importlib.import_module(name))
-        classes = [thing for thing in found.values() if isinstance(thing, type) and thing.__module__ == name]
-        notices = [thing.__name__ for thing in classes if issubclass(thing, Exception)]
-        names[name] = sorted({*found.get("__all__", []), *notices})
-    del names["celllts._modidx"]
-    return names
-
-
 def store(folder, models, commands):
     assert not (folder / "answers.json").exists(), "This release is pinned already."
     answers = {}
@@ -284,7 +269,6 @@ def store(folder, models, commands):
     (folder / "answers.json").write_text("{}")  # one command is given this file, as JSON that is no model
     answers |= {command: outcome_of(command, folder) for command in commands}
     (folder / "answers.json").write_text(json.dumps(answers) + "\n")
-    (folder / "names.json").write_text(json.dumps(promised_names(), indent=1) + "\n")
 
 
 if __name__ == "__main__":

@@ -299,7 +299,7 @@ probability_flag = click.option(
     default=0.5,
     metavar="P",
     callback=a_share,
-    help="A cell is suspect if it is at least this likely to be wrong; by default 0.5.",
+    help="List the cells that are at least this likely to be wrong; by default 0.5. It changes no cell.",
 )
 
 
@@ -349,11 +349,12 @@ def check_command(table: str, **flags: Any) -> None:
 @click.argument("table")
 @rules_flag
 @answers_flag
-@click.option("--replace", is_flag=True, help="Also overwrite the suspect cells with their expected values.")
+@click.option("--replace", is_flag=True, help="Also repair the cells that are surely wrong, for a named cause.")
 @click.option(
     "--draws", type=click.IntRange(1), metavar="N", help="Write N completed tables, in the long format of R's mice."
 )
 @click.option("--keep-gaps", is_flag=True, help="Fill no gaps.")
+@columns_flag("--never-fill", "Columns whose gaps stay, such as an outcome.")
 @click.option("--save", metavar="C.json", help="Save the cleaner with its rules and answers, for the next batch.")
 @cleaner_flag
 @probability_flag
@@ -372,8 +373,8 @@ def check_command(table: str, **flags: Any) -> None:
 def clean_command(table: str, **flags: Any) -> None:
     """Fill a table's gaps, and apply rules and answers.
 
-    Needs no target. Other suspect cells are listed, and are changed only with --replace. In CSV, every other
-    cell stays as it was typed. The table may be of any length.
+    Needs no target. Cells that are surely wrong are listed, and are changed only with --replace. Cells that are
+    merely unusual are asked about. In CSV, every other cell stays as it was typed. The table may be of any length.
 
     \b
     Examples:

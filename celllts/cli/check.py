@@ -9,6 +9,7 @@ __all__ = []
 import json
 from collections import deque
 from contextlib import ExitStack
+from itertools import chain
 from typing import Any
 
 import pandas as pd
@@ -36,7 +37,10 @@ def needs_a_look(inspection: Inspection) -> bool:
 def check_as_json(inspection: Inspection, status: int) -> str:
     account = inspection.account
     findings = pd.concat(map(account.named, account.ledger.worst())).rename(columns={"expected": "proposal"})
-    content = {"status": status, "n_rows": account.n_rows, "questions": inspection.questions.to_dict("records")}
+    questions = inspection.questions.drop(columns="values").assign(lines=inspection.questions["rows"])
+    if (ids := inspection.names()) is not None:
+        questions["rows"] = [ids[lines].tolist() for lines in questions["lines"]]
+    content = {"status": status, "n_rows": account.n_rows, "questions": questions.to_dict("records")}
     content |= {"findings": findings.to_dict("records"), "gaps": dict(account.ledger.gaps)}
     content |= {
         "rules": inspection.examiner.model.rules_.to_dict("records"),
@@ -68,9 +72,9 @@ def run_check(
             deque(parts, maxlen=0)
         account, status = inspection.account, NEEDS_A_LOOK * needs_a_look(inspection)
         if review:
-            write_review(
-                review, review_lines(inspection.questions, account.ledger.worst(more=CONTEXT), inspection.answers)
-            )
+            questions, ids = inspection.questions, inspection.names()
+            cells = chain(account.ledger.worst(more=CONTEXT), account.ledger.asked(questions["id"].tolist()))
+            write_review(review, review_lines(questions, cells, inspection.answers, ids), ids is not None)
         if report:
             inspection.write_report(report, filled=False)
         if json:

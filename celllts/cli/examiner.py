@@ -23,6 +23,7 @@ from celllts.estimators.loading import load
 from celllts.files.layout import plain_name
 from celllts.tables.checks import LeftOut, ManyFlags
 from celllts.tables.columns import UnseenLevels
+from celllts.tables.examination import Examination
 
 # %% ../../nbs/cli/examiner.ipynb #f5e956b8
 @dataclass(frozen=True)
@@ -51,10 +52,10 @@ class Examiner:
     def table(self, data: pd.DataFrame) -> pd.DataFrame:
         return model_table(data, self.model, self.decimal) if self.decimal else data[list(self.model.roles_)]
 
-    def examine(self, data: pd.DataFrame, least: float = 0.5, accepted: float = 0.5) -> pd.DataFrame:
+    def examine(self, data: pd.DataFrame, examination: Examination, least: float, asks: bool = True) -> pd.DataFrame:
         "The findings in `data`, its gaps and its changes."
         with warnings.catch_warnings(action="ignore", category=UnseenLevels):  # a rare level may not be in the sample
-            cells = self.model.examined(self.table(data), least, accepted)
+            cells = self.model.examined(self.table(data), examination, least, asks)
         cells["column"] = np.array(list(map(plain_name, self.model.roles_)), object)[cells["position"]]
         return cells[cells["column"].isin(self.names)]
 

@@ -34,6 +34,7 @@ from celllts.estimators.sparse_lts import SparseCellLTS
 from celllts.files.layout import plain_name
 from celllts.files.writing import atomic_write, check_outputs, write_csv
 from celllts.regression.trimmed import LARGE
+from celllts.tables.answers import usable_answers
 from celllts.tables.checks import Admission, WideAdmission
 from celllts.tables.declared import usable_rules
 from celllts.tables.formulas import parse_formula
@@ -199,7 +200,7 @@ def run_fit(
         optional = {
             "loss": loss,
             "rules": usable_rules(declared, given.regressors, given.header),
-            "answers": told.given,
+            "answers": usable_answers(told.given, set(given.header) - set(given.data)),
         }
         parameters = {name: value for name, value in optional.items() if value}
         results = fit_model(given, choice, estimator, n_jobs=jobs, fit_intercept=not no_intercept, **parameters)

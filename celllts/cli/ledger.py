@@ -8,7 +8,7 @@ __all__ = []
 # %% ../../nbs/cli/ledger.ipynb #827f5222
 import sqlite3
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -22,9 +22,13 @@ from celllts.core.threads import BLOCK
 from celllts.files.writing import write_csv
 
 # %% ../../nbs/cli/ledger.ipynb #71668dea
-LEDGER_COLUMNS = ["line", "id", "column", "value", "expected", "residual", "kind", "parameter", "probability"]
+LEDGER_COLUMNS = ["line", "id", "column", "value", "expected", "residual", "kind", "parameter", "probability", "action"]
 GAP_COLUMNS, CONTEXT = LEDGER_COLUMNS[:5], ["context", "checksum"]
-TABLES = {"cells": LEDGER_COLUMNS + CONTEXT, "changes": [*GAP_COLUMNS, "reason", "kind"]}
+TABLES = {
+    "cells": LEDGER_COLUMNS + CONTEXT,
+    "asked": [*LEDGER_COLUMNS, *CONTEXT, "question"],
+    "changes": [*GAP_COLUMNS, "reason", "kind"],
+}
 
 # %% ../../nbs/cli/ledger.ipynb #a91176e7
 class Ledger:
@@ -34,13 +38,17 @@ class Ledger:
             self.database.execute(f"CREATE TABLE {table} ({', '.join(f'[{name}]' for name in columns)})")
         self.gaps, self.unfilled = Counter[str](), Counter[str]()
         self.reasons = Counter[str]()  # of the changes to recorded cells
+        self.actions, self.n_filled = Counter[str](), 0  # the first, for the suspect cells that break no rule
 
     def add(self, cells: pd.DataFrame) -> None:
         "Enter the suspect cells, the gaps and the changes of a chunk."
         gap, changed = cells["kind"] == "gap", cells["reason"] != ""
         self.gaps.update(cells["column"][gap].tolist())
         self.reasons.update(cells["reason"][changed & ~gap].tolist())
-        for table, marks in {"changes": changed, "cells": ~gap & (cells["kind"] != "answer")}.items():
+        suspect = ~cells["kind"].isin(["gap", "answer", "asked"])
+        self.actions.update(cells["action"][suspect & (cells["reason"] != "rule")].tolist())
+        self.n_filled += int((gap & changed).sum())
+        for table, marks in {"changes": changed, "cells": suspect, "asked": cells["kind"] == "asked"}.items():
             rows = cells.loc[marks, TABLES[table]]
             values = zip(*(column.tolist() for _, column in rows.items()), strict=True)  # SQLite stores NaN as NULL
             self.database.executemany(f"INSERT INTO {table} VALUES ({', '.join('?' * rows.shape[1])})", values)
@@ -56,6 +64,11 @@ class Ledger:
         query = f"SELECT {names} FROM cells ORDER BY abs(residual) DESC NULLS FIRST, rowid LIMIT ?"
         numbers = {"line": int, "residual": float, "probability": float}
         return pd.read_sql(query, self.database, params=[count], dtype=numbers, chunksize=max(count, BLOCK))
+
+    def asked(self, questions: Collection[str]) -> Iterator[pd.DataFrame]:
+        "The first cells of these `questions`, but for the suspect ones."
+        chunks = pd.read_sql("SELECT * FROM asked ORDER BY question, rowid", self.database, chunksize=BLOCK)
+        return (cells[cells["question"].isin(questions)] for cells in chunks)
 
     def filled(self, count: int = -1) -> Iterator[pd.DataFrame]:
         "The first `count` gaps, or all, in at least one chunk."
@@ -108,16 +121,23 @@ class Account:
     def totals(self, replace: bool | None, keep_gaps: bool = False) -> list[str]:
         "`replace` is None if no table is written."
         count, n_cells, reasons = self.counts.sum(), self.n_rows * len(self.names), self.ledger.reasons
-        verb, fate = "Found" if replace is None else "Kept" if keep_gaps else "Filled", ""
-        if replace and count:
-            fate = " and replaced them"
-        elif replace is None and reasons["rule"]:
-            fate = f", of which {reasons['rule']:,} must change for the rules to hold"
-        elif replace is not None and count > reasons["rule"]:
-            fate = f"; --replace would overwrite {'those that break no rule' if reasons['rule'] else 'them'}"
-        judged = f"Judged {counted(len(self.names), 'column')} in {counted(self.n_rows, 'row')}."
-        lines = [f"{judged} {verb} {counted(self.ledger.gaps.total(), 'gap')}."]
-        lines.append(f"Found {counted(count, 'suspect cell')} ({count / n_cells:.1%}){fate}.")
+        gaps, filled, sure, asked = (
+            self.ledger.gaps.total(),
+            self.ledger.n_filled,
+            *map(self.ledger.actions.__getitem__, ("repair", "ask")),
+        )
+        if replace is None or keep_gaps:
+            done = f"{'Found' if replace is None else 'Kept'} {counted(gaps, 'gap')}."
+        else:
+            done = f"Filled {counted(filled, 'gap')}{f', and left {gaps - filled:,} empty' * (gaps > filled)}."
+        lines = [f"Judged {counted(len(self.names), 'column')} in {counted(self.n_rows, 'row')}. {done}"]
+        fates = {
+            "must change for the rules to hold": reasons["rule"] * (replace is None),
+            "surely wrong, and replaced" if replace else "surely wrong, which 'clean --replace' would overwrite": sure,
+            "in question, and kept": asked,
+        }
+        parts = "; ".join(f"{number:,} {fate}" for fate, number in fates.items() if number)
+        lines.append(f"Found {counted(count, 'suspect cell')} ({count / n_cells:.1%}){f': {parts}' * bool(parts)}.")
         if replace is not None and (reasons["rule"] or reasons["answer"]):
             by_rule = counted(reasons["rule"], "cell")
             lines.append(f"Changed {by_rule} to keep the rules, and {reasons['answer']:,} as the answers say.")
@@ -134,13 +154,13 @@ class Account:
         parts = ["\n".join(map(printable, lines)) for lines in (asked, pattern_sentences(counts), totals)]
         parts += [text_table(columns)] * (len(columns) > 0) + [f"{title}\n{text_table(worst)}"] * (len(worst) > 0)
         if filled and len(gaps := self.filled(top)):
-            all_shown = len(gaps) == self.ledger.gaps.total()
+            all_shown = len(gaps) == self.ledger.n_filled
             title = "Filled gaps:" if all_shown else f"The first {top} filled gaps (--filled FILE lists all):"
             parts.append(f"{title}\n{text_table(gaps, right=['value', 'filled'])}")
         return "\n\n".join(filter(None, parts))
 
     def write_list(self, path: str, explain: bool, verbatim: bool) -> None:
-        extra = [] if explain else ["kind", "parameter", "probability"]
+        extra = ["action"] if explain else ["kind", "parameter", "probability", "action"]
         chunks = (cells.round({"residual": 2, "probability": 3}).drop(columns=extra) for cells in self.ledger.worst())
         write_csv(map(self.named, chunks), path, separator_for(path), verbatim=verbatim)
 

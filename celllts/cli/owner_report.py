@@ -31,15 +31,14 @@ def owner_page(
     account: Account,
     examiner: Examiner,
     sample: pd.DataFrame,
-    min_probability: float,
+    found: pd.DataFrame,
     warned: list[str],
     source: str,
     filled: bool,
 ) -> str:
+    "`found` holds the cells that were examined in the `sample`."
     counts, table = account.counts, examiner.table(sample)
-    cells = (
-        examiner.examine(sample, min_probability).rename(columns={"row": "line"}).query("kind not in ['gap', 'answer']")
-    )
+    cells = found.rename(columns={"row": "line"}).query("kind not in ['gap', 'answer']")
     drawn = f" The figure shows {len(sample):,} rows, chosen at random." if len(sample) < account.n_rows else ""
     sections = [*question_sections(account.questions), pattern_section(counts)]
     sections += [Section("Warnings", points=warned)] * bool(warned)
@@ -58,7 +57,7 @@ def owner_page(
         sections.append(Section("Cellmap", text, figure=as_image(lambda: cellmap(examiner.model, rows, columns=names))))
     sections.append(cell_section(account.worst(LISTED_CELLS), counts.sum()))
     if filled and len(gaps := account.filled(LISTED_CELLS)):
-        more = f" These are the first {len(gaps)}." if len(gaps) < account.ledger.gaps.total() else ""
+        more = f" These are the first {len(gaps)}." if len(gaps) < account.ledger.n_filled else ""
         sections.append(Section("Filled gaps", f"Each was estimated from the rest of its row.{more}", gaps))
     lead = f"{counted(counts.sum(), 'cell')} to check, and {counted(account.ledger.gaps.total(), 'gap')},"
     lead += f" in {counted(len(account.names), 'numeric column')} of {counted(account.n_rows, 'row')}."

@@ -46,6 +46,7 @@ from celllts.files.writing import atomic_write
 from celllts.regression.many_rows import SAMPLE_SIZE
 from celllts.tables.checks import FewRows, check_flags
 from celllts.tables.declared import names_in
+from celllts.tables.examination import Examination
 from celllts.tables.labels import find_labels
 
 # %% ../../nbs/cli/passes.ipynb #e8b833dd
@@ -79,6 +80,7 @@ class Request:
     id_column: str | None = None
     trust: Sequence[str] = ()
     categorical: Sequence[str] = ()
+    never_fill: Sequence[str] = ()
     rules: str | None = None
     answers: str | None = None
     model_file: str | None = None
@@ -93,28 +95,26 @@ class Request:
         return [self.rules, self.answers, self.model_file]
 
 
-def typed_findings(chunk: FileTable, examiner: Examiner, request: Request) -> pd.DataFrame:
+def typed_findings(chunk: FileTable, examiner: Examiner, examination: Examination, request: Request) -> pd.DataFrame:
     "The gaps, suspect cells and changes of `chunk`, with their places in the file and their values as text."
-    least = request.min_probability
-    cells = examiner.examine(chunk.data.set_axis(chunk.rows.index), least, least if request.replace else 1)
+    cells = examiner.examine(chunk.data.set_axis(chunk.rows.index), examination, request.min_probability)
+    cells = cells if request.with_context else cells[cells["kind"] != "asked"]
     j, (places, among) = chunk.data.columns.get_indexer(cells["column"]), np.unique(cells["place"], return_inverse=True)
     rows, names = chunk.typed_rows(places), cells["column"].tolist()
-    typed, by_model = rows.to_numpy()[among, j], cells["reason"] == "model"
+    typed = rows.to_numpy()[among, j]
     blank = np.array(
         [is_gap(cell) or chunk.columns[name].is_code(cell) for name, cell in zip(names, typed, strict=True)], bool
     )
-    kinds = cells["kind"].mask((cells["kind"] == "gap") & ~blank, "text").mask(cells["reason"] == "answer", "answer")
-    numbers = cells["expected"].mask(request.keep_gaps & (cells["lost"] | (kinds == "code")))
-    spared = ((kinds == "text") & by_model & (not request.replace)) | ((kinds == "gap") & request.keep_gaps)
+    stray = (cells["kind"] == "gap") & ~blank  # a word among numbers is no gap in the file, so it too needs --replace
     cells = cells.assign(
         line=cells["row"],
         position=np.array(chunk.positions)[j],
         id=rows[request.id_column].to_numpy()[among] if request.id_column else "",
         value=typed,
-        new=numbers,
-        expected=[chunk.format_number(name, x, 15) for name, x in zip(names, numbers.tolist(), strict=True)],
-        kind=kinds,
-        reason=cells["reason"].mask(spared, ""),
+        expected=[chunk.format_number(name, x, 15) for name, x in zip(names, cells["expected"].tolist(), strict=True)],
+        kind=cells["kind"].mask(stray, "text").mask(cells["reason"] == "answer", "answer"),
+        action=cells["action"].mask(stray, cells["action"].map({"fill": "repair"}).fillna("keep")),
+        reason=cells["reason"].mask(stray & (cells["reason"] == "model") & (not request.replace), ""),
         context=np.array(row_context(rows), object)[among] if request.with_context else "",
         checksum=np.array(list(map(row_checksum, rows.to_numpy())), object)[among] if request.with_context else "",
     )
@@ -135,7 +135,7 @@ class Part(NamedTuple):
 
 
 class Inspection:
-    "Making it takes the first pass, and `second_pass` fills the ledger of its `account`."
+    "Making it takes the first pass. `second_pass` fills the ledger of its `account`, and finds its `questions`."
 
     def __init__(
         self, table: str, reader: dict[str, Any], request: Request, stack: ExitStack, copies: bool = False
@@ -176,9 +176,17 @@ class Inspection:
             told = {"rules": rules, "answers": self.answers.given or None, "missing_values": codes or None}
             trusted = find_columns(request.trust, self.first.columns, "--trust")
             self.examiner = learn_examiner(data.drop(columns=labels), trusted, n_jobs=request.jobs, **told)
-        self.questions = self.examiner.model.questions_to_check(self.examiner.table(data))
+        model, unfilled = self.examiner.model, find_columns(request.never_fill, self.first.columns, "--never-fill")
+        if named := [name for name in model.roles_ if plain_name(name) in unfilled]:
+            model.set_params(never_fill=[*model.unfilled_columns(), *named])
+        wishes = {"repairs": request.replace} | ({"unfilled": True} if request.keep_gaps else {})
+        self.examination, self.ids = model.examination(self.examiner.table(data), **wishes), dict[int, str]()
         facts = self.examiner.names, n_rows, request.id_column, labels + self.examiner.labels
-        self.account = Account(stack.enter_context(closing(Ledger())), *facts, question_sentences(self.questions))
+        self.account = Account(stack.enter_context(closing(Ledger())), *facts)
+
+    def names(self) -> pd.Series | None:
+        "The identifiers of the questions' rows, by their lines."
+        return pd.Series(self.ids, name=self.request.id_column, dtype=object) if self.request.id_column else None
 
     def first_pass(self, model: Any, request: Request) -> Request:
         "Keep the first chunk and a sample, and return the `request` with the identifier that the table has."
@@ -215,7 +223,10 @@ class Inspection:
                 if chunk is None:
                     yield Part(rows, None, None)
                     continue
-                ledger.add(cells := typed_findings(chunk, self.examiner, self.request))
+                ledger.add(cells := typed_findings(chunk, self.examiner, self.examination, self.request))
+                if key := self.request.id_column:
+                    asked = np.flatnonzero(self.examination.concerns(chunk.rows.index))
+                    self.ids.update(zip(chunk.rows.index[asked], chunk.typed_rows(asked)[key].str.strip(), strict=True))
                 ledger.unfilled += Counter(chunk.data.drop(columns=account.names).isna().sum().to_dict())
                 yield Part(rows, chunk, cells[cells["reason"] != ""])
                 bar.update(len(chunk.data))
@@ -227,6 +238,8 @@ class Inspection:
             progress(doing, account.n_rows) as bar,
         ):
             yield grid, parts()
+        self.questions = self.examination.questions()
+        self.account = dataclasses.replace(account, questions=question_sentences(self.questions, self.names()))
         counts = account.by_column()
         check_flags(
             account.names, counts["suspect"].to_numpy(), account.n_rows - counts["gaps"].to_numpy(), ManyRepairs
@@ -235,6 +248,12 @@ class Inspection:
     def write_report(self, path: str, filled: bool) -> None:
         from celllts.cli.owner_report import owner_page  # only a report needs matplotlib
 
-        shown = self.sample.data, self.request.min_probability, list(self.out.said.values()), self.source
+        data = self.sample.data
+        shown = (
+            data,
+            self.examiner.examine(data, self.examination, self.request.min_probability, False),
+            list(self.out.said.values()),
+            self.source,
+        )
         with atomic_write(path) as file:
             file.write(owner_page(self.account, self.examiner, *shown, filled))

@@ -34,7 +34,8 @@ def with_causes(cells: pd.DataFrame) -> pd.DataFrame:
     "`cells` for people to read, with the kind and its parameter as words."
     causes = list(map(cause_of, cells["kind"], cells["parameter"]))
     chances = ["" if pd.isna(p) else f"{p:.0%}" for p in cells["probability"]]
-    return cells.drop(columns=["kind", "parameter", "probability"]).assign(looks=causes, probability=chances)
+    last = {"looks": causes, "probability": chances} | ({"action": cells["action"]} if "action" in cells else {})
+    return cells.drop(columns=["kind", "parameter", "probability", "action"], errors="ignore").assign(**last)
 
 
 def pattern_sentences(counts: pd.Series) -> list[str]:
@@ -49,12 +50,17 @@ def pattern_sentences(counts: pd.Series) -> list[str]:
 NAMED_LINES = 5
 
 
-def question_sentences(questions: pd.DataFrame) -> list[str]:
-    "The rows of the `questions` are lines of the file."
-    sentences = []
-    for lines, text in questions[["rows", "text"]][:MOST_PATTERNS].itertuples(index=False):
-        named = ", ".join(map(str, lines[:NAMED_LINES])) + " and others" * (len(lines) > NAMED_LINES)
-        sentences.append(f"{text} See line{'s' * (len(lines) > 1)} {named}.")
+def places(lines: list[int], ids: pd.Series | None, most: int) -> str:
+    "The first of some `lines` of a file, by their identifiers if it has any."
+    named = [str(line) if ids is None else f"{str(ids[line]).strip()} (line {line})" for line in lines[:most]]
+    noun = f"line{'s' * (len(lines) > 1)}" if ids is None else ids.name
+    return f"{noun} {', '.join(named)}{f' and {len(lines) - most:,} more' * (len(lines) > most)}"
+
+
+def question_sentences(questions: pd.DataFrame, ids: pd.Series | None = None) -> list[str]:
+    "The rows of the `questions` are lines of the file, and `ids` is indexed by those."
+    pairs = questions[["rows", "text"]][:MOST_PATTERNS].itertuples(index=False)
+    sentences = [text + f" See {places(lines, ids, NAMED_LINES)}." * bool(lines) for lines, text in pairs]
     rest = len(questions) - len(sentences)
     return sentences + [f"And {counted(rest, 'smaller question')}."] * (rest > 0)
 

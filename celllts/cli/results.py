@@ -94,7 +94,7 @@ class Results:
 
     @cached_property
     def questions(self) -> list[str]:
-        return question_sentences(self.model.questions(self.X)) if self.repairs else []
+        return question_sentences(self.model.questions(self.X), self.ids) if self.repairs else []
 
     @property
     def sparse(self) -> bool:
@@ -102,14 +102,14 @@ class Results:
 
     @property
     def cells(self) -> pd.DataFrame:
-        return self.findings if self.repairs else self.findings.drop(columns=["kind", "parameter"])
+        return self.findings.drop(columns="action" if self.repairs else ["kind", "parameter"])
 
     def patterns(self) -> pd.Series:
         return self.findings.groupby(PATTERN, sort=False).size()
 
     def worst(self, count: int) -> pd.DataFrame:
         "The first suspect cells, for people to read."
-        cells = with_causes(self.cells[:count]) if self.repairs else self.cells[:count]
+        cells = with_causes(self.findings[:count]) if self.repairs else self.cells[:count]
         values, guesses = cells["value"].tolist(), cells["expected"].tolist()
         spelt = {"value": [f"{value:.12g}" for value in values], "expected": list(map(beside, guesses, values))}
         return self.named(cells.assign(**spelt, residual=residual_text(cells["residual"])))

@@ -18,9 +18,9 @@ import numpy as np
 import pandas as pd
 
 from celllts.cli.console import printable
-from celllts.cli.patterns import with_causes
+from celllts.cli.patterns import cause_of, places
 from celllts.cli.sources import separator_for
-from celllts.core.notices import counted, listed, warn
+from celllts.core.notices import warn
 from celllts.files.grids import CUT, text_lines
 from celllts.files.parsing import is_limit, parse_measure
 from celllts.files.reading import FileTable, NoRows, read_chunks
@@ -125,27 +125,45 @@ def row_context(typed: pd.DataFrame) -> list[str]:
     return [printable(text, CONTEXT_LETTERS) for text in texts]
 
 
-def review_lines(questions: pd.DataFrame, findings: Iterable[pd.DataFrame], earlier: Answers) -> Iterator[pd.DataFrame]:
-    places = [f"{counted(len(rows), 'line')}: {listed(rows, LINES_OF_A_QUESTION)}" for rows in questions["rows"]]
-    asked = questions.assign(question=questions["text"], column=list(map(", ".join, questions["columns"])), row=places)
-    yield asked.reindex(columns=REVIEW_COLUMNS)
-    for cells in map(with_causes, findings):
-        texts = [
-            f"This cell looks {looks}. Answer 'repair', 'keep' or 'missing', or type its true value."
-            for looks in cells["looks"]
-        ]
-        ids = [
+def spelt_values(values: list[list[float]]) -> str:
+    "The distinct ones among the first. Those of one row are joined by slashes."
+    texts = list(dict.fromkeys(" / ".join(f"{x:.10g}" for x in row) for row in values if not np.isnan(row).all()))
+    return "; ".join(texts[:LINES_OF_A_QUESTION]) + "; ..." * (len(texts) > LINES_OF_A_QUESTION)
+
+
+def cell_text(cell: Any) -> str:
+    if cell.kind == "asked":
+        return f"One cell of the question {cell.question}. To answer it alone, choose a word or type its true value."
+    text = f"This cell looks {cause_of(cell.kind, cell.parameter)}."
+    text += " That is sure, so it needs an answer only if you disagree." * (cell.action == "repair")
+    return f"{text} Answer 'repair', 'keep' or 'missing', or type its true value."
+
+
+def review_lines(
+    questions: pd.DataFrame, findings: Iterable[pd.DataFrame], earlier: Answers, ids: pd.Series | None = None
+) -> Iterator[pd.DataFrame]:
+    "The questions, then the cells, then the `earlier` answers. `ids` name the rows of the questions."
+    name = [] if ids is None else [f"{ids.name} (--id)" if ids.name in REVIEW_COLUMNS else ids.name]
+    columns = [*REVIEW_COLUMNS[:3], *name, *REVIEW_COLUMNS[3:]]
+    yield questions.assign(
+        question=questions["text"],
+        column=list(map(", ".join, questions["columns"])),
+        value=[spelt_values(values) * (kind != "skip") for kind, values in questions[["kind", "values"]].to_numpy()],
+        row=[places(rows, ids, LINES_OF_A_QUESTION) for rows in questions["rows"]],
+    )[[each for each in columns if each not in ("answer", "line", "proposal", *name)]].reindex(columns=columns)
+    for cells in filter(len, findings):
+        keys = [
             f"cell:{line}:{checksum}:{name}"
             for line, checksum, name in cells[["line", "checksum", "column"]].to_numpy()
         ]
-        proposals = cells["expected"].replace("", "(empty)")
-        yield cells.assign(question=texts, proposal=proposals, row=cells["context"], id=ids).reindex(
-            columns=REVIEW_COLUMNS
-        )
-    yield earlier.lines[~earlier.lines["id"].isin(list(earlier.waiting))].reindex(columns=REVIEW_COLUMNS)
+        proposals = cells["expected"].mask((cells["expected"] == "") & (cells["kind"] != "asked"), "(empty)")
+        spelt = {"question": list(map(cell_text, cells.itertuples())), "proposal": proposals, "row": cells["context"]}
+        yield cells.assign(**dict.fromkeys(name, cells["id"])).assign(**spelt, id=keys).reindex(columns=columns)
+    yield earlier.lines[~earlier.lines["id"].isin(list(earlier.waiting))].reindex(columns=columns)
 
 
-def write_review(path: str, lines: Iterable[pd.DataFrame]) -> None:
+def write_review(path: str, lines: Iterable[pd.DataFrame], named: bool = False) -> None:
+    "If the rows are `named`, the `lines` have one more column."
     if not path.lower().endswith(".xlsx"):
         with atomic_write(path) as file:
             file.write("\ufeff")  # or Excel would not take it for UTF-8
@@ -158,4 +176,4 @@ def write_review(path: str, lines: Iterable[pd.DataFrame]) -> None:
         )
         choices.add(f"A2:A{max(count, 1) + 1}")
         sheet.data_validations.append(choices)
-        sheet.auto_filter.ref = f"A1:H{count + 1}"
+        sheet.auto_filter.ref = f"A1:{'I' if named else 'H'}{count + 1}"

@@ -31,9 +31,8 @@ from celllts.method.steps import Settings
 from celllts.tables.checks import Admission, ManyFlags, check_flags, unused_columns
 from celllts.tables.columns import code, with_replacements
 from celllts.tables.formula_tables import as_named_table, check_defined, columns_named
-from celllts.tables.inputs import Table, has_names, like_table, names_of, other_frame, row_labels
+from celllts.tables.inputs import Table, as_table, has_names, like_table, names_of, other_frame, row_labels
 from celllts.tables.intake import Intake, Options, frame_of, take_in
-from celllts.tables.knowledge import check_output
 from celllts.tables.missing_codes import without_codes_of
 from celllts.tables.state import State, TableVerdict
 
@@ -73,6 +72,11 @@ class CellEstimator(BaseEstimator):
     def _options(self, settings: Settings, formula: str | None = None, intercept: bool = True) -> Options:
         of_columns = self.categorical_features, self.trusted_features, self.missing_values
         return Options(*of_columns, formula, intercept, settings, self._design, self._admission)
+
+    def _learn(self, fit: Callable[[Options], None], options: Options) -> Self:
+        "`fit` sets the fitted attributes. An estimator may need to call it more than once."
+        fit(options)
+        return self
 
     def _finish(self, state: State, intake: Intake, judged: TableVerdict) -> None:
         self._adopt(replace(state, codes=intake.codes), intake.feature_names)
@@ -195,26 +199,38 @@ class CellEstimator(BaseEstimator):
         table of shape (n_rows, n_features)
             The cleaned table. It is a data frame with the labels of `X` if `X` is one, and otherwise an array.
         """
-        columns = self.fitted_state.columns
-        numbers = [j for j, column in enumerate(columns) if column.kind == "number"]
-        imputed = frame_of(self._regressors(X)).map_rows(self._impute, floats=numbers)
+        return self._rewritten(self._impute, X)
+
+    def _rewritten(self, method: Callable[[Any], Any], X: Any, whole: bool = False) -> Any:
+        "`X`, with its regressors as `method` returns them. It may promise that `whole` numbers stay so."
+        columns, frame = self.fitted_state.columns, frame_of(self._regressors(X))
+        kinds = [dtype.kind for dtype in pd.DataFrame(frame.header[:0]).dtypes] if whole else []
+        numbers = [
+            j for j, column in enumerate(columns) if column.kind == "number" and kinds[j : j + 1] not in (["i"], ["u"])
+        ]
+        imputed = frame.map_rows(method, floats=numbers)
         if not self._state.design.formula:
             return imputed
         X, own = as_named_table(X), {column.name: imputed[column.name] for column in columns}
         return X.with_columns(**own) if other_frame(X) is not None else X.assign(**own)
 
     def _impute(self, X: Any) -> Any:
+        "The model's own view of the table."
         coded = code(table := self._table(X), self._state.columns)
-        return self._written(X, table, coded, self._read(lambda judged: judged.filled, self._edited(table, coded)))
+        return self._written(X, table, coded, self._read(lambda judged: judged.complete, self._edited(table, coded)))
 
     def _written(self, X: Any, table: Table, coded: Floats, filled: Floats) -> Any:
         "A copy of `X` with the numbers and dates of `filled`. `table` and `coded` are its checked forms."
         columns = self._state.columns
         labels = [column.kind == "category" or column.idle for column in columns]
-        check_output(self._state.knowledge, filled, row_labels(table))
         if isinstance(table, np.ndarray):
-            return np.where(labels, table, filled)
-        return with_replacements(X, table, columns, filled, (filled == coded) | labels)
+            new = np.where(labels, table, filled)
+            with np.errstate(invalid="ignore"):
+                return whole if table.dtype.kind != "f" and ((whole := new.astype(table.dtype)) == new).all() else new
+        still_empty = (
+            np.isnan(filled) & pd.DataFrame(as_table(X)).isna().to_numpy() if np.isnan(filled).any() else False
+        )
+        return with_replacements(X, table, columns, filled, (filled == coded) | still_empty | labels)
 
     @documented
     def suspect_cells(self, X: Any, y: Any = None) -> pd.DataFrame:
@@ -244,8 +260,8 @@ class CellEstimator(BaseEstimator):
     def save(self, path: str | PathLike[str]) -> None:
         """Write the fitted model to a JSON file, which `load` reads.
 
-        The file holds no code, and opens in every later release. That of a `RepairLTS` or a `CellRepair` holds
-        the numeric cells of up to 3,000 training rows, so share it only as you would share the table.
+        The file holds no code, and opens in every later release. It holds no row of the training table, but it
+        does hold the names of the levels and single values, such as each column's extremes and frequent values.
 
         Parameters
         ----------
@@ -289,17 +305,22 @@ def worst_first(cells: pd.DataFrame) -> pd.DataFrame:
 class ImputingTransformer(OneToOneFeatureMixin, TransformerMixin, CellEstimator):
     def _fit(self, X: Any, settings: Settings, seed: int, learn: Callable[..., Verdict]) -> Self:
         "`learn` takes a split sample and a generator, and returns the verdict of the cleaner that it has fitted."
-        rng, options = np.random.default_rng(seed), self._options(settings)
-        with one_blas_thread():
-            intake = take_in(X, None, options, rng)
+
+        def fit(options: Options) -> None:
+            intake = take_in(X, None, options, rng := np.random.default_rng(seed))
             verdict = learn(intake.sample.split(design := intake.design(options)), rng)
             state = State(intake.columns, design, verdict.cleaner, None, intake.n_rows, "", seed)
             self._finish(state, intake, TableVerdict(state, intake.sample.X, verdict))
-        return self
+
+        with one_blas_thread():
+            return self._learn(fit, self._options(settings))
 
     @documented
     def transform(self, X: Any) -> Any:
         """Replace the flagged and the missing cells, as a step of a pipeline.
+
+        This is the table for a model. Every flagged cell is replaced, also one that may be true, and no numeric gap
+        is left. For a table to keep, use `impute`.
 
         Parameters
         ----------
@@ -308,8 +329,8 @@ class ImputingTransformer(OneToOneFeatureMixin, TransformerMixin, CellEstimator)
         Returns
         -------
         ndarray of shape (n_rows, n_features)
-            The result of `impute`, as an array unless `set_output` asks for a data frame.
+            The table without flagged cells and gaps, as an array unless `set_output` asks for a data frame.
         """
-        imputed = self.impute(X)
+        imputed = self._rewritten(self._impute, X)
         as_frame = getattr(self, "_sklearn_output_config", {}).get("transform", get_config()["transform_output"])
         return frame_of(imputed).as_array() if as_frame == "default" else imputed

@@ -7,7 +7,7 @@ __all__ = ['CellRepair']
 
 # %% ../../nbs/estimators/cell_repair.ipynb #2bd19d33
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
@@ -22,13 +22,13 @@ from celllts.estimators.docstrings import documented
 from celllts.estimators.parameters import check_parameters, seed_from
 from celllts.method.steps import Settings
 from celllts.regression.sample import Sample
-from celllts.tables.answers import CellAnswer
 from celllts.tables.columns import code
 from celllts.tables.draws import Sampler, with_drawn_labels
-from celllts.tables.intake import Intake
+from celllts.tables.examination import Examination
+from celllts.tables.inputs import row_labels
+from celllts.tables.knowledge import check_output
 from celllts.tables.labels import Screening
 from celllts.tables.questions import total_cells
-from celllts.tables.state import State, TableVerdict
 
 # %% ../../nbs/estimators/cell_repair.ipynb #97cbcb16
 def learn_table(sample: Sample, rng: np.random.Generator) -> Verdict:
@@ -53,7 +53,7 @@ class CellRepair(ImputingTransformer, RepairEstimator):
 
     Parameters
     ----------
-    categorical_features, trusted_features, missing_values, rules, answers, random_state, n_jobs
+    categorical_features, trusted_features, missing_values, rules, answers, never_fill, random_state, n_jobs
 
     Attributes
     ----------
@@ -106,19 +106,9 @@ class CellRepair(ImputingTransformer, RepairEstimator):
     missing_values: Any = None
     rules: Any = None
     answers: Any = None
+    never_fill: Any = None
     random_state: Any = 0
     n_jobs: int | None = None
-
-    def _finish(self, state: State, intake: Intake, judged: TableVerdict) -> None:
-        "A row of totals is kept as it is, in this table and in any other."
-        own = state.design.continuous
-        totals = judged.table[total_cells(judged.verdict.X).any(axis=1)]
-        if kept := [
-            CellAnswer("", j, row, None, "keep") for row in np.where(np.isinf(totals), np.nan, totals) for j in own
-        ]:
-            known = replace(state.knowledge, cells=state.knowledge.cells + kept)
-            judged = (state := replace(state, design=replace(state.design, knowledge=known))).judge(judged.table)
-        super()._finish(state, intake, judged)
 
     def fit(self, X: Any, y: Any = None) -> Self:
         """Learn the kinds of error in a table, and the distribution of its true values.
@@ -165,13 +155,13 @@ class CellRepair(ImputingTransformer, RepairEstimator):
         table, state = self._table(X), self.fitted_state
         coded, seed = code(table, state.columns), state.seed if random_state is None else seed_from(random_state)
         empty = pd.isna(np.asarray(table)) if isinstance(table, np.ndarray) else table.isna().to_numpy()
-        sampler = Sampler(
-            state.judge(self._edited(table, coded)), empty & [bool(column.levels) for column in state.columns]
-        )
+        examination = Examination(state, self._edited(table, coded), self._reader(is_model=True))
+        sampler = Sampler(examination.judged, examination, empty & [bool(column.levels) for column in state.columns])
 
         def one(rng: np.random.Generator) -> Any:
             with one_blas_thread():
                 drawn = sampler.draw(rng)
+            check_output(state.knowledge, drawn, row_labels(table))
             return with_drawn_labels(self._written(X, table, coded, drawn), drawn, sampler.empty_labels, rng)
 
         return (one(np.random.default_rng([seed, k])) for k in range(n))

@@ -8,7 +8,7 @@ __all__ = []
 # %% ../../nbs/estimators/diagnosis.ipynb #9affcdcb
 import copy
 import warnings
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from typing import Any, Self
 
@@ -19,7 +19,8 @@ from celllts.cleaners.cleaner import Findings
 from celllts.cleaners.discrete import RepairDesign
 from celllts.cleaners.errors.learning import with_relations
 from celllts.cleaners.errors.repairs import ErrorModel, Pattern
-from celllts.core.arrays import Floats
+from celllts.core.arrays import Floats, joined
+from celllts.core.notices import warn
 from celllts.core.threads import BLOCK, blocks, in_threads
 from celllts.estimators.base import CellEstimator, stacked
 from celllts.estimators.docstrings import documented
@@ -27,16 +28,17 @@ from celllts.estimators.parameters import check_parameters
 from celllts.method.steps import Settings
 from celllts.method.symmetrization import SUPPORT
 from celllts.regression.many_rows import SAMPLE_SIZE
-from celllts.tables.batches import QUARTILES, batch_questions, described
+from celllts.tables.answers import spelt_out
+from celllts.tables.batches import QUARTILES, described
 from celllts.tables.checks import MANY_FLAGS, ManyFlags, check_flags
 from celllts.tables.columns import UnseenLevels, code, label
+from celllts.tables.decision import ACTIONS, ASK, BY_ANSWER, KEEP, REASONS, Outcome, Reader, differ
 from celllts.tables.declared import rule_texts
-from celllts.tables.inputs import as_table, row_labels
+from celllts.tables.examination import Examination
+from celllts.tables.inputs import Table, as_table, row_labels, select
 from celllts.tables.intake import Intake, Options
 from celllts.tables.knowledge import check_output, with_more
-from celllts.tables.outcomes import BY_ANSWER, REASONS, Overruled, case_of, differ
-from celllts.tables.questions import find_questions, open_questions
-from celllts.tables.rules import find_rules, rule_frame
+from celllts.tables.rules import rule_frame
 from celllts.tables.state import State, TableVerdict
 
 # %% ../../nbs/estimators/diagnosis.ipynb #e37f4697
@@ -65,26 +67,28 @@ def pattern_frame(patterns: list[Pattern], names: list[str]) -> pd.DataFrame:
     )
 
 
-def cell_outcomes(judged: TableVerdict, recorded: Floats, least: float, accepted: float) -> tuple[pd.DataFrame, Floats]:
-    "The cells for `examined`, and the final table. A cell without a finding has the kind 'gap' or 'answer'."
-    verdict, design, table = judged.verdict, judged.state.design, judged.table
-    case = case_of(verdict, design, table)
-    known = verdict.outcome if isinstance(verdict, Overruled) else None
-    final, reasons, _ = known if known and accepted == 0.5 else case.outcome(accepted, known)
-    reasons = np.where(differ(recorded, table), BY_ANSWER, reasons) * differ(recorded, final)
-    found = pd.DataFrame(verdict.findings(least)._asdict())
+def listed_cells(
+    judged: TableVerdict, outcome: Outcome, recorded: Floats, least: float, shown: np.ndarray
+) -> pd.DataFrame:
+    "For `examined`. A cell without a finding has the kind 'gap', 'answer', 'rule', or else 'asked'."
+    verdict, design, table, final = judged.verdict, judged.state.design, judged.table, outcome.table
+    reasons = np.where(differ(recorded, table), BY_ANSWER, outcome.reasons) * differ(recorded, final)
+    found = pd.DataFrame(joined([judged.case.findings, verdict.findings(least)])._asdict())
     found["residual"] = verdict.residuals[found["row"], found["column"]]
-    found.index, marks = found["row"] * table.shape[1] + np.array(design.continuous, int)[found["column"]], reasons > 0
-    marks.flat[found.index.to_numpy()] = True
-    i, j = np.nonzero(marks)
-    found = found.reindex(i * table.shape[1] + j).reset_index(drop=True)
-    unexplained = np.select([np.isnan(recorded[i, j]), reasons[i, j] == BY_ANSWER], ["gap", "answer"], "rule")
-    cells = pd.DataFrame(
-        {"place": i, "position": j, "value": recorded[i, j], "new": final[i, j], "reason": REASONS[reasons[i, j]]}
-    )
-    cells["kind"] = found["kind"].where(found["kind"].notna(), unexplained).astype(object)
-    cells["expected"] = np.where((reasons[i, j] > 0) | found["kind"].isna(), final[i, j], found["repair"])
-    return cells.assign(lost=np.isnan(table[i, j])).join(found[["residual", "parameter", "probability"]]), final
+    found.index = found["row"] * table.shape[1] + np.array(design.continuous, int)[found["column"]]
+    suspect = np.zeros(table.shape, bool)
+    suspect.flat[found.index[len(judged.case.findings.row) :].to_numpy()] = True
+    i, j = np.nonzero((reasons > 0) | suspect | (shown != "") | np.isnan(recorded))
+    found = found[~found.index.duplicated("last")].reindex(i * table.shape[1] + j).reset_index(drop=True)
+    causes = [suspect[i, j], np.isnan(recorded[i, j]), reasons[i, j] == BY_ANSWER, reasons[i, j] > 0]
+    cells = {"place": i, "position": j, "value": recorded[i, j], "reason": REASONS[reasons[i, j]]}
+    cells["kind"] = np.select(causes, [found["kind"].to_numpy(object), "gap", "answer", "rule"], "asked")
+    cells["expected"] = np.where(reasons[i, j] > 0, final[i, j], judged.case.suspicions[0][i, j])
+    cells |= {"new": final[i, j], "action": ACTIONS[outcome.actions[i, j]], "question": shown[i, j]}
+    return pd.DataFrame(cells).join(found[["residual", "parameter", "probability"]])
+
+
+AT_ONCE = 8  # blocks of rows whose verdicts are in memory together
 
 
 class RepairEstimator(CellEstimator):
@@ -93,6 +97,7 @@ class RepairEstimator(CellEstimator):
     support_fraction = SUPPORT
     rules: Any
     answers: Any
+    never_fill: Any
     _design = RepairDesign
 
     def _options(self, settings: Settings, formula: str | None = None, intercept: bool = True) -> Options:
@@ -101,10 +106,81 @@ class RepairEstimator(CellEstimator):
     def _names(self, response: str) -> list[str]:
         return [*(self._state.columns[j].name for j in self._state.design.continuous), response]
 
+    def _learn(self, fit: Callable[[Options], None], options: Options) -> Self:
+        "An answer with a star needs the questions of a fit. So fit, answer those, and fit again until none is new."
+        while isinstance(given := options.answers, Mapping) and any(str(key).endswith("*") for key in given):
+            with warnings.catch_warnings(record=True, action="always") as said:
+                fit(options)
+            if not (more := spelt_out(given, self._state.baseline.questions if self._state.baseline else [])):
+                for each in said:
+                    warn(each.message)  # type: ignore[arg-type]
+                return self
+            options = options._replace(answers={**given, **more})
+        return super()._learn(fit, options)
+
     def _finish(self, state: State, intake: Intake, judged: TableVerdict) -> None:
-        rules = find_rules(judged)
-        baseline = replace(described(judged), questions=[each.id for each in find_questions(judged, rules)])
-        super()._finish(replace(state, rules=[rule for rule, _ in rules], baseline=baseline), intake, judged)
+        examination = Examination(state, judged.table, Reader())
+        examination.judged = judged
+        asked = examination.of_the_sample(pd.RangeIndex(len(judged.table)))["id"].tolist()
+        baseline = replace(described(state, judged.table, None, judged), questions=asked)
+        super()._finish(
+            replace(state, rules=[rule for rule, _ in examination.rules], baseline=baseline), intake, judged
+        )
+        self.unfilled_columns()  # refuses a name that the table lacks
+
+    def unfilled_columns(self) -> list[str]:
+        "Those of `never_fill` that the model uses. For the other parts of this package."
+        names, wanted = list(self.roles_), self.never_fill
+        if self._state.design.formula and wanted is not None:  # the table may have other columns too
+            wanted = [name for name in np.atleast_1d(wanted).tolist() if name in names]
+        return [names[j] for j in select(wanted, names, "never_fill")]
+
+    def _reader(self, **wishes: Any) -> Reader:
+        return Reader(unfilled=np.isin(list(self.roles_), self.unfilled_columns()))._replace(**wishes)
+
+    def _examination(self, table: Table, edited: Floats, **wishes: Any) -> Examination:
+        "Of a checked `table`, which is `edited` in its coded form."
+        state, frame = self._state, pd.DataFrame(table)
+        strange = [
+            (column, frame.iloc[np.isnan(edited[:, j]), j]) for j, column in enumerate(state.columns) if column.levels
+        ]
+        unseen = {column.name: list(map(label, cells.dropna().unique())) for column, cells in strange}
+        return Examination(state, edited, self._reader(**wishes), unseen)
+
+    def examination(self, X: Any, **wishes: Any) -> Examination:
+        "Of a table of which `X` is a sample, for a `Reader` with these `wishes`. For the other parts of this package."
+        table = self._table(X)
+        with warnings.catch_warnings(action="ignore", category=UnseenLevels):
+            return self._examination(table, self._edited(table, code(table, self._state.columns)), **wishes)
+
+    @documented
+    def impute(self, X: Any) -> Any:
+        """Repair the cells that are surely wrong and fill the gaps, in a copy of the table.
+
+        A recorded cell changes only for a sure and named cause, for a declared rule, or on an answer. A cell that is
+        merely unusual stays as it is, and `questions` asks about it. A gap stays if another column explains it, if
+        its column is in `never_fill`, or if that column is a category, a date or a constant. Whole numbers keep
+        their type. `changes` lists all that is done.
+
+        Parameters
+        ----------
+        X
+
+        Returns
+        -------
+        table of shape (n_rows, n_features)
+            The cleaned table. It is a data frame with the labels of `X` if `X` is one, and otherwise an array.
+        """
+        return self._rewritten(self._decided, X, whole=True)
+
+    def _decided(self, X: Any) -> Any:
+        table, state = self._table(X), self._state
+        examination = Examination(
+            state, edited := self._edited(table, coded := code(table, state.columns)), self._reader()
+        )
+        final = self._read(lambda judged: examination.outcome(judged).table, edited)
+        check_output(state.knowledge, final, row_labels(table))
+        return self._written(X, table, coded, final)
 
     def _adopt(self, state: State[ErrorModel], feature_names: list[str] | None) -> None:
         super()._adopt(state, feature_names)
@@ -113,7 +189,9 @@ class RepairEstimator(CellEstimator):
 
     @documented
     def questions(self, X: Any) -> pd.DataFrame:
-        """Ask about the patterns that could be either errors or facts, the largest first.
+        """Ask about the patterns and the cells that could be either errors or facts, the largest first.
+
+        While a question is open, `impute` leaves its cells as they are.
 
         Parameters
         ----------
@@ -123,25 +201,16 @@ class RepairEstimator(CellEstimator):
         -------
         DataFrame
             A row for each question, with an `id` that stays the same from run to run, its `kind`, the `columns`
-            and the labels of the `rows` that it concerns, and its `text`, which says what is done meanwhile.
-            The kind is "code", "unit", "rule", "skip", "total", "many", "doubt", or "shift" if `X` differs from
-            the training rows. A clean table has no questions, and one that has been answered is not asked again.
+            and the labels of the `rows` that it concerns, and its `text`, which says how to answer.
+            The kind is "doubt" for the unusual cells of a column, "rows" for rows that are far together, "code",
+            "unit", "rule", "skip", "total", or "shift" if `X` differs from the training rows. A question that has
+            been answered is not asked again.
         """
-        return self.questions_to_check(X).drop(columns="new")
+        return self.questions_to_check(X).drop(columns=["new", "values"])
 
     def questions_to_check(self, X: Any) -> pd.DataFrame:
-        "`questions`, and whether each is `new` in this batch. For the other parts of this package."
-        table, state = self._table(X), self._state
-        with warnings.catch_warnings(action="ignore", category=UnseenLevels):
-            judged = state.judge(self._edited(table, code(table, state.columns)))
-        strange = [
-            (column, pd.DataFrame(table).iloc[np.isnan(judged.table[:, j]), j])
-            for j, column in enumerate(state.columns)
-            if column.levels
-        ]
-        unseen = {column.name: list(map(label, cells.dropna().unique())) for column, cells in strange}
-        asked = find_questions(judged, rules := find_rules(judged))
-        return open_questions(asked + batch_questions(judged, rules, asked, unseen), state.knowledge, row_labels(table))
+        "`questions`, whether each is `new` in this batch, and some `values`. For the other parts of this package."
+        return self.examination(X).of_the_sample(row_labels(as_table(self._regressors(X))))
 
     def informed(self, X: Any, rules: Any = None, answers: Any = None) -> Self:
         """Copy the model, and give the copy further rules and answers without fitting it again.
@@ -163,6 +232,8 @@ class RepairEstimator(CellEstimator):
             The copy. The model itself is unchanged.
         """
         table, state, other = self._table(X), self._state, copy.copy(self)
+        if isinstance(answers, Mapping) and any(str(key).endswith("*") for key in answers):
+            answers = {**answers, **spelt_out(answers, self.questions(X)["id"])}
         usual, steps = np.zeros((2, len(state.columns)))
         steps[state.design.continuous] = state.cleaner.margins.step
         usual[state.design.continuous] = (
@@ -200,7 +271,11 @@ class RepairEstimator(CellEstimator):
             A row for each cell, in the order of the table, with its `row` label and `column`, its recorded `value`,
             its `new` value, and the `reason`, which is "rule", "answer" or "model". A gap is NaN.
         """
-        cells = self.examined(X).query("reason != ''").sort_values(["place", "position"], ignore_index=True)
+        cells = (
+            self.examined(X, self.examination(X), asks=False)
+            .query("reason != ''")
+            .sort_values(["place", "position"], ignore_index=True)
+        )
         recorded, places = pd.DataFrame(as_table(self._regressors(X))), cells[["place", "position"]].to_numpy()
         for j in np.unique(places[cells["value"].isna(), 1]):  # a declared code or a stray word was read as a gap
             own = (places[:, 1] == j) & cells["value"].isna()
@@ -208,26 +283,31 @@ class RepairEstimator(CellEstimator):
                 cells["value"] = cells["value"].mask(own, pd.Series(typed.to_numpy(), cells.index[own]))
         return cells[["row", "column", "value", "new", "reason"]]
 
-    def examined(self, X: Any, least: float = 0.5, accepted: float = 0.5) -> pd.DataFrame:
-        """Each gap, each changed cell and each finding above `least`. For the other parts of this package.
+    def examined(self, X: Any, examination: Examination, least: float = 0.5, asks: bool = True) -> pd.DataFrame:
+        """Each gap, each change and each finding above `least` in a part `X` of the table that is under `examination`.
 
-        The model's repairs count as changes above the probability `accepted`.
+        If it `asks`, the rows are entered there, and the cells of its questions are listed too. For the other parts
+        of this package.
         """
         table, state = self._table(X), self._state
-        edited = self._edited(table, recorded := code(table, state.columns))
+        edited, labels = self._edited(table, recorded := code(table, state.columns)), row_labels(table)
 
-        def block(rows: slice) -> tuple[pd.DataFrame, Floats]:
-            cells, final = cell_outcomes(state.judge(edited[rows]), recorded[rows], least, accepted)
-            return cells.assign(place=cells["place"] + rows.start), final
+        def decided(rows: slice) -> tuple[slice, TableVerdict, Outcome]:
+            return rows, (judged := state.judge(edited[rows])), examination.outcome(judged)
 
-        lists, finals = zip(*in_threads(block, blocks(len(edited), 4 * BLOCK), self.n_jobs), strict=True)
-        check_output(state.knowledge, np.concatenate(finals), row_labels(table))
-        cells, names = stacked(list(lists)), self._names("")
-        parameters = named_parameters(cells["kind"], cells["parameter"].tolist(), names).where(
-            cells["parameter"].notna(), ""
-        )
+        lists, finals, parts = [], [], list(blocks(len(edited), 4 * BLOCK))
+        for start in range(0, len(parts), AT_ONCE):
+            for rows, judged, outcome in in_threads(decided, parts[start : start + AT_ONCE], self.n_jobs):
+                shown = examination.add(judged, outcome, labels[rows]) if asks else np.full(judged.table.shape, "")
+                cells = listed_cells(judged, outcome, recorded[rows], least, shown)
+                lists.append(cells.assign(place=cells["place"] + rows.start))
+                finals.append(outcome.table)
+        check_output(state.knowledge, np.concatenate(finals), labels)
+        cells, names = stacked(lists), self._names("")
+        parameters = cells["parameter"].mask(cells["kind"].isin(["gap", "answer", "asked"]))
+        parameters = named_parameters(cells["kind"], parameters.tolist(), names).where(parameters.notna(), "")
         columns = np.array([column.name for column in state.columns], object)[cells["position"]]
-        return cells.assign(row=row_labels(table)[cells["place"]], column=columns, parameter=parameters)
+        return cells.assign(row=labels[cells["place"]], column=columns, parameter=parameters)
 
     def check_flag_counts(self, counts: Floats, observed: Floats) -> None:
         "A pattern of a known kind is no surprise, however common. Warn only of what goes well beyond those."
@@ -248,15 +328,19 @@ class RepairEstimator(CellEstimator):
     def _diagnosis(self, X: Any, y: Any, least: float) -> pd.DataFrame:
         "The findings by their falling effect times probability."
         check_parameters(min_probability=least)
+        examination = self.examination(X)
 
         def listed(judged: TableVerdict, y: pd.Series | None) -> pd.DataFrame:
             found, effect, residual = self._findings(judged, y, least)
             names, in_response = self._names("" if y is None else y.name), found.column == judged.verdict.X.shape[1]
             cells = pd.DataFrame(found._asdict()).drop(columns="parameter")
+            actions = examination.outcome(judged).actions[:, judged.state.design.continuous]
+            actions = np.column_stack([actions, np.full(len(actions), KEEP)])[found.row, found.column]
             return cells.assign(
                 column=np.array(names, object)[found.column],
                 effect=np.where(in_response, 0, effect),
                 parameter=named_parameters(found.kind, found.parameter.tolist(), names),
+                action=ACTIONS[np.where(actions > ASK, KEEP, actions)],
                 residual=residual,
                 rank=-abs(effect) * found.probability,
             ).iloc[np.lexsort((found.column, found.row))]
@@ -267,4 +351,4 @@ class RepairEstimator(CellEstimator):
         "`diagnose` in the form of `suspect_cells`. For the other parts of this package."
         cells = self._diagnosis(X, y, min_probability).rename(columns={"repair": "expected"})
         cells["parameter"] = cells["parameter"].astype(object).where(cells["parameter"].notna(), "")
-        return cells[["row", "column", "value", "expected", "residual", "kind", "parameter", "probability"]]
+        return cells[["row", "column", "value", "expected", "residual", "kind", "parameter", "probability", "action"]]

@@ -50,8 +50,12 @@ rules : list of str, default=None
     break is refused.
 answers : dict, default=None
     For the `id` of a question, one of "keep", "repair" and "missing". Such an answer is stored with the
-    model, and holds for new rows too. For a pair `(row, column)` of labels, one of these words or the
-    cell's true value; that holds for this row of the training table alone.
+    model, and holds for new rows too. An id that ends in `*`, such as `"doubt:*"`, answers every question
+    that begins like it and has no answer of its own. For a pair `(row, column)` of labels, one of these words
+    or the cell's true value; that holds for this row of the training table alone.
+never_fill : list of str or int, or boolean mask, default=None
+    Columns whose gaps `impute` and `draw` leave empty, such as an outcome. A code for missing becomes a gap
+    there. Predictions and `transform` still fill them, since they need numbers.
 random_state : int, NumPy generator or None, default=0
     Seeds all that is random in the fit, and the resamples of a regressor's `summary`. With the default,
     the same data always gives the same fit. None takes a seed from NumPy's global generator.

@@ -43,7 +43,7 @@ def fit_sample(recipe: Recipe, prepared: Prepared, seed: int, rng: np.random.Gen
     state = State(intake.columns, design, *fit[:2], intake.n_rows, intake.source.fingerprint(), seed, name)
     training = Training(state, sample, fit)
     if isinstance(formula := design.formula, FittedFormula) and formula.learned:
-        filled = np.where(np.isnan(training.judged.filled), training.judged.values, training.judged.filled)
+        filled = training.judged.complete
         relearned = with_terms_learned(formula, filled)
         mixing = None if formula.mixing is None else separated(design, relearned, filled)
         design = replace(design, formula=replace(relearned, mixing=mixing))

@@ -36,7 +36,7 @@ from celllts.tables.columns import code
 from celllts.tables.formula_tables import as_named_table, check_defined, column_or_values, response_of
 from celllts.tables.formulas import FittedFormula
 from celllts.tables.inputs import as_response, like_response, response_name
-from celllts.tables.intake import Intake, frame_of, response_without
+from celllts.tables.intake import Intake, Options, frame_of, response_without
 from celllts.tables.review import CleaningHurt, Training, check_batch, reviewed
 from celllts.tables.state import State, TableVerdict
 from celllts.tables.weights import as_clusters, cluster_ways, counted_rows
@@ -86,13 +86,14 @@ class CellRegressor(RegressorMixin, CellEstimator):
         """
         check_parameters(**self.get_params())
         recipe, seed = self._final_recipe(), seed_from(self.random_state)
-        rng = np.random.default_rng(seed)
-        options = self._options(recipe.settings, self.formula, bool(self.fit_intercept))
-        with one_blas_thread():
-            intake = (prepared := prepare(X, y, sample_weight, options, rng)).intake
+
+        def fit(options: Options) -> None:
+            intake = (prepared := prepare(X, y, sample_weight, options, rng := np.random.default_rng(seed))).intake
             self._admission.check_pairs(intake.n_rows, len(intake.columns), recipe.settings)
             self._review(recipe, fit_sample(recipe, prepared, seed, rng), intake, rng)
-        return self
+
+        with one_blas_thread():
+            return self._learn(fit, self._options(recipe.settings, self.formula, bool(self.fit_intercept)))
 
     def _review(self, recipe: Recipe, training: Training, intake: Intake, rng: np.random.Generator) -> None:
         state, judged = reviewed(recipe, training, rng, self._harm)

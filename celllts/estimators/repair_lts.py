@@ -42,7 +42,7 @@ class RepairLTS(RepairEstimator, CellRegressor):
     Parameters
     ----------
     formula, fit_intercept, loss
-    categorical_features, trusted_features, missing_values, rules, answers, random_state, n_jobs, verbose
+    categorical_features, trusted_features, missing_values, rules, answers, never_fill, random_state, n_jobs, verbose
 
     Attributes
     ----------
@@ -101,6 +101,7 @@ class RepairLTS(RepairEstimator, CellRegressor):
     missing_values: Any = None
     rules: Any = None
     answers: Any = None
+    never_fill: Any = None
     random_state: Any = 0
     n_jobs: int | None = None
     verbose: bool = False

@@ -8,11 +8,13 @@ __all__ = []
 # %% ../../nbs/files/model_files.ipynb #2c63f05d
 import hashlib
 import json
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from celllts.cleaners.errors.margins import padded
 from celllts.cleaners.errors.transformation import Transformation
@@ -21,9 +23,10 @@ from celllts.core.arrays import Floats
 from celllts.core.notices import Notice
 from celllts.files.schema import decoded, encoded
 from celllts.files.writing import atomic_write
+from celllts.tables.knowledge import Knowledge
 from celllts.tables.state import State
 
-FORMAT, VERSION = "celllts-model", 3
+FORMAT, VERSION = "celllts-model", 4
 
 
 class NotAModelFile(Notice, ValueError):
@@ -96,7 +99,23 @@ TUNINGS = {
     "trusting": {"freedoms": [3, 7, 15, 63], "least_scale": 0.8, "far": 30},
 }
 CAUCHY_TUNING = {"freedoms": [1], "least_scale": 0.8, "far": 30}
-MIGRATIONS = {1: from_version_1, 2: from_version_2}
+
+
+def from_version_3(state: dict[str, Any]) -> None:
+    "An answer on a cell held its whole row, and now holds two digests of it."
+    if (stored := state["design"].get("knowledge")) and stored["cells"]:
+        rows = np.array([decoded(cell.pop("recorded"), Floats) for cell in stored["cells"]])
+        known = decoded(stored, Knowledge)
+        salt = hashlib.sha256(rows.tobytes()).hexdigest()[:32]
+        cells = [
+            replace(cell, recorded=digest)
+            for cell, digest in zip(known.cells, replace(known, salt=salt).digests(rows), strict=True)
+        ]
+        known = replace(known, cells=cells, salt=salt).anchored(rows, pd.Index([cell.row for cell in cells]))
+        state["design"]["knowledge"] = encoded(known)
+
+
+MIGRATIONS = {1: from_version_1, 2: from_version_2, 3: from_version_3}
 
 
 def state_in(document: dict[str, Any], source: Any) -> State:

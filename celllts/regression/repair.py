@@ -35,6 +35,7 @@ from celllts.cleaners.errors.learning import (
 from celllts.cleaners.errors.margins import Margins
 from celllts.cleaners.errors.repairs import ErrorModel, Posterior, find_patterns
 from celllts.cleaners.errors.student import LEAST_DENSITY
+from celllts.cleaners.errors.sureness import learn_precedents
 from celllts.core.arrays import Floats, joined
 from celllts.method.steps import ResponseUnits
 from celllts.method.univariate_mcd import MAD_FACTOR, standardize
@@ -147,7 +148,7 @@ def with_patterns(fit: Fit, verdict: Posterior, sample: Sample, margins: Margins
     wrong = np.zeros(len(sample), bool)
     wrong[has] = ~own.kept[:, 0]
     cleaner = replace(fit.cleaner, response=own.cleaner, patterns=find_patterns(all_findings(updated, own)))
-    return Fit(cleaner, fit.regression, verdict, wrong)
+    return Fit(replace(cleaner, precedents=learn_precedents(verdict)), fit.regression, verdict, wrong)
 
 # %% ../../nbs/regression/repair.ipynb #df0a09e3
 CAUTION = 50.0  # a factor in the odds, by which a prediction doubts the second look
@@ -215,7 +216,9 @@ class RepairRecipe(Recipe):
             model, best = improve(given_response(last.verdict, last.predictions)), best._replace(theta=last.theta)
         else:
             model = best.verdict.cleaner
-        best = regress(model, usable, best.theta, self.solver)._replace(converged=best.converged)
+        best = regress(model.anonymous(usable.X[rows]), usable, best.theta, self.solver)._replace(
+            converged=best.converged
+        )
         return with_patterns(self.conclude(best, usable, units), best.verdict, sample, response)
 
     def search(self, sample: Sample, margins: Margins, rng: np.random.Generator) -> Attempt:

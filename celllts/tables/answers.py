@@ -6,7 +6,8 @@
 __all__ = []
 
 # %% ../../nbs/tables/answers.ipynb #68b9f5cd
-from collections.abc import Mapping
+import hashlib
+from collections.abc import Collection, Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -23,8 +24,8 @@ from celllts.core.arrays import Floats
 from celllts.core.notices import DataWarning, Notice, listed, warn
 from celllts.method.univariate_mcd import lower_median
 from celllts.tables.columns import Column
-from celllts.tables.conditions import TRUE
-from celllts.tables.declared import Declared, with_roundings
+from celllts.tables.conditions import TRUE, empty_cells
+from celllts.tables.declared import Declared, names_in, with_roundings
 from celllts.tables.expressions import spelt_name
 from celllts.tables.inputs import select
 
@@ -46,9 +47,17 @@ class Effect:
 class CellAnswer:
     row: str
     column: int
-    recorded: Floats  # the whole coded row
     value: float | None  # None for a gap
     says: str  # "keep", "repair" or "missing". A true value is kept.
+    recorded: str = ""  # the digest of its row; that is how it finds the row again
+    edited: str = ""  # the same, once all answers have edited the row
+
+
+def row_digests(table: Floats, columns: list[Column], salt: str) -> np.ndarray:
+    "Rows with the same values have the same digest, from which the values cannot be read."
+    values = np.where(np.isfinite(table), table + 0.0, np.inf)[:, [not column.idle for column in columns]]
+    rows, key = np.ascontiguousarray(values, "<f8"), salt.encode()
+    return np.array([hashlib.blake2b(row, digest_size=8, key=key).hexdigest() for row in rows], object)
 
 
 class UnmatchedAnswers(Notice, DataWarning):
@@ -108,8 +117,8 @@ def effect_on_column(
         values = [known.get(k) for k in range(len(columns[by].levels))]
         return effect("look up", numbers=values if word != "keep" else [], by=by)
     if kind in ("many", "doubt"):
-        action, least = ("trust", 0.5) if kind == "many" else ("believe", LEAST_DOUBT)
-        return effect(action) if word == "keep" else effect("accept", numbers=[least])
+        kept, least = (effect("trust"), 0.5) if kind == "many" else (effect("believe", numbers=[1.0]), LEAST_DOUBT)
+        return kept if word == "keep" else effect("accept", numbers=[least])
     where = Declared(f"{spelt_name(columns[j].name)} == {float(rest)!r}" if kind == "code" else rest) if rest else None
     rows = where.on(columns).truth(table) == TRUE if where else np.ones(len(x), bool)
     if kind not in ("code", "unit", "shift") or (kind == "shift" and usual is None):
@@ -125,13 +134,19 @@ def effect_of(question: str, word: str, columns: list[Column], table: Floats, us
     kind, _, subject = question.partition(":")
     if kind in ("total", "levels", "gaps", "suspects"):
         return Effect(question, "trust", [])
+    if kind == "rows":
+        return Effect(
+            question, "trust" if word == "keep" else "blank", Declared(subject).on(columns).columns, Declared(subject)
+        )
     if kind == "rule":
         rule = with_roundings(subject, columns, table, 1 - MOST_BROKEN)
         kept = Effect(question, "trust", rule.on(columns).columns, replace(rule, text=f"not ({subject})"))
         return kept if word == "keep" else Effect(question, "declare", [], rule)
     if kind == "skip":
-        rows, gaps = Declared(subject).on(columns).truth(table) == TRUE, np.isnan(table)
+        rows = Declared(subject).on(columns).truth(table) == TRUE
+        gaps = np.column_stack([empty_cells(column, x) for column, x in zip(columns, table.T, strict=True)])
         skipped = (gaps[rows].sum(axis=0) >= max((1 - MOST_BROKEN) * rows.sum(), 1)) & ~gaps.all(axis=0)
+        skipped[Declared(subject).on(columns).columns] = False
         return Effect(question, "stay empty", np.flatnonzero(skipped & (word != "repair")).tolist(), Declared(subject))
     named = [
         j for j, column in enumerate(columns) if column.kind == "number" and f"{subject}:".startswith(f"{column.name}:")
@@ -152,13 +167,34 @@ def cell_answer(
         raise ValueError(f"The answer to {key!r} is ambiguous, since several rows have that label. Reset the index.")
     value = np.nan if answer == "missing" else table[i, numbers[key[1]]] if answer in WORDS else answer
     stored = float(value) if np.isfinite(value) else None
-    return CellAnswer(
-        str(labels[i]),
-        numbers[key[1]],
-        np.where(np.isinf(table[i]), np.nan, table[i]),
-        stored,
-        answer if answer in WORDS else "keep",
-    )
+    return CellAnswer(str(labels[i]), numbers[key[1]], stored, answer if answer in WORDS else "keep")
+
+
+KINDS_OF_ID = "code doubt gaps group levels many rows rule shift skip suspects total unit".split()
+
+
+def matching(question: str, answers: Mapping[Any, Any]) -> str | None:
+    "The key that answers this id: the id itself, or else the longest beginning of it that is followed by a star."
+    starred = [key for key in answers if isinstance(key, str) and key.endswith("*") and question.startswith(key[:-1])]
+    return question if question in answers else max(starred, key=len, default=None)
+
+
+def spelt_out(answers: Any, questions: Iterable[str]) -> dict[Any, Any]:
+    "An answer for each of the `questions` that only a star answers. The doubts need none, since every column has one."
+    keys = {each: matching(each, answers) for each in questions if not each.startswith("doubt:")}
+    return {each: answers[key] for each, key in keys.items() if key not in (None, each)}
+
+
+def starred_doubts(answers: Mapping[Any, Any], columns: list[Column], table: Floats) -> list[Effect]:
+    "Nobody has seen the cells that a star covers, so it repairs only those that are probably wrong."
+    effects = []
+    for name in (column.name for column in columns if column.kind == "number"):
+        for question in f"many:{name}", f"doubt:{name}":
+            key = matching(question, answers)
+            if key and key != question and f"doubt:{name}" not in answers and (key != "*" or question[0] == "d"):
+                effect: Any = effect_of(question, word_of(key, answers[key]), columns, table, None)
+                effects.append(replace(effect, numbers=[0.5]) if effect.action == "accept" else effect)
+    return effects
 
 
 def read_answers(
@@ -169,7 +205,8 @@ def read_answers(
         raise ValueError(
             f"answers must map each question's id to its answer, such as {{'code:age:0': 'missing'}}, not {answers!r}."
         )
-    effects, cells, unmatched = [], [], []
+    effects: list[Effect | None] = [*starred_doubts(answers, columns, table)]
+    cells, unmatched = [], []
     for key, word in ((key, word_of(key, answer)) for key, answer in answers.items()):
         found: Any = None
         if isinstance(key, tuple):
@@ -177,9 +214,28 @@ def read_answers(
         else:
             with suppress(ValueError):  # the id names a column that the table lacks, or is no id
                 effects.append(found := effect_of(str(key), word, columns, table, usual))
+        if found is None and str(key).endswith("*"):  # it may well find no question, but must be able to
+            found = any(kind.startswith(str(key)[:-1].partition(":")[0]) for kind in KINDS_OF_ID) or None
         where = getattr(found, "where", None) if not str(key).startswith("rule:") else None
         if found is None or (where and not (where.on(columns).truth(table) == TRUE).any()):
             unmatched.append(key)
     if unmatched:
         warn(UnmatchedAnswers(questions=unmatched))
     return list(filter(None, effects)), list(filter(None, cells))
+
+
+def usable_answers(answers: Any, unused: Collection[str]) -> Any:
+    "Without the answers about the `unused` columns of a table, which take no part in a fit."
+
+    def is_unused(key: Any) -> bool:
+        if isinstance(key, tuple):
+            return key[-1] in unused
+        kind, _, subject = str(key).partition(":")
+        with suppress(ValueError):
+            if kind in ("rule", "skip", "rows"):
+                return any(name in unused for name in names_in(subject))
+        return any(f"{subject}:".startswith(f"{name}:") for name in unused)
+
+    return (
+        {key: word for key, word in answers.items() if not is_unused(key)} if isinstance(answers, Mapping) else answers
+    )

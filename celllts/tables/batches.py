@@ -6,7 +6,8 @@
 __all__ = []
 
 # %% ../../nbs/tables/batches.ipynb #b70dea26
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -14,7 +15,8 @@ from scipy.special import bdtrc, pdtrc, stdtr
 from scipy.stats import hypergeom
 
 from celllts.cleaners.errors.codes import FEWEST_OTHERS, MOST_CODES, SPIKE_SHARE
-from celllts.cleaners.errors.margins import NINES, Margins, among_values
+from celllts.cleaners.errors.identities import FEWEST_HOLDING
+from celllts.cleaners.errors.margins import NINES, among_values
 from celllts.cleaners.profile import on_grid
 from celllts.core.arrays import Bools, Floats
 from celllts.core.notices import counted, listed, times
@@ -22,11 +24,13 @@ from celllts.method.univariate_mcd import lower_median
 from celllts.regression.many_rows import SAMPLE_SIZE
 from celllts.tables.answers import conversion
 from celllts.tables.checks import unused_columns
-from celllts.tables.conditions import TRUE, Condition, empty_cells
+from celllts.tables.columns import Column
+from celllts.tables.conditions import empty_cells
 from celllts.tables.new_rows import explaining_factors
-from celllts.tables.questions import Question, code_question, judged_frames, rule_question
+from celllts.tables.questions import UNCHANGED, Question, code_question, rule_question
 from celllts.tables.rules import Checked, checked
-from celllts.tables.state import Baseline, TableVerdict
+from celllts.tables.skips import Skip
+from celllts.tables.state import Baseline, State, TableVerdict
 
 # %% ../../nbs/tables/batches.ipynb #39f82b06
 BATCH_LEVEL = 0.01
@@ -37,10 +41,13 @@ MORE_DIGITS = 0.3  # the share of the values that must have left the grid
 BOUNDED = 3  # residuals are clipped here, so that a few errors do not move their mean
 
 
-def described(judged: TableVerdict, points: Floats | None = None) -> Baseline:
-    "Zeros are left out, since a zero is the same in any unit."
-    X, residuals = judged.verdict.X, judged.verdict.residuals.clip(-BOUNDED, BOUNDED)
-    used = np.isfinite(X) & (X != 0) & ~among_values(X, judged.verdict.cleaner.margins.codes)
+def described(
+    state: State, table: Floats, points: Floats | None = None, judged: TableVerdict | None = None
+) -> Baseline:
+    "Zeros are left out, since a zero is the same in any unit. Unless the table is `judged`, its residuals are 0."
+    X = table[:, state.design.continuous]
+    residuals = judged.verdict.residuals.clip(-BOUNDED, BOUNDED) if judged else np.zeros(X.shape)
+    used = np.isfinite(X) & (X != 0) & ~among_values(X, state.cleaner.margins.codes)
     columns = [np.sort(x[rows]) if rows.any() else np.zeros(1) for x, rows in zip(X.T, used.T, strict=True)]
     if points is None:
         points = np.reshape([x[(POINT_LEVELS * len(x)).astype(int)] for x in columns], (-1, len(POINT_LEVELS))).T
@@ -49,8 +56,9 @@ def described(judged: TableVerdict, points: Floats | None = None) -> Baseline:
     ).T
     counts, residuals = used.sum(axis=0), np.where(used, np.nan_to_num(residuals), 0)
     means, squares = (each.sum(axis=0) / np.maximum(counts, 1) for each in (residuals, residuals**2))
-    gaps = [int(empty_cells(column, x).sum()) for column, x in zip(judged.state.columns, judged.table.T, strict=True)]
-    return Baseline(points, shares, np.array([counts, means, squares - means**2]), gaps, int(judged.flagged.sum()), [])
+    gaps = [int(empty_cells(column, x).sum()) for column, x in zip(state.columns, table.T, strict=True)]
+    suspects = int(judged.flagged.sum()) if judged else 0
+    return Baseline(points, shares, np.array([counts, means, squares - means**2]), gaps, suspects, [])
 
 
 def has_grown(count: int, size: int, before: int, size_before: int, tests: int = 1) -> bool:
@@ -70,105 +78,121 @@ def moved_columns(old: Baseline, now: Baseline, off_grid: Bools) -> list[int]:
     return np.flatnonzero(moved).tolist() or [int(t.argmax())] * bool(t.any())
 
 
-def shift_questions(table: pd.DataFrame, old: Baseline, now: Baseline, margins: Margins) -> Iterator[Question]:
+def about_batch(id_: str, columns: list[str], rows: Callable[[Floats], Bools], text: str) -> Question:
+    return Question(id_, "shift", columns, rows, lambda _: text, True)
+
+
+def recorded(j: int, table: Floats) -> Bools:
+    return ~np.isnan(table[:, j])
+
+
+def shift_questions(state: State, table: Floats, old: Baseline, now: Baseline) -> Iterator[tuple[Question, bool]]:
+    "Each with whether a unit explains it."
+    X, margins = table[:, state.design.continuous], state.cleaner.margins
     strays, sizes = (
-        (~on_grid(table.to_numpy(), margins.step) & table.notna()).sum().to_numpy(),
-        (table.abs() > 0).sum().to_numpy(),
+        np.sum(~on_grid(X, margins.step) & np.isfinite(X), axis=0),
+        np.sum(np.isfinite(X) & (X != 0), axis=0),
     )
     finer = (strays > (margins.off_grid + MORE_DIGITS) * sizes) & (
-        bdtrc(strays - 1, sizes, margins.off_grid) < BATCH_LEVEL / len(sizes)
+        bdtrc(strays - 1, sizes, margins.off_grid) < BATCH_LEVEL / max(len(sizes), 1)
     )
-    for j in moved_columns(old, now, finer):
-        name, x = table.columns[j], table.iloc[:, j].to_numpy()
-        values, quartiles = x[np.isfinite(x) & (x != 0)], old.points[QUARTILES, j]
+    for k in moved_columns(old, now, finer):
+        name, x = state.columns[j := state.design.continuous[k]].name, X[:, k]
+        values, quartiles = x[np.isfinite(x) & (x != 0)], old.points[QUARTILES, k]
         text = f"In this batch {name} has the median {lower_median(values):.4g}, and it had {quartiles[1]:.4g}."
-        if explaining_factors(values, quartiles) and (factor := conversion(values, abs(quartiles[1]))):
+        if factor := conversion(values, abs(quartiles[1])) if explaining_factors(values, quartiles) else []:
             text += f" Is it in another unit, which makes it {times(factor[0] or 1, 'as')}?"
-            text += " Answer 'repair' to convert it, and"
+            text += f" Answer 'repair' to convert it, and 'keep' if it is right. {UNCHANGED}"
         else:
-            text += " It has more digits than it had." if finer[j] else " Its values have moved."
-            text += " Was it recorded differently? Answer"
-        text += " 'keep' if it is right. Meanwhile each cell is judged on its own."
-        yield Question(f"shift:{name}", "shift", [name], np.flatnonzero(~np.isnan(x)), text, True)
+            text += " It has more digits than it had." if finer[k] else " Its values have moved."
+            text += f" Was it recorded differently? Answer 'keep' if it is right. {UNCHANGED}"
+        rows = (lambda table: np.ones(len(table), bool)) if factor else partial(recorded, j)
+        yield about_batch(f"shift:{name}", [name], rows, text), bool(factor)
 
 # %% ../../nbs/tables/batches.ipynb #5c75bedc
 RARE_LEVEL = 5
 
 
-def column_questions(
-    judged: TableVerdict, old: Baseline, now: Baseline, unseen: dict[str, list[str]]
-) -> Iterator[Question]:
+def gap_questions(state: State, size: int, old: Baseline, now: Baseline) -> Iterator[tuple[Question, bool]]:
+    "Each with whether so much of its column is lost that filling would invent it."
+    n, unused = min(state.n_rows, SAMPLE_SIZE), unused_columns(state.columns, state.design)
+    for j, column in enumerate(state.columns):
+        if column.name not in unused and has_grown(now.gaps[j], size, old.gaps[j], max(n, old.gaps[j]), len(old.gaps)):
+            lost = now.gaps[j] - size * old.gaps[j] / n > max(size / 2, FEWEST_HOLDING)
+            text = f"In this batch {column.name} is empty in {now.gaps[j] / size:.0%} of the rows,"
+            text += f" and it was in {old.gaps[j] / n:.0%}. Was it lost, or recorded differently?"
+            text += " Answer 'repair' to fill these gaps. Meanwhile they stay empty." * lost
+            yield about_batch(f"gaps:{column.name}", [column.name], partial(is_empty, j, column), text), lost
+
+
+def is_empty(j: int, column: Column, table: Floats) -> Bools:
+    return empty_cells(column, table[:, j])
+
+
+def level_questions(state: State, table: Floats, unseen: dict[str, list[str]]) -> Iterator[Question]:
     "`unseen` has the new levels of each category."
-    state, size = judged.state, len(judged.table)
-    unused = unused_columns(state.columns, state.design)
-    n, shares = min(state.n_rows, SAMPLE_SIZE), {factor.column: factor.shares for factor in state.design.factors}
-    for j, (column, x) in enumerate(zip(state.columns, judged.table.T, strict=True)):
-        name, strange = column.name, np.flatnonzero(np.isnan(x))
-        if name in unused:
-            continue
-        if unseen.get(name) and bdtrc(len(strange) - 1, size, np.sum(shares[j] * n < RARE_LEVEL) / n) < BATCH_LEVEL:
+    n, unused = min(state.n_rows, SAMPLE_SIZE), unused_columns(state.columns, state.design)
+    for factor in state.design.factors:
+        name, rare = state.columns[factor.column].name, np.sum(factor.shares * n < RARE_LEVEL) / n
+        strange = np.isnan(table[:, factor.column]).sum()
+        if unseen.get(name) and name not in unused and bdtrc(strange - 1, len(table), rare) < BATCH_LEVEL:
             text = f"In this batch {name} has the new level(s) {listed(unseen[name])}."
-            text += " Is that a new spelling, or a new group?"
-            yield Question(
-                f"levels:{name}", "shift", [name], strange, f"{text} Meanwhile these rows count as average ones.", True
-            )
-        elif not unseen.get(name) and has_grown(now.gaps[j], size, old.gaps[j], max(n, old.gaps[j]), len(old.gaps)):
-            text = f"In this batch {name} is empty in {now.gaps[j] / size:.0%} of the rows,"
-            text += f" and it was in {old.gaps[j] / n:.0%}."
-            text += " Was it lost, or recorded differently? Meanwhile these are gaps like any others."
-            yield Question(f"gaps:{name}", "shift", [name], np.flatnonzero(empty_cells(column, x)), text, True)
+            text += " Is that a new spelling, or a new group? Meanwhile these rows count as average ones."
+            yield about_batch(f"levels:{name}", [name], partial(is_empty, factor.column, Column(name, "number")), text)
 
 
-def new_codes(table: pd.DataFrame, flagged: pd.DataFrame, margins: Margins) -> Iterator[Question]:
-    for j, (name, x) in enumerate(table.items()):
-        outside = x[~x.between(margins.low[j], margins.high[j]) & ~x.isin(margins.codes[j])].value_counts()
+def new_codes(judged: TableVerdict) -> Iterator[Question]:
+    state, margins = judged.state, judged.state.cleaner.margins
+    for k, j in enumerate(state.design.continuous):
+        x = pd.Series(judged.table[:, j]).replace([-np.inf, np.inf], np.nan)
+        outside = x[~x.between(margins.low[k], margins.high[k]) & ~x.isin(margins.codes[k])].value_counts()
         for value, count in outside.head(MOST_CODES).items():
-            rows, suspect = np.flatnonzero(x == value), flagged[name].to_numpy()
-            repeats = count >= max(FEWEST_OTHERS, SPIKE_SHARE * len(x)) and (value <= 0 or suspect[rows].mean() > 0.5)
-            if count > outside.sum() / 2 and (repeats or (value in NINES and suspect[rows].all())):
-                yield code_question(name, value, rows, suspect)._replace(new=True)
+            suspect = judged.flagged[x == value, j]
+            repeats = count >= max(FEWEST_OTHERS, SPIKE_SHARE * len(x)) and (value <= 0 or suspect.mean() > 0.5)
+            if count > outside.sum() / 2 and (repeats or (value in NINES and suspect.all())):
+                yield code_question(state.columns[j].name, j, value)._replace(new=True)
 
 
-def lapsed_rules(judged: TableVerdict, rules: list[Checked], flagged: pd.DataFrame) -> Iterator[Question]:
-    now, state = {rule.text: (rule, breaks) for rule, breaks in rules if rule.kind != "skip"}, judged.state
+def lapsed_rules(state: State, table: Floats, rules: list[Checked]) -> Iterator[Question]:
+    now, names = {each.rule.text: each for each in rules}, [column.name for column in state.columns]
     for old in (rule for rule in state.rules if rule.question):
         if old.kind == "skip":
-            skipped = Condition(old.question.removeprefix("skip:"), state.columns).truth(judged.table) == TRUE
-            empty = np.isnan(judged.table[:, [column.name for column in state.columns].index(old.columns[0])])
-            now[old.text] = checked(old.kind, old.text, old.columns, skipped & empty, skipped & ~empty, old.question)
-        rule, breaks = now.get(old.text, (old, np.empty(0, bool)))
+            test = partial(Skip(names.index(old.columns[0]), old.question.removeprefix("skip:")).test, state.columns)
+            now[old.text] = checked(old.kind, old.text, old.columns, test, table, old.question)
+        rule = now[old.text].rule if old.text in now else old
         if has_grown(rule.broken, rule.kept + rule.broken, old.broken, old.kept + old.broken, len(state.rules)):
-            question, before = rule_question(rule, breaks, flagged), f"{old.kept:,} of {old.kept + old.broken:,}"
-            yield question._replace(text=f"A rule that held in {before} rows has weakened: {question.text}", new=True)
+            lead = f"A rule that held in {old.kept:,} of {old.kept + old.broken:,} rows has weakened: "
+            yield rule_question(now[old.text], lead)._replace(new=True)
 
 
 @np.errstate(all="ignore")
-def batch_questions(
-    judged: TableVerdict, rules: list[Checked], asked: list[Question], unseen: dict[str, list[str]]
-) -> list[Question]:
-    "`rules` and `asked` are what the batch gives on its own."
-    (table, doubts), margins = judged_frames(judged), judged.verdict.cleaner.margins
-    if (old := judged.state.baseline) is None or table.empty:
+def held_columns(state: State, table: Floats) -> list[Question]:
+    "The questions about whole columns in another unit, or lost. They need no verdict."
+    if (old := state.baseline) is None or len(table) == 0:
         return []
-    now, flagged = described(judged, old.points), doubts > 0.5
-    found = [
-        *new_codes(table, flagged, margins),
-        *column_questions(judged, old, now, unseen),
-        *lapsed_rules(judged, rules, flagged),
+    now = described(state, table, old.points)
+    return [
+        each
+        for each, held in [*shift_questions(state, table, old, now), *gap_questions(state, len(table), old, now)]
+        if held
     ]
+
+
+@np.errstate(all="ignore")
+def batch_questions(judged: TableVerdict, rules: list[Checked], unseen: dict[str, list[str]]) -> list[Question]:
+    "`rules` are those of the batch."
+    state, table = judged.state, judged.table
+    if (old := state.baseline) is None or judged.verdict.X.size == 0:
+        return []
+    now = described(state, table, old.points, judged)
+    found = [*new_codes(judged), *level_questions(state, table, unseen), *lapsed_rules(state, table, rules)]
+    found += [each for each, _ in gap_questions(state, len(table), old, now) if not unseen.get(each.columns[0])]
     coded = [each.columns for each in found if each.kind == "code"]
-    found += [each for each in shift_questions(table, old, now, margins) if each.columns not in coded]
-    found += [
-        each._replace(new=True) for each in asked if each.kind in ("unit", "total") and each.id not in old.questions
-    ]
-    expected = 2 * (old.suspects + table.shape[1] / 2) * len(table) / min(judged.state.n_rows, SAMPLE_SIZE)
+    found += [each for each, _ in shift_questions(state, table, old, now) if each.columns not in coded]
+    expected = 2 * (old.suspects + len(state.design.continuous) / 2) * len(table) / min(state.n_rows, SAMPLE_SIZE)
     if not found and pdtrc(now.suspects - 1, expected) < BATCH_LEVEL:
         text = f"This batch has {counted(now.suspects, 'suspect cell')},"
-        text += f" and the training rows would predict about {expected / 2:.0f}."
-        text += " Was it entered differently? Meanwhile each cell is judged on its own."
-        found.append(
-            Question(
-                "suspects", "shift", list(table.columns[flagged.any()]), np.flatnonzero(flagged.any(axis=1)), text, True
-            )
-        )
+        text += f" and the training rows would predict about {expected / 2:.0f}. Was it entered differently?"
+        names = [column.name for column, any_ in zip(state.columns, judged.flagged.any(axis=0), strict=True) if any_]
+        found.append(about_batch("suspects", names, lambda table: state.judge(table).flagged.any(axis=1), text))
     return found

@@ -209,8 +209,7 @@ def code(table: Table, columns: list[Column]) -> Floats:
 # %% ../../nbs/tables/columns.ipynb #5924d0be
 def _with_times(original: pd.Series, days: Floats, kept: Bools, kind: str) -> pd.Series:
     "Dates or durations, in their own type and time zone, with `days` where they are not `kept`."
-    seconds = np.round(days * 86_400).astype(np.int64)
-    times = pd.Series(seconds.astype("M8[s]" if kind == "date" else "m8[s]"), index=original.index)
+    times = pd.Series(np.round(days * 86_400).astype("M8[s]" if kind == "date" else "m8[s]"), index=original.index)
     if original.dtype.kind not in "mM" and not kept.any():  # an empty column has no type to keep
         return times
     if kind == "date":
@@ -220,7 +219,30 @@ def _with_times(original: pd.Series, days: Floats, kept: Bools, kind: str) -> pd
     return original.where(kept, times.astype(original.dtype).array)
 
 
-def _like_column(values: pd.Series, old: nw.Series[Any]) -> nw.Series[Any]:
+def _with_numbers(original: pd.Series, new: Floats, kept: Bools) -> Any:
+    "A column of whole numbers keeps its type, if that can hold the `new` values. Any other becomes floats."
+    if original.dtype.kind not in "iu":
+        return new
+    limits, values = np.iinfo(getattr(original.dtype, "numpy_dtype", original.dtype)), new[~kept & ~np.isnan(new)]
+    if not ((values % 1 == 0) & (values >= limits.min) & (values < float(limits.max) + 1)).all():
+        return new
+    result = (
+        original.convert_dtypes()
+        if isinstance(original.dtype, np.dtype) and len(values) < (~kept).sum()
+        else original.copy()
+    )
+    result.iloc[~kept] = pd.Series(new[~kept]).astype(result.dtype).array
+    return result.array
+
+
+def _like_column(values: pd.Series, old: nw.Series[Any], kept: Bools) -> nw.Series[Any]:
+    if old.dtype.is_integer():
+        whole = pd.Series(np.zeros(len(kept), str(old.dtype).lower().replace("128", "64")))
+        if (new := pd.Series(_with_numbers(whole, values.to_numpy(float, na_value=np.nan), kept))).dtype.kind != "f":
+            cells = new[~kept].to_numpy(object, na_value=None).tolist()
+            return old.scatter(
+                np.flatnonzero(~kept).tolist(), nw.new_series("", cells, old.dtype, backend=old.implementation)
+            )
     if values.dtype.kind not in "mM":
         return nw.new_series(old.name, values.to_numpy(), backend=old.implementation).fill_nan(None)
     return nw.new_series(old.name, values.dt.as_unit("us").to_numpy(), backend=old.implementation).cast(old.dtype)
@@ -229,9 +251,17 @@ def _like_column(values: pd.Series, old: nw.Series[Any]) -> nw.Series[Any]:
 def with_replacements(X: Any, table: pd.DataFrame, columns: list[Column], filled: Floats, kept: Bools) -> Any:
     "A copy of the user's `X`, seen as `table`, in which the cells not `kept` hold their `filled` values."
     result, changed = table.copy(), np.flatnonzero(~kept.all(axis=0)).tolist()
+    given = X if isinstance(X, pd.DataFrame) else table  # a column with a declared code has become floats in `table`
     for j in changed:
         kind, new = columns[j].kind, filled[:, j]
-        result.isetitem(j, new if kind == "number" else _with_times(table.iloc[:, j], new, kept[:, j], kind))
+        if kind == "number":
+            result.isetitem(j, _with_numbers(given.iloc[:, j], new, kept[:, j]))
+        else:
+            result.isetitem(j, _with_times(table.iloc[:, j], new, kept[:, j], kind))
     if (frame := other_frame(X)) is not None:
-        return frame.clone().with_columns(_like_column(result.iloc[:, j], frame[:, j]) for j in changed).to_native()
+        return (
+            frame.clone()
+            .with_columns(_like_column(result.iloc[:, j], frame[:, j], kept[:, j]) for j in changed)
+            .to_native()
+        )
     return result if isinstance(X, pd.DataFrame) or library_of(X) == "pyarrow" else result.to_numpy()

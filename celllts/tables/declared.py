@@ -67,16 +67,17 @@ def usable_rules(rules: Any, regressors: list[str], others: list[str]) -> list[s
     return [text for text in foreign if not foreign[text]]
 
 # %% ../../nbs/tables/declared.ipynb #180159da
-def with_roundings(text: str, columns: list[Column], table: Floats, share: float = 0.5) -> Declared:
+def with_roundings(text: str, columns: list[Column], table: Floats, share: float = 0.9) -> Declared:
     "With the least rounding under which the rule holds in this `share` of the rows in which it can."
     profiles = {columns[j].name: Profile(table[:, j]) for j in Condition(text, columns).columns}
     every = {
         name: max(each.step / 2, STORED_DIGITS * abs(each.x).max(initial=0) * (each.step == 0))
         for name, each in profiles.items()
     }
-    tries = [Declared(text, dict(list(every.items())[:count])) for count in (0, 1, len(every))]
+    decimal = {name: size for name, size in every.items() if profiles[name].step < 1}
+    tries = [Declared(text, own) for own in ({}, dict(list(every.items())[:1]), decimal, every)]
     counts = np.array([np.count_nonzero(each.on(columns).truth(table) == TRUE) for each in tries])
-    return tries[np.argmax(counts >= share * counts.max())]
+    return tries[np.argmax(counts >= max(share * counts.max(), counts[2]))]
 
 # %% ../../nbs/tables/declared.ipynb #216af260
 def check_words(rule: Condition, broken: bool) -> None:

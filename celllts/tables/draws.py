@@ -20,9 +20,10 @@ from celllts.cleaners.matching import chained
 from celllts.cleaners.profile import to_grid
 from celllts.core.arrays import Bools, Floats
 from celllts.tables.conditions import Condition
+from celllts.tables.decision import LEAVE_EMPTY, Case, Outcome, connected, differ, unsettled
+from celllts.tables.examination import Examination
 from celllts.tables.inputs import other_frame
 from celllts.tables.localization import keeps
-from celllts.tables.outcomes import Case, case_of, connected, differ, unsettled
 from celllts.tables.rules import identity_text
 from celllts.tables.state import TableVerdict
 
@@ -42,11 +43,21 @@ def drawn_truth(verdict: Posterior, rng: np.random.Generator) -> Floats:
 @dataclass(frozen=True)
 class Sampler:
     judged: TableVerdict
-    empty_labels: Bools  # the cells of categories that hold nothing
+    examination: Examination  # for a model
+    blank: Bools  # the cells of categories that hold nothing
 
     @cached_property
     def case(self) -> Case:
-        return case_of(self.judged.verdict, self.judged.state.design, self.judged.table)
+        return self.judged.case
+
+    @cached_property
+    def outcome(self) -> Outcome:
+        return self.examination.outcome(self.judged)
+
+    @cached_property
+    def empty_labels(self) -> Bools:
+        "Those to be drawn."
+        return self.blank & (self.outcome.actions != LEAVE_EMPTY)
 
     @cached_property
     def identities(self) -> list[Condition]:
@@ -70,10 +81,11 @@ class Sampler:
             (self.judged.state, self.judged.table, self.case.verdict),
             self.judged.state.design.continuous,
         )
-        table, final, margins = self.judged.guarded.copy(), self.judged.filled, state.cleaner.margins
-        answered = self.case.settled | self.case.confirmed
+        table, final, margins = self.judged.guarded.copy(), self.outcome.table, state.cleaner.margins
+        answered = self.case.settled | self.case.confirmed | self.examination.held(self.judged)
         table[:, own] = np.where(answered[:, own], final[:, own], drawn_truth(verdict, rng))
-        skipped = np.isnan(final) & ~self.empty_labels.any(axis=1, keepdims=True)
+        undecided = self.empty_labels.any(axis=1, keepdims=True) & self.case.ruled  # a drawn label may make them apply
+        skipped = (np.isnan(final) & ~undecided) | (self.examination.reader.unfilled & ~np.isfinite(table))
         holes = (~np.isfinite(recorded) | ~np.isfinite(table)) & ~skipped
         table[skipped] = np.nan
         i, j = np.nonzero(holes[:, own])
@@ -100,7 +112,11 @@ class Sampler:
         state, recorded, (table, holes) = self.judged.state, self.judged.table, self.start(rng)
         table = chained(table, holes, [factor.column for factor in state.design.factors], rng)
         self.with_allowed_levels(table, holes, rng)
-        table[np.isnan(recorded) & ~np.isnan(state.knowledge.marked(table, "stay empty", "keep"))] = np.nan
+        skipped = ~np.isnan(state.knowledge.marked(table, "stay empty", "keep", []))
+        for question in (each for each in self.examination.holding if each.kind == "skip"):  # under the drawn labels
+            own = np.isin([column.name for column in state.columns], question.columns)
+            skipped |= question.rows(np.where(own, recorded, table))[:, None] & own
+        table[np.isnan(recorded) & skipped] = np.nan
         free = (holes | differ(table, recorded)) & ~self.empty_labels & ~np.isnan(table)
         for case, rules in (self.gentle_case, self.identities), (self.case, self.case.rules):
             for group in connected(rules):

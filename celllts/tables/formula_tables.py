@@ -20,6 +20,7 @@ from celllts.cleaners.discrete import Design, TermMaker, learn_guard
 from celllts.core.arrays import Floats
 from celllts.core.notices import DataWarning, Notice, warn
 from celllts.regression.terms import separated
+from celllts.tables.answers import usable_answers
 from celllts.tables.checks import check_terms
 from celllts.tables.columns import Column, plain_kind
 from celllts.tables.declared import usable_rules
@@ -179,7 +180,8 @@ def prepare_formula(X: Any, y: Any, weights: Any, options: Options, rng: np.rand
     intercept = options.intercept and parsed.intercept
     options = options._replace(categorical=labels + within_c, trusted=trusted, missing_values=used, intercept=intercept)
 
-    options = options._replace(rules=usable_rules(options.rules, parsed.regressors, names))
+    answers = usable_answers(options.answers, set(names) - {*parsed.regressors, *parsed.responses})
+    options = options._replace(rules=usable_rules(options.rules, parsed.regressors, names), answers=answers)
     intake = take_in(regressors, given, options, rng, weights)
     design = intake.design(options, logged=logged_columns(parsed, intake.columns, intake.sample.X))
     formula = first_formula(text, intake.columns, design, intake.sample.X, quantities, intercept)

@@ -158,6 +158,7 @@ def take_in(X: Any, y: Any, options: Options, rng: np.random.Generator, weights:
         columns = [column if own else with_sorted_levels(column) for column, own in zip(columns, declared, strict=True)]
     source = frame.source(y, columns, options.settings.n_jobs, weights)
     rules, known = usable_rules(options.rules, names, [] if y is None else [response_name(y)]), None
+    recorded: Any = source
     if rules or options.answers:
         source, known = informed(source, Knowledge(columns), rules, options.answers, row_labels(frame.in_memory()))
     sample, n = source.sample([j for j, column in enumerate(columns) if column.kind == "category"], rng)
@@ -167,6 +168,7 @@ def take_in(X: Any, y: Any, options: Options, rng: np.random.Generator, weights:
     if labels := [j for j in admission.labels(columns, sample.X, n) if names[j] not in ruled]:
         columns = [replace(column, kind="label") if j in labels else column for j, column in enumerate(columns)]
         sample = replace(sample, X=np.where([column.idle for column in columns], 0, sample.X))
+        known = known and replace(known, columns=columns).anchored(recorded.rows.X, row_labels(frame.in_memory()), True)
     answered = sample.answered()
     if len(sample) and not len(answered):
         raise EmptyResponse(name=response_name(y))
@@ -182,5 +184,5 @@ def take_in(X: Any, y: Any, options: Options, rng: np.random.Generator, weights:
         n,
         codes,
         sample.mean_weight(),
-        known and replace(known, columns=columns),
+        known,
     )

@@ -6,6 +6,7 @@
 __all__ = []
 
 # %% ../../nbs/tables/knowledge.ipynb #a0c40844
+import hashlib
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -22,19 +23,13 @@ from celllts.cleaners.profile import Profile, to_grid
 from celllts.core.arrays import Bools, Floats, Ints
 from celllts.core.notices import DataWarning, Notice, warn
 from celllts.regression.many_rows import SAMPLE_SIZE
-from celllts.tables.answers import AlreadyConverted, CellAnswer, Effect, read_answers, typical_size
+from celllts.tables.answers import AlreadyConverted, CellAnswer, Effect, read_answers, row_digests, typical_size
 from celllts.tables.columns import Column
 from celllts.tables.conditions import FALSE, TRUE, Condition
+from celllts.tables.decision import Case, overruled
 from celllts.tables.declared import Declared, as_relations, check_rules, with_roundings
-from celllts.tables.outcomes import Case, overruled
 
 # %% ../../nbs/tables/knowledge.ipynb #06de1349
-def row_keys(table: Floats, columns: list[Column]) -> np.ndarray:
-    "Rows with the same values have the same key."
-    values = np.where(np.isfinite(table), table + 0.0, np.nan)[:, [not column.idle for column in columns]]
-    return pd.util.hash_pandas_object(pd.DataFrame(values), index=False).to_numpy()
-
-
 @dataclass(frozen=True)
 class Knowledge:
     columns: list[Column]
@@ -42,6 +37,7 @@ class Knowledge:
     effects: list[Effect] = field(default_factory=list)
     cells: list[CellAnswer] = field(default_factory=list)
     steps: list[float] = field(default_factory=list)  # of the grid of each column
+    salt: str = ""  # of the digests, so that those of two models cannot be compared
 
     @cached_property
     def conditions(self) -> list[Condition]:
@@ -63,7 +59,7 @@ class Knowledge:
         for effect, rows in self.acting(table, "blank", "convert", "look up"):
             x, numbers = new[rows, j := effect.columns[0]], np.array(effect.numbers, float)
             if effect.action == "blank":
-                new[rows, j] = np.nan
+                new[rows[:, None], effect.columns] = np.nan
             elif effect.action == "look up":
                 usual = pd.Series(numbers).reindex(table[:, effect.by]).to_numpy()
                 new[:, j] = np.where(np.isnan(usual), x, usual)
@@ -73,36 +69,53 @@ class Knowledge:
                 new[rows, j] = to_grid(
                     x / numbers[0], np.array(self.steps[j] / (numbers[0] if numbers[0] in DECIMAL_FACTORS[:3] else 1))
                 )
-        for i, cell in self.answered_cells(table, self.recorded_rows):
+        for i, cell in self.answered_cells(table, [cell.recorded for cell in self.cells]):
             if str(labels[i]) == cell.row:
                 new[i, cell.column] = np.nan if cell.value is None else cell.value
         return new
 
-    @cached_property
-    def recorded_rows(self) -> Floats:
-        return np.reshape([cell.recorded for cell in self.cells], (-1, len(self.columns)))
+    def answered_cells(self, table: Floats, digests: list[str]) -> list[tuple[int, CellAnswer]]:
+        "Each answer on a cell, with each row of `table` that has its own among the `digests`."
+        if not self.cells:
+            return []
+        ours, theirs = (pd.Series(each, name="key").reset_index() for each in (digests, self.digests(table)))
+        return [(i, self.cells[k]) for k, _, i in ours.merge(theirs, on="key").itertuples(index=False)]
 
-    @cached_property
-    def edited_rows(self) -> Floats:
-        return self.edited(self.recorded_rows, pd.Index([cell.row for cell in self.cells]), careful=False)
+    def digests(self, table: Floats) -> np.ndarray:
+        return row_digests(table, self.columns, self.salt)
 
-    def answered_cells(self, table: Floats, rows: Floats) -> Iterator[tuple[int, CellAnswer]]:
-        "Each answer on a cell, with each row of `table` that equals its own among the `rows`."
-        if self.cells:
-            ours, theirs = (pd.Series(row_keys(each, self.columns), name="key").reset_index() for each in (rows, table))
-            yield from ((i, self.cells[k]) for k, _, i in ours.merge(theirs, on="key").itertuples(index=False))
+    def anchored(self, table: Floats, labels: pd.Index, afresh: bool = False) -> "Knowledge":
+        "With the digests of the answered rows that `table` holds. If `afresh`, these rows are found by label alone."
+        if not self.cells:
+            return self
+        places = np.flatnonzero(labels.map(str).isin([cell.row for cell in self.cells]))
+        rows, names = table[places], labels[places].map(str)
+        salt = self.salt or hashlib.sha256(np.ascontiguousarray(table).tobytes()).hexdigest()[:32]
+        before = (known := replace(self, salt=salt)).digests(rows)
+        own = dict(zip(names, before, strict=True))
+        cells = [replace(cell, recorded=own[cell.row]) if afresh or not cell.recorded else cell for cell in self.cells]
+        after = known.digests(replace(known, cells=cells).edited(rows, names, careful=False))
+        edited = dict(zip(zip(names, before, strict=True), after, strict=True))
+        return replace(
+            known, cells=[replace(cell, edited=edited.get((cell.row, cell.recorded), cell.edited)) for cell in cells]
+        )
 
-    def marked(self, table: Floats, action: str, says: str) -> Floats:
-        "For the cells under an effect with this `action`, its number or 0; for those answered as it `says`, -1."
+    def marked(self, table: Floats, action: str, says: str, answered: list[tuple[int, CellAnswer]]) -> Floats:
+        "For the cells under an effect with this `action`, its number or ½; for those `answered` as it `says`, -1."
         marks = np.full(table.shape, np.nan)
         for effect, rows in self.acting(table, action):
-            marks[rows[:, None], effect.columns] = effect.numbers[0] if effect.numbers else 0
-        for i, cell in self.answered_cells(table, self.edited_rows):
+            marks[rows[:, None], effect.columns] = effect.numbers[0] if effect.numbers else 0.5
+        for i, cell in answered:
             marks[i, cell.column] = -1 if cell.says == says else np.nan
         return marks
 
-    def doubtable(self, table: Floats) -> Bools:
-        return np.isnan(self.marked(table, "trust", "keep")) | np.isinf(table)
+    def answered(self, table: Floats) -> list[tuple[int, CellAnswer]]:
+        "In an edited table."
+        return self.answered_cells(table, [cell.edited for cell in self.cells])
+
+    def doubtable(self, table: Floats, answered: list[tuple[int, CellAnswer]] | None = None) -> Bools:
+        trusted = self.marked(table, "trust", "keep", self.answered(table) if answered is None else answered)
+        return np.isnan(trusted) | np.isinf(table)
 
     def relations(self, design: Design) -> list[Any]:
         return [relation for rule in self.conditions for relation in as_relations(rule, design.continuous)]
@@ -112,14 +125,18 @@ class Knowledge:
         (X, D), own = design.split(table, clean), design.continuous
         if not clean and np.isfinite(X).all():
             return believed(cleaner, X, D)
-        changeable, broken = self.doubtable(table) if clean else np.isinf(table), np.zeros(table.shape, bool)
+        answered, broken = self.answered(table), np.zeros(table.shape, bool)
+        changeable = self.doubtable(table, answered) if clean else np.isinf(table)
         for rule in self.conditions:
             broken[:, rule.columns] |= rule.truth(table)[:, None] == FALSE
-        accepted, empty = self.marked(table, "accept", "repair"), np.isnan(table)
-        empty &= ~np.isnan(self.marked(table, "stay empty", "keep"))
+        accepted, vouched = (
+            self.marked(table, "accept", "repair", answered),
+            self.marked(table, "believe", "", answered),
+        )
+        empty = ~np.isnan(self.marked(table, "stay empty", "keep", answered))
         verdict = cleaner.judge(X, D, changeable[:, own], (broken | (accepted < 0))[:, own])
-        vouched = ~np.isnan(self.marked(table, "believe", "keep"))
-        return overruled(Case(verdict, design, table, self.conditions, changeable, broken, accepted, empty, vouched))
+        told = changeable, broken, accepted, empty, vouched
+        return overruled(Case(verdict, design, self.columns, table, self.conditions, *told))
 
 # %% ../../nbs/tables/knowledge.ipynb #6aa1e061
 def with_more(
@@ -131,7 +148,7 @@ def with_more(
     effects = [effect for effect in known.effects if effect.question not in asked] + effects
     known = replace(
         known, effects=effects, cells=known.cells + cells, steps=known.steps or [Profile(x).step for x in some.T]
-    )
+    ).anchored(table, labels)
     edited = known.edited(some, labels[:: 1 + len(table) // SAMPLE_SIZE], careful=False)
     new = [with_roundings(text, known.columns, edited) for text in rules]
     new += [effect.where for effect in effects if effect.action == "declare" and effect.where]

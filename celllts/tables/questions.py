@@ -6,7 +6,8 @@
 __all__ = []
 
 # %% ../../nbs/tables/questions.ipynb #dbeea240
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -14,113 +15,143 @@ import pandas as pd
 
 from celllts.cleaners.errors.codes import BULK, FEWEST_OTHERS, doubtful_spikes, find_spikes
 from celllts.cleaners.profile import Profile
-from celllts.core.arrays import Bools, Floats, Ints
-from celllts.core.notices import counted, times
+from celllts.core.arrays import Bools, Floats
+from celllts.core.notices import times
 from celllts.method.univariate_mcd import MAD_FACTOR
-from celllts.tables.answers import LEAST_DOUBT, nearest_factor
-from celllts.tables.columns import label
-from celllts.tables.knowledge import Knowledge
-from celllts.tables.rules import Checked, level_condition
-from celllts.tables.state import Rule, TableVerdict
+from celllts.tables.answers import nearest_factor
+from celllts.tables.columns import Column, label
+from celllts.tables.conditions import TRUE, Condition, empty_cells
+from celllts.tables.decision import differ
+from celllts.tables.expressions import spelt_name
+from celllts.tables.rules import Checked, skip_rule
+from celllts.tables.skips import FEW_VALUES, find_skips, level_condition
+from celllts.tables.state import Rule, State
 
 # %% ../../nbs/tables/questions.ipynb #a4e7873e
-DOUBTED_ERRORS = 0.5  # the errors expected among the doubtful cells of a column
-RARE_DISORDER = 0.005  # an order that is broken more often is only a tendency
-PLAIN_CODE = 9  # a code nearer to 0 than this might be a true value, and is asked about
-MANY_SHARE, MANY_COUNT = 0.1, 10  # so many suspect cells in one column may be a second population
-
-
 class Question(NamedTuple):
+    "About a pattern. It can find its rows in any part of the table, so that a long file needs no other way."
+
     id: str
     kind: str
     columns: list[str]
-    rows: Ints
-    text: str
+    rows: Callable[[Floats], Bools]  # in a coded table
+    text: Callable[[str], str]  # from a count such as "3 rows"
     new: bool = False  # whether it sets a batch apart from the training rows
 
 
-def meanwhile(flagged: Bools) -> str:
-    "What happens to the cells of some rows, of which those marked are `flagged`."
-    if changed := int(flagged.any(axis=1).sum()):
-        return f"Meanwhile {counted(changed, 'row')} of these {'has' if changed == 1 else 'have'} a suspect cell."
-    return "Meanwhile these cells are kept."
+UNCHANGED = "Meanwhile these cells stay as they are."
+RARE_DISORDER = 0.005  # an order that is broken more often is only a tendency
 
 
-def code_question(name: str, value: float, rows: Ints, flagged: Bools) -> Question:
-    text = f"{name} is {value:.10g} in {counted(len(rows), 'row')}, apart from its other values."
-    text += f" Does {value:.10g} mean that nothing was measured? Answer 'missing' if so, and 'keep' if it is true."
-    done = "suspect" if flagged[rows].mean() > 0.5 else "kept"
-    return Question(f"code:{name}:{label(value)}", "code", [name], rows, f"{text} Meanwhile these cells are {done}.")
+def meeting(condition: str, columns: list[Column]) -> Callable[[Floats], Bools]:
+    rule = Condition(condition, columns)
+    return lambda table: rule.truth(table) == TRUE
 
 
-def code_questions(table: pd.DataFrame, flagged: pd.DataFrame) -> Iterator[Question]:
-    for name, x in table.items():
-        column = Profile(x.to_numpy())
+def code_question(name: str, j: int, value: float) -> Question:
+    def text(rows: str) -> str:
+        return (
+            f"{name} is {value:.10g} in {rows}, apart from its other values. Does {value:.10g} mean that nothing was "
+            f"measured? Answer 'missing' if so, and 'keep' if it is true. {UNCHANGED}"
+        )
+
+    return Question(f"code:{name}:{label(value)}", "code", [name], lambda table: table[:, j] == value, text)
+
+
+def code_questions(state: State, table: Floats) -> Iterator[Question]:
+    margins = state.cleaner.margins
+    for k, j in enumerate(state.design.continuous):
+        column, values = Profile(table[:, j]), [*margins.codes[k], *(margins.queried[k] if margins.queried else [])]
         for value, odd in doubtful_spikes(column.x, find_spikes(column)) if len(column.x) else []:
-            rows, low = np.flatnonzero(x == value), np.quantile(column.x[column.x != value], BULK[0])
-            missing = flagged[name].iloc[rows].mean() > 0.5
-            if (missing and (abs(value) < PLAIN_CODE or not odd)) or (not missing and (odd or value <= 0 < low)):
-                yield code_question(name, value, rows, flagged[name].to_numpy())
+            values += [value] * bool(odd or value <= 0 < np.quantile(column.x[column.x != value], BULK[0]))
+        yield from (code_question(state.columns[j].name, j, value) for value in dict.fromkeys(values))
 
 
-def rule_question(rule: Rule, breaks: Bools, flagged: pd.DataFrame) -> Question:
-    text = f"{rule.text} in {rule.kept:,} of {rule.kept + rule.broken:,} rows. Should that hold in all?"
-    text += f" Answer 'repair' if so, and 'keep' if not. {meanwhile(flagged[rule.columns].to_numpy()[breaks])}"
-    return Question(rule.question, "rule", rule.columns, np.flatnonzero(breaks), text)
+def rule_question(found: Checked, lead: str = "") -> Question:
+    def text(rows: str) -> str:
+        return (
+            f"{lead}{found.rule.text} in most rows, but not in {rows}. Should that hold in all? "
+            f"Answer 'repair' if so, and 'keep' if not. {UNCHANGED}"
+        )
+
+    return Question(found.rule.question, "rule", found.rule.columns, lambda table: found.test(table)[1], text)
 
 
-def rule_questions(rules: list[Checked], flagged: pd.DataFrame) -> Iterator[Question]:
-    skips: dict[str, list[Checked]] = {}
-    for rule, marked in (each for each in rules if each[0].question):
-        if rule.kind == "skip":
-            skips.setdefault(rule.question, []).append((rule, marked))
-        elif rule.broken and (rule.kind != "order" or rule.broken < RARE_DISORDER * rule.kept):
-            yield rule_question(rule, marked, flagged)
-    for question, [(first, marked), *others] in skips.items():
-        names = [name for rule, _ in others for name in rule.columns]
-        text = first.text + f", and so {'is' if len(names) == 1 else 'are'} {' and '.join(names)}" * bool(names)
-        text += ". Should these cells stay empty? Answer 'keep' if so, and 'repair' if not."
-        text += " Meanwhile they are filled like any other gap."
-        yield Question(question, "skip", first.columns + names, np.flatnonzero(marked), text)
+def rule_questions(rules: list[Checked]) -> Iterator[Question]:
+    for rule, test in rules:
+        if rule.question and rule.kind != "skip" and (rule.kind != "order" or rule.broken < RARE_DISORDER * rule.kept):
+            yield rule_question(Checked(rule, test))
 
 
-def doubt_questions(doubts: pd.DataFrame, mistaken: pd.DataFrame) -> Iterator[Question]:
-    "`doubts` holds the probability that each cell is wrong. The `mistaken` cells are suspect, and hold no code."
-    for name, p in doubts.items():
-        rows = np.flatnonzero(mistaken[name])
-        many, unsure = len(rows) >= MANY_SHARE * len(p), p.iloc[rows].mean() < 1 - LEAST_DOUBT
-        if len(rows) >= MANY_COUNT and (many or unsure):
-            why = "which is very many" if many else "but these may be its true extremes"
-            text = f"{name} is suspect in {counted(len(rows), 'row')}, {why}. Are these all errors?"
-            text += " Answer 'repair' if so, and 'keep' if the column is right. Meanwhile they count as errors."
-            yield Question(f"many:{name}", "many", [name], rows, text)
-        if p.iloc[rows := np.flatnonzero((p > LEAST_DOUBT) & (p <= 0.5))].sum() >= DOUBTED_ERRORS:
-            text = f"{name} is unusual in {counted(len(rows), 'row')}, but may well be true. Can these be checked?"
-            text += " Answer 'keep' if they are true, and 'repair' if not. Meanwhile they are kept."
-            yield Question(f"doubt:{name}", "doubt", [name], rows, text)
+def skip_question(rules: list[Rule], columns: list[Column]) -> Question:
+    "The `rules` share their condition."
+    names, inside = [rule.columns[0] for rule in rules], meeting(rules[0].question.removeprefix("skip:"), columns)
+    own = [(j, column) for j, column in enumerate(columns) if column.name in names]
+    others = f", and so {'is' if len(names) == 2 else 'are'} {' and '.join(names[1:])}" * (len(names) > 1)
+
+    def rows(table: Floats) -> Bools:
+        return inside(table) & np.any([empty_cells(column, table[:, j]) for j, column in own], axis=0)
+
+    def text(rows: str) -> str:
+        return (
+            f"{rules[0].text}{others}, in {rows}. Should these cells stay empty? "
+            "Answer 'keep' if so, and 'repair' to fill them. Meanwhile they stay empty."
+        )
+
+    return Question(rules[0].question, "skip", names, rows, text)
+
+
+def skip_questions(state: State, table: Floats) -> list[Question]:
+    "A column that had a skip in the training rows keeps it, since a few rows could not show it again."
+    rules = [rule for rule in state.rules if rule.kind == "skip" and rule.question]
+    known = {rule.columns[0] for rule in rules}
+    rules += [
+        skip_rule(skip, state.columns, table).rule
+        for skip in find_skips(state, table)
+        if state.columns[skip.column].name not in known
+    ]
+    ids = dict.fromkeys(rule.question for rule in rules)
+    return [skip_question([rule for rule in rules if rule.question == each], state.columns) for each in ids]
 
 # %% ../../nbs/tables/questions.ipynb #ee1670a5
 UNIT_TOLERANCE, UNIT_CONTRAST = 0.05, 3.0
-TOTAL_TOLERANCE = 1e-3  # relative to the sum, for parts that were rounded
 
 
-def unit_questions(table: pd.DataFrame, levels: pd.Series, labels: list[str | None]) -> Iterator[Question]:
-    logs = np.log(table.where(table > 0))
-    groups = logs.groupby(levels)
+def unit_question(name: str, where: str, words: str, columns: list[Column]) -> Question:
+    text = f"{name} {words}. Is it in another unit there? Answer 'repair' if so, and 'keep' if not. {UNCHANGED}"
+    return Question(f"unit:{name}:{where}", "unit", [name], meeting(where, columns), lambda _: text)
+
+
+def units_by(by: int, state: State, table: Floats) -> Iterator[Question]:
+    X, category = table[:, state.design.continuous], state.columns[by]
+    logs = pd.DataFrame(np.log(np.where((X > 0) & (np.inf > X), X, np.nan)), columns=state.design.continuous)
+    groups = logs.groupby(table[:, by])
     counts, spreads = groups.count(), MAD_FACTOR * (logs - groups.transform("median")).abs().median()
     shifts = groups.median().where(counts >= FEWEST_OTHERS)
     shifts -= shifts.median()
-    for name in shifts.columns[(shifts.count() > 2) & (spreads > 0)]:
-        shift = shifts.at[k := shifts[name].abs().idxmax(), name]
-        rivals = np.nanmax(abs(np.r_[shifts[name].drop(k), shifts.loc[k].drop(name), spreads[name]]))
-        factor = nearest_factor(shift)
-        allowed = UNIT_TOLERANCE + 2 * spreads[name] / np.sqrt(counts.at[k, name])
-        if labels[int(k)] and abs(shift) > UNIT_CONTRAST * rivals and abs(np.log(factor) - shift) < allowed:
-            text = f"{name} is about {times(factor, 'as')} where {levels.name} is {labels[int(k)]!r}."
-            text += " Is it in another unit there? Answer 'repair' if so, and 'keep' if not."
-            text += " Meanwhile it is taken as it is."
-            where = level_condition(levels.name, [labels[int(k)]])
-            yield Question(f"unit:{name}:{where}", "unit", [name], np.flatnonzero(levels == k), text)
+    for j in shifts.columns[(shifts.count() > 2) & (spreads > 0)]:
+        shift = shifts.at[k := shifts[j].abs().idxmax(), j]
+        rivals = np.nanmax(abs(np.r_[shifts[j].drop(k), shifts.loc[k].drop(j), spreads[j]]))
+        factor, level = nearest_factor(shift), category.levels[int(k)]
+        allowed = UNIT_TOLERANCE + 2 * spreads[j] / np.sqrt(counts.at[k, j])
+        if level and abs(shift) > UNIT_CONTRAST * rivals and abs(np.log(factor) - shift) < allowed:
+            words = f"is about {times(factor, 'as')} where {category.name} is {level!r}"
+            yield unit_question(state.columns[j].name, level_condition(category.name, [level]), words, state.columns)
+
+
+def unit_questions(state: State, table: Floats) -> list[Question]:
+    "Those of the training rows stay open for any rows."
+    found, asked = [], state.baseline.questions if state.baseline else []
+    for name in (state.columns[j].name for j in state.design.continuous):
+        for where in (each.removeprefix(f"unit:{name}:") for each in asked if each.startswith(f"unit:{name}:")):
+            with suppress(ValueError):  # the id is that of a longer name
+                found.append(
+                    unit_question(name, where, f"stood apart in the training rows where {where}", state.columns)
+                )
+    return found + [each for factor in state.design.factors for each in units_by(factor.column, state, table)]
+
+# %% ../../nbs/tables/questions.ipynb #56681087
+TOTAL_TOLERANCE = 1e-3  # relative to the sum, for parts that were rounded
 
 
 @np.errstate(all="ignore")
@@ -133,41 +164,58 @@ def total_cells(X: Floats) -> Bools:
     return totals & (totals.sum(axis=1, keepdims=True) > 1)
 
 
-def total_questions(table: pd.DataFrame, flagged: pd.DataFrame) -> Iterator[Question]:
-    for row in np.flatnonzero((totals := total_cells(table.to_numpy())).any(axis=1))[:1]:
-        text = (
-            "One row is the sum of the other rows. Is it a total? If so, take it out of the table before any analysis."
+def total_questions(state: State, table: Floats) -> list[Question]:
+    own = state.design.continuous
+    if len(totals := table[total_cells(table[:, own]).any(axis=1)]) == 0:
+        return []
+    text = "One row is the sum of the other rows. Is it a total? If so, take it out of the table before any analysis."
+
+    def rows(table: Floats) -> Bools:
+        return ~differ(table[:, None], totals).any(axis=2).all(axis=1)
+
+    return [Question("total", "total", [state.columns[j].name for j in own], rows, lambda _: f"{text} {UNCHANGED}")]
+
+
+MOST_APART, FEWEST_APART = 0.1, 3  # a share of the rows, and their number
+
+
+def round_between(low: float, high: float) -> float:
+    middle = low / 2 + high / 2
+    return next((x for x in (float(f"{middle:.{digits}g}") for digits in range(1, 17)) if low < x < high), middle)
+
+
+def bounds_apart(x: Floats) -> Iterator[tuple[str, float]]:
+    "A comparison and a number that cut off the values beyond a wide gap, for each side of a column that has one."
+    x = np.sort(x[np.isfinite(x)])
+    if len(np.unique(x)) <= FEW_VALUES or (most := int(MOST_APART * len(x))) < 1:
+        return
+    for sign, values, sizes in (">", x, x / 2), ("<", x[::-1], -(np.log(x) if x[0] > 0 else x / 2)[::-1]):
+        ends = np.arange(len(x) - most, len(x))  # of the values before the gap
+        wide = ends[2 * (sizes[ends] - sizes[ends - 1]) > sizes[ends - 1] - sizes[most // 10]]
+        if len(wide) and sizes[wide[0] - 1] > sizes[most]:
+            yield sign, round_between(*sorted(values[wide[0] - 1 : wide[0] + 1]))
+
+
+def apart_questions(state: State, table: Floats, far: Bools) -> Iterator[Question]:
+    "Fewer than three such rows are asked about only if the model takes one of their cells for `far`."
+    sides = [(j, sign, bound) for j in state.design.continuous for sign, bound in bounds_apart(table[:, j])]
+    beyond = np.array([table[:, j] > bound if sign == ">" else table[:, j] < bound for j, sign, bound in sides])
+    while len(sides) > 1 and (shared := np.triu(1.0 * beyond @ beyond.T, 1)).any():
+        rows = beyond[list(np.unravel_index(shared.argmax(), shared.shape))].all(axis=0)
+        own = [sides[k] for k in np.flatnonzero(beyond[:, rows].all(axis=1))]
+        beyond &= ~rows
+        if rows.sum() >= FEWEST_APART or far[rows][:, [j for j, _, _ in own]].any():
+            yield apart_question([(state.columns[j].name, sign, bound) for j, sign, bound in own], state.columns)
+
+
+def apart_question(sides: list[tuple[str, str, float]], columns: list[Column]) -> Question:
+    condition = " and ".join(f"{spelt_name(name)} {sign} {label(bound)}" for name, sign, bound in sides)
+
+    def text(rows: str) -> str:
+        return (
+            f"Far from all the others, in several columns at once, there {'is' if rows == '1 row' else 'are'} {rows} "
+            f"with {condition}. Are these values true? Answer 'keep' if so, and 'missing' if not. "
+            f"Take out any row that comes from another table. {UNCHANGED}"
         )
-        text += f" {meanwhile(flagged.to_numpy()[[row]])}"
-        yield Question("total", "total", list(table.columns[totals[row]]), np.array([row]), text)
 
-
-def judged_frames(judged: TableVerdict) -> tuple[pd.DataFrame, pd.DataFrame]:
-    "The continuous columns, and the probability that each of their cells is wrong."
-    names = [judged.state.columns[j].name for j in judged.state.design.continuous]
-    table = pd.DataFrame(np.where(np.isinf(judged.verdict.X), np.nan, judged.verdict.X), columns=names)
-    return table, (1 - pd.DataFrame(judged.verdict.chance_right, columns=names)).where(table.notna(), 0)
-
-
-@np.errstate(all="ignore")
-def find_questions(judged: TableVerdict, rules: list[Checked]) -> list[Question]:
-    "Answered or not. `rules` are those of these rows."
-    (table, doubts), verdict = judged_frames(judged), judged.verdict
-    flagged, mistaken = doubts > 0.5, verdict.everywhere(np.zeros(table.shape), verdict.chance_of_mistake) > 0.5
-    found = [*code_questions(table, flagged), *rule_questions(rules, flagged), *total_questions(table, flagged)]
-    found += doubt_questions(doubts, flagged & mistaken)
-    for column, codes in zip(judged.state.columns, judged.table.T, strict=True):
-        if column.kind == "category":
-            found += unit_questions(table, pd.Series(codes, name=column.name), column.levels)
-    return found
-
-
-def open_questions(found: list[Question], known: Knowledge, labels: pd.Index) -> pd.DataFrame:
-    "Those without an answer, in order. Of two with one id, the last counts. `labels` are those of the rows."
-    answered = {effect.question for effect in known.effects}
-    answered |= {each.id.replace("shift:", "many:", 1) for each in found if each.id.startswith("shift:")}
-    unanswered = list({each.id: each for each in found if each.id not in answered}.values())
-    unanswered.sort(key=lambda each: (not each.new, each.kind == "doubt", -len(each.rows) * len(each.columns)))
-    return pd.DataFrame(
-        [each._replace(rows=labels[each.rows].tolist()) for each in unanswered], columns=Question._fields
-    )
+    return Question(f"rows:{condition}", "rows", [name for name, _, _ in sides], meeting(condition, columns), text)

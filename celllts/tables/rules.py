@@ -6,29 +6,47 @@
 __all__ = []
 
 # %% ../../nbs/tables/rules.ipynb #fff18d82
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from celllts.cleaners.errors.identities import FEWEST_HOLDING, MOST_BROKEN, TERM_FUNCTIONS, Identity
+from celllts.cleaners.errors.identities import (
+    FEWEST_HOLDING,
+    MOST_BROKEN,
+    TERM_FUNCTIONS,
+    Identity,
+    Order,
+    ends_sharply,
+)
 from celllts.cleaners.errors.margins import among_values
-from celllts.cleaners.errors.repairs import ErrorModel
 from celllts.core.arrays import Bools, Floats
-from celllts.tables.conditions import FALSE, TRUE, atoms_in
+from celllts.tables.columns import Column
+from celllts.tables.conditions import FALSE, TRUE, Condition, atoms_in
 from celllts.tables.expressions import spelt_name
-from celllts.tables.state import Rule, TableVerdict
+from celllts.tables.skips import Skip, find_skips
+from celllts.tables.state import Rule, State, TableVerdict
 
 # %% ../../nbs/tables/rules.ipynb #621f1ddf
-Checked = tuple[Rule, Bools]  # with the rows that break it; for a skip, those that it applies to
+Test = Callable[[Floats], tuple[Bools, Bools]]  # from a coded table to the rows that keep a rule, and that break it
+
+
+class Checked(NamedTuple):
+    rule: Rule
+    test: Test
 
 
 def checked(
-    kind: str, text: str, columns: list[str], holds: Bools, breaks: Bools, question: str | None = None
+    kind: str, text: str, columns: list[str], test: Test, table: Floats, question: str | None = None
 ) -> Checked:
-    return Rule(
-        kind, text, columns, int(holds.sum()), int(breaks.sum()), f"rule:{text}" if question is None else question
-    ), breaks
+    kept, broken = (int(rows.sum()) for rows in test(table))
+    return Checked(Rule(kind, text, columns, kept, broken, f"rule:{text}" if question is None else question), test)
+
+
+def condition_test(rule: Condition, table: Floats) -> tuple[Bools, Bools]:
+    return (truth := rule.truth(table)) == TRUE, truth == FALSE
 
 
 def identity_text(identity: Identity, names: list[str]) -> str:
@@ -45,71 +63,76 @@ def identity_text(identity: Identity, names: list[str]) -> str:
     return f"{first} == {' + '.join(term.removeprefix('1 * ') for term in terms)}{added}"
 
 
-def relation_rules(model: ErrorModel, X: Floats, names: list[str]) -> Iterator[Checked]:
-    "For the cleaned columns `X`. A code for missing breaks no rule."
-    X = np.where(among_values(X, model.margins.codes), np.nan, X)
-    for each in (each for each in model.identities if not each.declared):
-        yield checked("identity", identity_text(each, names), [names[j] for j in each.columns], *each.check(X))
-    for order in (order for order in model.orders if not order.declared):
-        pair = [names[j] for j in order.columns]
-        yield checked("order", " >= ".join(map(spelt_name, pair)), pair, *order.check(X))
+def relation_test(relation: Identity | Order, state: State, table: Floats) -> tuple[Bools, Bools]:
+    "A code for missing breaks no rule."
+    X = table[:, state.design.continuous]
+    return relation.check(np.where(among_values(X, state.cleaner.margins.codes), np.nan, X))
+
+
+FEWEST_SWAPS = 3
+
+
+def relation_rules(judged: TableVerdict) -> Iterator[Checked]:
+    "An order counts if its columns come close, or if swaps explain its breaks. Either shows one quantity."
+    state, table, verdict = judged.state, judged.table, judged.verdict
+    names = [state.columns[j].name for j in state.design.continuous]
+    for each in (each for each in state.cleaner.identities if not each.declared):
+        columns = [names[j] for j in each.columns]
+        yield checked("identity", identity_text(each, names), columns, partial(relation_test, each, state), table)
+    swapped = verdict.everywhere(np.zeros(verdict.X.shape), verdict.chance("swap")) > 0.5
+    for order in (order for order in state.cleaner.orders if not order.declared):
+        pair, swaps = [names[j] for j in order.columns], swapped[:, order.columns].all(axis=1).sum()
+        found = checked("order", " >= ".join(map(spelt_name, pair)), pair, partial(relation_test, order, state), table)
+        known = any(rule.text == found.rule.text for rule in state.rules)
+        if known or swaps >= max(FEWEST_SWAPS, found.rule.broken / 2) or ends_sharply(*verdict.X[:, order.columns].T):
+            yield found
 
 # %% ../../nbs/tables/rules.ipynb #2aa05347
-FILLED_ELSEWHERE = 0.8  # outside a skip, at least this share of the cells is filled
+def group_test(j: int, by: int, medians: pd.Series, table: Floats) -> tuple[Bools, Bools]:
+    differences = table[:, j] - medians.reindex(table[:, by]).to_numpy()
+    return differences == 0, abs(differences) > 0
 
 
-def group_rules(x: pd.Series, levels: pd.Series) -> Iterator[Checked]:
-    groups = x.groupby(levels)
-    shown = (groups.transform("count") > 2).to_numpy() & x.notna().to_numpy()
-    holds = shown & (x == groups.transform("median")).to_numpy()
-    varied = x.value_counts().max() < x.count() / 2
-    if varied and holds.sum() >= max(FEWEST_HOLDING, (1 - MOST_BROKEN) * shown.sum(), x.count() / 2):
-        text = f"{x.name} is the same within each {levels.name}"
-        yield checked("group", text, [x.name], holds, shown & ~holds, f"group:{x.name}:{levels.name}")
+def group_rules(table: Floats, j: int, by: int, names: list[str]) -> Iterator[Checked]:
+    groups = (x := pd.Series(table[:, j])).groupby(table[:, by])
+    test, text = (
+        partial(group_test, j, by, groups.median()[groups.count() > 2]),
+        f"{names[j]} is the same within each {names[by]}",
+    )
+    rule, _ = found = checked("group", text, [names[j]], test, table, f"group:{names[j]}:{names[by]}")
+    enough = max(FEWEST_HOLDING, (1 - MOST_BROKEN) * (rule.kept + rule.broken), x.count() / 2)
+    if rule.kept >= enough and x.value_counts().max() < x.count() / 2:
+        yield found
 
 
-def level_condition(name: str, levels: list[str | None]) -> str:
-    "In the syntax of a rule, and in an order that does not depend on the table."
-    return " or ".join(
-        sorted(f"isna({spelt_name(name)})" if each is None else f"{spelt_name(name)} == {each!r}" for each in levels)
+def skip_rule(skip: Skip, columns: list[Column], table: Floats) -> Checked:
+    name = columns[skip.column].name
+    return checked(
+        "skip",
+        f"{name} is empty where {skip.words}",
+        [name],
+        partial(skip.test, columns),
+        table,
+        f"skip:{skip.condition}",
     )
 
 
-def skip_rules(x: pd.Series, levels: pd.Series, labels: list[str | None]) -> Iterator[Checked]:
-    gaps = x.isna().groupby(levels).agg(["sum", "mean"])
-    skipped = gaps.index[(gaps["mean"] >= 1 - MOST_BROKEN) & (gaps["sum"] >= FEWEST_HOLDING)]
-    inside, empty = levels.isin(skipped).to_numpy(), x.isna().to_numpy()
-    if 0 < inside.sum() < len(x) and np.mean(~empty[~inside]) >= FILLED_ELSEWHERE:
-        where = " or ".join("empty" if labels[int(k)] is None else repr(labels[int(k)]) for k in skipped)
-        text, condition = (
-            f"{x.name} is empty where {levels.name} is {where}",
-            level_condition(levels.name, [labels[int(k)] for k in skipped]),
-        )
-        yield checked("skip", text, [x.name], inside & empty, inside & ~empty, f"skip:{condition}")[0], inside & empty
+def declared_rule(rule: Condition, table: Floats) -> Checked:
+    atoms, names = atoms_in(rule.root), [rule.all_columns[j].name for j in rule.columns]
+    kind = "skip" if any(atom.says == "empty" for atom in atoms) else "condition"
+    if len(atoms) == 1 < len(rule.columns):
+        kind = {"Eq": "identity", "Gt": "order", "GtE": "order"}.get(atoms[0].says, kind)
+    return checked(kind, rule.text, names, partial(condition_test, rule), table, "")
 
 
 def find_rules(judged: TableVerdict) -> list[Checked]:
-    columns, continuous = judged.state.columns, judged.state.design.continuous
-    table = pd.DataFrame(judged.table, columns=[column.name for column in columns])
-    found, may_be_empty = [], set()
-    for rule in judged.state.knowledge.conditions:
-        truth, atoms = rule.truth(judged.table), atoms_in(rule.root)
-        may_be_empty |= {columns[atom.columns[0]].name for atom in atoms if atom.says == "empty"}
-        kind = "skip" if any(atom.says == "empty" for atom in atoms) else "condition"
-        kind = (
-            {"Eq": "identity", "Gt": "order", "GtE": "order"}.get(atoms[0].says, kind)
-            if len(atoms) == 1 < len(rule.columns)
-            else kind
-        )
-        found.append(checked(kind, rule.text, list(table.columns[rule.columns]), truth == TRUE, truth == FALSE, ""))
-    found += relation_rules(judged.verdict.cleaner, judged.verdict.X, list(table.columns[continuous]))
-    categories = [(table[column.name], column.levels) for column in columns if column.kind == "category"]
-    for _, x in table.iloc[:, continuous].items():
-        groups = [each for levels, _ in categories for each in group_rules(x, levels)]
-        open_gaps = x.hasnans and x.name not in may_be_empty
-        skips = [each for category in categories if open_gaps for each in skip_rules(x, *category)]
-        found += [max(own, key=lambda each: each[0].kept) for own in (groups, skips) if own]
-    return found
+    state, table = judged.state, judged.table
+    found = [*(declared_rule(rule, table) for rule in state.knowledge.conditions), *relation_rules(judged)]
+    names, categories = [column.name for column in state.columns], [factor.column for factor in state.design.factors]
+    for j in state.design.continuous:
+        groups = [each for by in categories for each in group_rules(table, j, by, names)]
+        found += sorted(groups, key=lambda each: -each.rule.kept)[:1]
+    return found + [skip_rule(skip, state.columns, table) for skip in find_skips(state, table)]
 
 
 def rule_frame(rules: list[Rule]) -> pd.DataFrame:

@@ -21,10 +21,10 @@ from celllts.method.univariate_mcd import standardize
 from celllts.regression.recipe import Cleaning, Fit, Regression
 from celllts.regression.terms import built_rows, used_values
 from celllts.tables.columns import Column
+from celllts.tables.decision import Case, Overruled
 from celllts.tables.knowledge import Knowledge
 from celllts.tables.missing_codes import Codes
 from celllts.tables.new_rows import Usual
-from celllts.tables.outcomes import Overruled
 
 # %% ../../nbs/tables/state.ipynb #2fcbd7e1
 @dataclass(frozen=True)
@@ -116,6 +116,13 @@ class TableVerdict:
     clean: bool = True
 
     @cached_property
+    def case(self) -> Case:
+        "The evidence on which a repair model's table is [decided](decision.ipynb)."
+        if isinstance(self.verdict, Overruled):
+            return self.verdict.case
+        return Case(self.verdict, self.state.design, self.state.columns, self.table)
+
+    @cached_property
     def guarded(self) -> Floats:
         return self.state.design.guarded(self.table, self.clean)
 
@@ -172,6 +179,11 @@ class TableVerdict:
     @cached_property
     def filled(self) -> Floats:
         return np.where(self.kept, self.table, self.expected)
+
+    @cached_property
+    def complete(self) -> Floats:
+        "`filled`, with the value that the regression gets in each gap that does not apply."
+        return np.where(np.isnan(self.filled), self.values, self.filled) if np.isnan(self.filled).any() else self.filled
 
     @cached_property
     @np.errstate(over="ignore")

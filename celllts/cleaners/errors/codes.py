@@ -216,6 +216,26 @@ def could_be_chosen(spike: Spike, column: Profile) -> bool:
     return spike.value <= 0 or np.mean(x == spike.value) <= 0.5 or f"{spike.value:.0f}".startswith("9")
 
 
+HANDFUL = 8  # a column with no more common values than this may be a category
+
+
+def may_be_true(spike: Spike, column: Profile) -> bool:
+    "Many zeros, a heap at the edge of a column, or one of a category's codes."
+    many_zeros = spike.value == 0 and np.mean(column.x == 0) >= SPIKE_SHARE
+    category = np.sort(column.counts)[-HANDFUL:].sum() >= (1 - SPIKE_SHARE) * len(column.x)
+    return bool(many_zeros or not spike.odd or (category and spike.value not in NINES))
+
+
+def ordinary_nines(column: Profile) -> list[float]:
+    "The values such as 999 that have close neighbours on both sides, and are hardly more frequent than those."
+    values, counts, found = column.values, column.counts, []
+    for k in np.flatnonzero(np.isin(values, NINES) & ((values > 0) | (not column.unsigned))).tolist():
+        around = k + np.r_[-NEIGHBOURS:0, 1 : NEIGHBOURS + 1]
+        if NEIGHBOURS <= k < len(values) - NEIGHBOURS and counts[k] <= counts[around].max() + 1:
+            found += [float(values[k])] * bool((abs(values[around] - values[k]) < abs(values[k]) / 2).all())
+    return found
+
+
 def learn_margins(X: Floats, D: Floats, flag: Marks = True) -> Margins:
     "A value can be a code only if some of its cells are marked in `flag`."
     columns = list(map(Profile, X.T))
@@ -227,8 +247,15 @@ def learn_margins(X: Floats, D: Floats, flag: Marks = True) -> Margins:
         [spike for spike in doubtful_spikes(column.x, own) if spike.value in x and could_be_chosen(spike, column)]
         for column, own, x in zip(columns, spikes, np.where(flag, X, np.nan).T, strict=True)
     ]
-    codes = find_codes(X, D, doubtful)
+    codes, queried = [], []
+    for column, own, found in zip(columns, doubtful, find_codes(X, D, doubtful), strict=True):
+        queried.append([spike.value for spike in own if spike.value in found and may_be_true(spike, column)])
+        codes.append([value for value in found if value not in queried[-1]])
     columns = list(map(Profile.without, columns, codes))
     atoms = list(map(find_atoms, map(Profile.without, columns, slips), spikes))
+    atoms = [
+        list(dict.fromkeys(own + more + ordinary_nines(x)))
+        for own, more, x in zip(atoms, queried, columns, strict=True)
+    ]
     rest = [1 - np.isin(column.x, own).mean() if own else 1 for column, own in zip(columns, atoms, strict=True)]
-    return replace(margins_of(columns), rest=np.maximum(rest, LEAST_REST), atoms=atoms, codes=codes)
+    return replace(margins_of(columns), rest=np.maximum(rest, LEAST_REST), atoms=atoms, codes=codes, queried=queried)

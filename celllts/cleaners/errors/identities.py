@@ -178,6 +178,26 @@ def is_real(X: Floats, identity: Identity) -> bool:
     return bool(needed and np.sum(away.mean(axis=0) >= 1 / 3) >= 2)
 
 
+def completed(X: Floats, identity: Identity, roundings: Floats) -> Identity:
+    "A sum, with every further column that makes up the difference in the rows that break it."
+    holds, breaks = identity.check(X)
+    if not (breaks.any() and set(identity.functions) == {"plain"} and set(identity.coefficients) <= {1, -1}):
+        return identity
+    for j in np.flatnonzero(np.mean(np.nan_to_num(X[holds]) == 0, axis=0) >= 1 - MOST_BROKEN).tolist():
+        for sign in (-1.0, 1.0) if j not in identity.columns else ():
+            longer = Identity(
+                [*identity.columns, j],
+                [*identity.functions, "plain"],
+                [*identity.coefficients, sign],
+                identity.constant,
+                [*identity.roundings, float(roundings[j]) * bool(identity.roundings[-1])],
+            )
+            mended = longer.check(X)[0] & breaks
+            if mended.any() and mended.sum() >= LEAST_HOLDING * np.sum(breaks & (abs(X[:, j]) > 0)):
+                return completed(X, longer, roundings)
+    return identity
+
+
 def with_exceptions(X: Floats, identity: Identity, steps: Floats) -> Identity:
     (holds, breaks), x = identity.check(X), X[:, identity.columns]
     (implied, moves), x = identity.implied(X[breaks]), x[breaks]
@@ -214,7 +234,8 @@ def find_identities(X: Floats, margins: Margins) -> list[Identity]:
                 continue
             guess = Identity(columns, functions, coefficients, 0.0, roundings[columns].tolist())
             if is_real(X, identity := fitted_identity(X[:CONFIRMING_ROWS], guess)):
-                identity = with_exceptions(X, identity, margins.step[columns])
+                identity = completed(X, identity, roundings)
+                identity = with_exceptions(X, identity, margins.step[identity.columns])
                 if identity.exceptions <= MOST_BROKEN or is_plain(identity):
                     found.append(identity)
                     spanned.append(vector.ravel())
@@ -258,6 +279,21 @@ class Order:
 def is_a_tendency(differences: Floats) -> bool:
     shortfalls, leads = -differences[differences < 0], differences[differences > 0]
     return len(shortfalls) > 2 and bool(lower_median(shortfalls) < np.quantile(leads, 0.25, method="lower"))
+
+
+NEAR_SHARE, FEWEST_NEAR = 0.1, 20  # of the rows: those in which the two columns come closest
+
+
+@np.errstate(all="ignore")
+def ends_sharply(upper: Floats, lower: Floats) -> bool:
+    "Whether the relative difference stays common right down to 0, and then stops."
+    differences = (upper / 2 - lower / 2) / (abs(upper / 2) + abs(lower / 2))
+    leads = np.sort(differences[differences >= 0])
+    if len(leads) < 2 * (count := max(int(NEAR_SHARE * len(leads)), FEWEST_NEAR)):
+        return False
+    width = max(leads[count - 1], leads[leads > 0].min(initial=1))
+    near, beyond = np.sum(leads <= width), np.sum((differences < 0) & (differences >= -width))
+    return bool(np.sum(leads <= width / 2) >= near / 3 and beyond <= near / FEWEST_NEAR)
 
 
 def find_orders(X: Floats, margins: Margins, identities: list[Identity]) -> list[Order]:

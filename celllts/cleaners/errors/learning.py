@@ -21,6 +21,7 @@ from celllts.cleaners.errors.mixture import first_mixture
 from celllts.cleaners.errors.moments import LEAST_MAPPED_VARIANCE, TRUSTING_FENCE, robust_start, trusting_start
 from celllts.cleaners.errors.repairs import ErrorModel, Posterior, find_patterns
 from celllts.cleaners.errors.student import Student, StudentStart, Tuning
+from celllts.cleaners.errors.sureness import learn_precedents
 from celllts.cleaners.errors.true_values import Start
 from celllts.core.arrays import Bools, Floats, Ints, Marks
 from celllts.core.matrices import as_sparse
@@ -173,5 +174,6 @@ def learn_errors(
     if len(rows) < len(distinct):
         rows = np.r_[rows, np.setdiff1d(distinct, rows, assume_unique=True)]
         model = improve(model.judge(X[rows], D[rows], flag[rows]))
-    verdict = model.judge(X, D, flag)
-    return replace(verdict, cleaner=replace(model, patterns=find_patterns(verdict.findings())))
+    verdict = (model := model.anonymous(X[rows])).judge(X, D, flag)
+    model = replace(model, patterns=find_patterns(verdict.findings()), precedents=learn_precedents(verdict))
+    return replace(verdict, cleaner=model)

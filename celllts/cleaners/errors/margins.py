@@ -6,7 +6,7 @@
 __all__ = []
 
 # %% ../../../nbs/cleaners/errors/margins.ipynb #50fa7c6c
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import Any
 
@@ -80,6 +80,7 @@ class Margins:
     rest: Floats  # the share of the values that are no atoms
     atoms: list[list[float]]
     codes: list[list[float]]  # those that were detected
+    queried: list[list[float]] = field(default_factory=list)  # atoms that would pass for codes, but may be true
 
     @cached_property
     def most(self) -> Floats:
@@ -99,7 +100,7 @@ class Margins:
         return padded([codes + [code for code in NINES if code not in codes + atoms] for codes, atoms in pairs])
 
     def take(self, columns: slice) -> "Margins":
-        return Margins(*(getattr(self, field.name)[columns] for field in fields(self)))
+        return Margins(*(getattr(self, each.name)[columns] for each in fields(self)))
 
     def with_ranges(self, X: Floats, true: Bools) -> "Margins":
         "With the range of the `true` cells of each column that has any."

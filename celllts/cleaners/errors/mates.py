@@ -130,6 +130,17 @@ def stretched_ranks(x: Floats) -> Ints:
     return np.searchsorted(np.sort(x), x) + len(x) * ((sizes > FAR_OUT).astype(np.intp) - below)
 
 
+def leaves_of(j: int, X: Floats, effects: Floats, seed: int) -> Ints:
+    "The leaf that each row reaches in one tree for column j, which is grown on these rows."
+    F, size, rows = features_for(j, X, effects).T.copy(), 2 * (len(X) // LEAF) + 1, np.arange(len(X))
+    nodes, thresholds, at = np.zeros((size, 2), np.int16), np.zeros(size), np.zeros(len(X), np.intp)
+    state, mates = np.array([seed], np.intp), np.zeros(len(X) + LEAF, np.int16)
+    _grow(F, stretched_ranks(X[:, j]), rows.astype(np.uintp), state, nodes, thresholds, mates)
+    while (inner := nodes[at, FEATURE] >= 0).any():
+        at = np.where(inner, nodes[at, FIRST] + (F[nodes[at, FEATURE], rows] > thresholds[at]), at)
+    return at
+
+
 def folds_of(X: Floats, ordered: Floats) -> Ints:
     return (row_hashes(X, ordered) % np.uint64(FOLDS)).astype(np.intp)
 
@@ -141,6 +152,7 @@ class Forest:
     X: Floats
     effects: Floats  # of the categories on each cell; a single row of zeros if there are none
     folds: Ints  # of the rows as they were recorded, with their codes
+    marks: Floats | None = None  # sorted columns, by which a row's values are ranked; by default those of `X`
 
     @cached_property
     def trees(self) -> dict[int, tuple[np.ndarray, Floats, np.ndarray]]:
@@ -148,7 +160,7 @@ class Forest:
 
     @cached_property
     def ordered(self) -> Floats:
-        return np.asfortranarray(np.sort(self.X, axis=0))
+        return np.asfortranarray(np.sort(self.X, axis=0) if self.marks is None else self.marks)
 
     @cached_property
     def own_mates(self) -> list[np.ndarray]:

@@ -19,6 +19,7 @@ from celllts.cleaners.errors.kinds import CODE_WIDTH, MOST_ODDS, OTHER_WIDTH, WR
 from celllts.cleaners.errors.margins import Margins, among_values
 from celllts.cleaners.errors.mates import TREES, Forest, folds_of, mate_densities
 from celllts.cleaners.errors.moments import TRUSTING_FENCE, trusting_start
+from celllts.cleaners.errors.splicing import spliced
 from celllts.cleaners.errors.student import LEAST_DENSITY, Student, Tuning
 from celllts.cleaners.errors.transformation import Transformation, forward, straightenings, with_slopes
 from celllts.cleaners.errors.true_values import Conditionals, TrueValues
@@ -138,6 +139,10 @@ class Mixture(TrueValues):
         "Whether the forest's rows are the first of `X`."
         own = self.forest.X
         return len(X) >= len(own) and bool(((X[: len(own)] == own) | np.isnan(own)).all())
+
+    def anonymous(self, X: Floats) -> "Mixture":
+        forest, chances = spliced(self.forest, self.chances, X[: len(self.chances)])
+        return replace(self, forest=forest, chances=chances)
 
     def reweighted(self, verdict: "Posterior") -> "Mixture":
         search, right, model = verdict.search, verdict.chance_right.copy(), self

@@ -7,7 +7,7 @@ __all__ = []
 
 # %% ../../../nbs/cleaners/errors/repairs.ipynb #1c56b2ea
 from collections import Counter
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from typing import Any
 
@@ -33,6 +33,16 @@ class Pattern:
 
 
 @dataclass(frozen=True)
+class Precedents:
+    "What the training rows showed that bears on [how sure a cause is](sureness.ipynb). Each has an entry a column."
+
+    rates: Floats  # of each kind of slip, as the other columns suggest it
+    units: list[float]  # a known unit that many cells share, or 1
+    heaps: list[list[float]]  # suspect values that repeat too often to be accidents
+    clustered: list[list[int]]  # the kinds of error, by position, whose rows are too much alike to be accidents
+
+
+@dataclass(frozen=True)
 class ErrorModel:
     "The distribution of a table's true values, and its errors."
 
@@ -46,6 +56,7 @@ class ErrorModel:
     identities: list[Identity] = field(default_factory=list)
     orders: list[Order] = field(default_factory=list)
     caution: float = 1.0  # the means, but not the flags, take back this factor of the odds that a second look removed
+    precedents: Precedents | None = None
     needs_first_column: bool = False  # a model of format 2 consults the response only in rows that have that column
 
     @property
@@ -63,6 +74,10 @@ class ErrorModel:
     @property
     def collinear(self) -> bool:
         return len(self.scale) > 1  # transformations hide an exact relation, so any columns may have one
+
+    def anonymous(self, X: Floats) -> "ErrorModel":
+        "Fit to be stored. It was estimated from the rows `X`, in this order."
+        return replace(self, true_values=self.true_values.anonymous(X))
 
     def judge(self, X: Floats, D: Floats, flag: Marks = True, doubted: Marks = False) -> "Posterior":
         search = Search(X, D, self.margins, self.true_values, self.kinds, flag, doubted)

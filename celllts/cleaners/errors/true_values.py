@@ -52,6 +52,10 @@ class TrueValues(ABC):
     def review(self, search: "Search", rows: Ints) -> None:  # noqa: B027
         "A model that is too costly to apply to every cell may revise the likelihoods of the suspects in these `rows`."
 
+    def anonymous(self, X: Floats) -> "TrueValues":
+        "A model that keeps any of the rows `X`, from which it was estimated, must give them up here."
+        return self
+
     @abstractmethod
     def covariance(self, margins: Margins) -> Floats:
         "Of the columns in their own units, near their medians."
