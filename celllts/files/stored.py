@@ -174,12 +174,14 @@ def apply_styles(rows: list[list[Any]], cells: Iterable[Any], placeholders: tupl
             row[k : k + 1] = [""]
 
 
+def is_ods(stream: IO[bytes]) -> bool:
+    return zipfile.is_zipfile(stream) and "content.xml" in zipfile.ZipFile(stream).namelist()
+
+
 def merged_in_ods(stream: IO[bytes], title: str) -> Iterator[tuple[tuple[int, int], tuple[int, int]]]:
     "The first and the last cell of each range that spans rows. calamine gives these only for Excel's formats."
-    if not zipfile.is_zipfile(stream) or "content.xml" not in (archive := zipfile.ZipFile(stream)).namelist():
-        return
     space, top = "{urn:oasis:names:tc:opendocument:xmlns:table:1.0}", 0
-    sheets = ElementTree.fromstring(archive.read("content.xml")).iter(f"{space}table")
+    sheets = ElementTree.fromstring(zipfile.ZipFile(stream).read("content.xml")).iter(f"{space}table")
     for row in next(sheet for sheet in sheets if sheet.get(f"{space}name") == title).iter(f"{space}table-row"):
         lefts = accumulate((int(cell.get(f"{space}number-columns-repeated", 1)) for cell in row), initial=0)
         for cell, left in zip(row, lefts, strict=False):
@@ -195,7 +197,7 @@ def sheet_rows(stream: IO[bytes], sheet: str | int | None, notes: list[Note]) ->
         book = calamine.CalamineWorkbook.from_filelike(stream)
     title = choose_sheet(book, sheet, notes)
     with unreadable_as("no workbook"):
-        page = book.get_sheet_by_name(title)
+        page = book.get_sheet_by_name(title, load_merged_cells=not (ods := is_ods(stream)))
         rows = page.to_python(skip_empty_area=False)
     try:
         with warnings.catch_warnings(action="ignore"):  # about what openpyxl would lose, were it to save the workbook
@@ -207,7 +209,7 @@ def sheet_rows(stream: IO[bytes], sheet: str | int | None, notes: list[Note]) ->
         notes.append(
             "The workbook's number formats cannot be read, so a cell shown as 15% is 0.15. An xlsx copy gives 15."
         )
-    for (top, left), (bottom, _) in page.merged_cell_ranges or merged_in_ods(stream, title):
+    for (top, left), (bottom, _) in merged_in_ods(stream, title) if ods else page.merged_cell_ranges:
         for row in rows[top + 1 : bottom + 1]:
             row[left : left + 1] = rows[top][left : left + 1]
     return rows
