@@ -158,8 +158,8 @@ class RepairEstimator(CellEstimator):
         """Repair the cells that are surely wrong and fill the gaps, in a copy of the table.
 
         A recorded cell changes only for a sure and named cause, for a declared rule, or on an answer. A cell that is
-        merely unusual stays as it is, and `questions` asks about it. A gap stays if another column explains it, if
-        its column is in `never_fill`, or if that column is a category, a date or a constant. Whole numbers keep
+        merely unusual stays as it is, and `questions` asks about it. A gap stays if another column explains it, or
+        if its column is a category or is in `never_fill`. Whole numbers keep
         their type. `changes` lists all that is done.
 
         Parameters

@@ -148,7 +148,7 @@ def with_patterns(fit: Fit, verdict: Posterior, sample: Sample, margins: Margins
     wrong = np.zeros(len(sample), bool)
     wrong[has] = ~own.kept[:, 0]
     cleaner = replace(fit.cleaner, response=own.cleaner, patterns=find_patterns(all_findings(updated, own)))
-    return Fit(replace(cleaner, precedents=learn_precedents(verdict)), fit.regression, verdict, wrong)
+    return Fit(cleaner, fit.regression, verdict, wrong)
 
 # %% ../../nbs/regression/repair.ipynb #df0a09e3
 CAUTION = 50.0  # a factor in the odds, by which a prediction doubts the second look
@@ -219,7 +219,8 @@ class RepairRecipe(Recipe):
         best = regress(model.anonymous(usable.X[rows]), usable, best.theta, self.solver)._replace(
             converged=best.converged
         )
-        return with_patterns(self.conclude(best, usable, units), best.verdict, sample, response)
+        fit = with_patterns(self.conclude(best, usable, units), best.verdict, sample, response)
+        return fit._replace(cleaner=replace(fit.cleaner, precedents=learn_precedents(best.verdict, distinct)))
 
     def search(self, sample: Sample, margins: Margins, rng: np.random.Generator) -> Attempt:
         "Choose a start, and then decide whether to keep the second look."

@@ -7,6 +7,7 @@ __all__ = ['harm', 'planted', 'real_errors']
 
 # %% ../../nbs/studies/harm.ipynb #19759fa8
 import zlib
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -19,40 +20,47 @@ from celllts.studies.runner import Study, Task, grid
 
 # %% ../../nbs/studies/harm.ipynb #b709b9dd
 SCREENS, UNIVARIATE_CUTOFF = ["CellRepair", "CellMCD", "univariate"], 3.5
-SURE_FINDING = 0.9
 KNOWN_ERRORS = ["carData/Davis", "HistData/OldMaps", "ggplot2/diamonds", "validate/SBS2000"]
 
 
-def screened(table: pd.DataFrame, method: str) -> tuple[pd.DataFrame, pd.DataFrame]:
-    "For each numeric cell the probability that it is wrong, or else 0 or 1; and the questions."
+class Screened(NamedTuple):
+    "The first three have the numeric columns alone."
+
+    flagged: pd.DataFrame
+    changed: pd.DataFrame
+    cleaned: pd.DataFrame
+    questions: pd.DataFrame
+
+
+def screened(table: pd.DataFrame, method: str) -> Screened:
+    "A changed cell is one that held a value, and holds another after `impute`."
     numbers, questions = table.select_dtypes("number").astype(float), pd.DataFrame(columns=["columns", "rows"])
-    if method == "CellMCD":
-        return 1.0 * CellMCD().fit(numbers).flag(numbers), questions
     if method == "univariate":
         centres, scales = np.transpose([(each.median, each.scale) for each in map(Profile, numbers.to_numpy().T)])
-        return 1.0 * ((numbers - centres).abs() > UNIVARIATE_CUTOFF * scales), questions
-    found = (model := CellRepair().fit(table)).diagnose(table).set_index(["row", "column"])["probability"]
-    return found.unstack().reindex_like(numbers).fillna(0), model.questions(table)
+        flagged = (numbers - centres).abs() > UNIVARIATE_CUTOFF * scales
+        return Screened(flagged, flagged, numbers.mask(flagged, 0 * numbers + centres), questions)
+    model, table = (CellMCD(), numbers) if method == "CellMCD" else (CellRepair(), table)
+    flagged, cleaned = model.fit(table).flag(table)[list(numbers)], model.impute(table)[list(numbers)].astype(float)
+    questions = model.questions(table) if isinstance(model, CellRepair) else questions
+    return Screened(flagged, (cleaned != numbers) & numbers.notna(), cleaned, questions)
 
 # %% ../../nbs/studies/harm.ipynb #6a39a21b
 def measure_harm(table: str, method: str) -> Task:
-    chances, questions = screened(frame := load_untouched(table), method)
-    return {
-        "cells": frame[list(chances)].count().sum(),
-        "changed": (chances > 0.5).sum().sum(),
-        "questions": len(questions),
-    }
+    flagged, changed, _, questions = screened(frame := load_untouched(table), method)
+    counts = {"cells": frame[list(flagged)].count(), "flagged": flagged.sum(), "changed": changed.sum()}
+    return {name: count.sum() for name, count in counts.items()} | {"questions": len(questions)}
 
 # %% ../../nbs/studies/harm.ipynb #68c0be7c
 harm = Study("harm", grid(table=[*UNTOUCHED, *UNSEEN], method=SCREENS), measure_harm)
 
 # %% ../../nbs/studies/harm.ipynb #970cc7e7
 def measure_planted(table: str, share: float, method: str) -> Task:
-    typed, kinds = mixed_errors(load_table(table)[0], np.random.default_rng(zlib.crc32(table.encode())), share)
-    chances, wrong = screened(typed, method)[0].to_numpy(), (kinds != "").to_numpy()
-    masks = {"wrong": wrong, "flagged": chances > 0.5, "caught": (chances > 0.5) & wrong}
-    masks |= {"sure": chances > SURE_FINDING, "sure_caught": (chances > SURE_FINDING) & wrong}
-    return {name: mask.sum() for name, mask in masks.items()}
+    typed, kinds = mixed_errors(true := load_table(table)[0], np.random.default_rng(zlib.crc32(table.encode())), share)
+    (flagged, changed, cleaned, _), wrong, slipped = screened(typed, method), kinds != "", kinds == "factor"
+    masks = {"wrong": wrong, "flagged": flagged, "caught": flagged & wrong, "changed": changed}
+    masks |= {"rightly_changed": changed & wrong, "slipped": slipped}
+    masks["restored"] = slipped & np.isclose(cleaned, true[list(kinds)], rtol=1e-9, atol=0)
+    return {name: mask.sum().sum() for name, mask in masks.items()}
 
 # %% ../../nbs/studies/harm.ipynb #b42cee9d
 planted = Study("planted", grid(table=TABLES, share=[0.01, 0.05], method=SCREENS), measure_planted)
@@ -78,13 +86,12 @@ def with_known_errors(name: str) -> tuple[pd.DataFrame, pd.DataFrame]:
 
 def measure_real_errors(table: str, method: str) -> Task:
     frame, wrong = with_known_errors(table)
-    chances, questions = screened(frame, method)
-    flagged, asked = chances > 0.5, wrong & False
+    (_, changed, _, questions), asked = screened(frame, method), wrong & False
     for columns, rows in zip(questions["columns"], questions["rows"], strict=True):
         if wrong.loc[rows, columns].mean(axis=None) >= 1 / 5:
             asked.loc[rows, columns] = True
-    masks = {"wrong": wrong, "flagged": wrong & flagged, "only asked about": wrong & asked & ~flagged}
-    return {name: mask.sum().sum() for name, mask in (masks | {"others flagged": flagged & ~wrong}).items()}
+    masks = {"wrong": wrong, "changed": wrong & changed, "asked about": wrong & asked & ~changed}
+    return {name: mask.sum().sum() for name, mask in (masks | {"others changed": changed & ~wrong}).items()}
 
 # %% ../../nbs/studies/harm.ipynb #a32def8b
 real_errors = Study("real_errors", grid(table=KNOWN_ERRORS, method=SCREENS), measure_real_errors)

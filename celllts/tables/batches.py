@@ -168,7 +168,7 @@ def lapsed_rules(state: State, table: Floats, rules: list[Checked]) -> Iterator[
 @np.errstate(all="ignore")
 def held_columns(state: State, table: Floats) -> list[Question]:
     "The questions about whole columns in another unit, or lost. They need no verdict."
-    if (old := state.baseline) is None or len(table) == 0:
+    if (old := state.baseline) is None or len(table) * len(state.design.continuous) == 0:
         return []
     now = described(state, table, old.points)
     return [

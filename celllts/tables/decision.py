@@ -98,12 +98,6 @@ class Case:
         factors = np.where(self.findings.kind == "factor", self.findings.parameter, np.nan)
         return self.spread_out(self.verdict.everywhere(np.full(self.verdict.X.shape, np.nan), factors), np.nan)
 
-    def only_measured(self) -> Bools:
-        "The columns whose gaps have a guess worth recording: not labels, dates or constants."
-        marks = np.array([column.kind in ("number", "duration") for column in self.columns])
-        marks[[guard.column for guard in self.design.guards if guard.role == "constant"]] = False
-        return marks
-
     def spread_out(self, values: Any, others: float) -> Floats:
         "From the continuous columns to all."
         wide = np.full((*np.shape(values)[:-1], self.table.shape[1]), others, float)
@@ -236,7 +230,7 @@ def decide(case: Case, reader: Reader, held: Marks = False) -> Outcome:
         gaps[:, own] = np.isnan(case.verdict.X)
         wrong = suspect
     else:
-        stay, wrong = stay | ~case.only_measured(), case.sure & ~np.asarray(held)
+        wrong = case.sure & ~np.asarray(held)
 
     by_model = (gaps & ~stay & numbers) | (wrong & reader.repairs)
     causes = [case.settled, case.with_partners(case.broken & (chances > 0.5)), by_model]

@@ -67,7 +67,7 @@ def usable_rules(rules: Any, regressors: list[str], others: list[str]) -> list[s
     return [text for text in foreign if not foreign[text]]
 
 # %% ../../nbs/tables/declared.ipynb #180159da
-def with_roundings(text: str, columns: list[Column], table: Floats, share: float = 0.9) -> Declared:
+def with_roundings(text: str, columns: list[Column], table: Floats, share: float = 0.5) -> Declared:
     "With the least rounding under which the rule holds in this `share` of the rows in which it can."
     profiles = {columns[j].name: Profile(table[:, j]) for j in Condition(text, columns).columns}
     every = {

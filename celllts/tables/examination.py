@@ -64,7 +64,8 @@ def doubt_text(name: str, cells: Floats) -> str:
     pairs = ", ".join(f"{x:.10g} (expected {new:.{10 if new % 1 == 0 else 5}g})" for x, new in far[:SPELT_VALUES, 1:3])
     text = f"{name} is unusual in {counted(len(far), 'row')}: {pairs}{' and others' * (len(far) > SPELT_VALUES)}."
     if len(factors := pd.Series(far[:, 3]).value_counts()) and factors.iloc[0] > max(len(far) / 2, 1):
-        text += f" {'All' if factors.iloc[0] == len(far) else f'{factors.iloc[0]:,}'} of these look {times(factors.index[0], 'too')}."
+        count = "All" if factors.iloc[0] == len(far) else f"{factors.iloc[0]:,}"
+        text += f" {count} of these look {times(factors.index[0], 'too')}."
     text += f" It is less unusual in {mild:,} more, which the answer covers too." * bool(mild)
     return f"{text} Are these errors? Answer 'repair' if so, and 'keep' if they are true. {UNCHANGED}"
 
@@ -109,9 +110,9 @@ class Examination:
         "The open questions, other than doubts. Of two with one id, the last counts."
         state, outcome, old = self.state, self.outcome(self.judged), self.state.baseline
         unexplained = np.where(outcome.actions == REPAIR, np.nan, self.sample)
-        for total in (each for each in self.holding if each.kind == "total"):
-            unexplained[total.rows(self.sample)] = np.nan
         found = [*code_questions(state, self.sample), *rule_questions(self.rules)]
+        for each in (each for each in found + self.holding if each.kind in ("code", "total")):
+            unexplained[np.ix_(each.rows(self.sample), [self.places[name] for name in each.columns])] = np.nan
         found += apart_questions(state, unexplained, outcome.actions == ASK)
         found += [
             each._replace(new=True) if old and each.kind != "skip" and each.id not in old.questions else each

@@ -40,7 +40,6 @@ class Question(NamedTuple):
 
 
 UNCHANGED = "Meanwhile these cells stay as they are."
-RARE_DISORDER = 0.005  # an order that is broken more often is only a tendency
 
 
 def meeting(condition: str, columns: list[Column]) -> Callable[[Floats], Bools]:
@@ -77,10 +76,8 @@ def rule_question(found: Checked, lead: str = "") -> Question:
     return Question(found.rule.question, "rule", found.rule.columns, lambda table: found.test(table)[1], text)
 
 
-def rule_questions(rules: list[Checked]) -> Iterator[Question]:
-    for rule, test in rules:
-        if rule.question and rule.kind != "skip" and (rule.kind != "order" or rule.broken < RARE_DISORDER * rule.kept):
-            yield rule_question(Checked(rule, test))
+def rule_questions(rules: list[Checked]) -> list[Question]:
+    return [rule_question(each) for each in rules if each.rule.question and each.rule.kind != "skip"]
 
 
 def skip_question(rules: list[Rule], columns: list[Column]) -> Question:

@@ -70,10 +70,18 @@ def relation_test(relation: Identity | Order, state: State, table: Floats) -> tu
 
 
 FEWEST_SWAPS = 3
+RARE_DISORDER, CLOSE_ASSOCIATION = 0.005, 0.95  # a share of the rows, and a rank correlation
+
+
+def of_one_quantity(order: Rule, pair: Floats, swaps: int) -> bool:
+    "Whether a `pair` of ordered columns comes close, has changed places several times, or is like a whole and a part."
+    if swaps >= max(FEWEST_SWAPS, order.broken / 2):
+        return True
+    tied = order.broken > 0 and pd.DataFrame(pair).corr("spearman").iloc[0, 1] > CLOSE_ASSOCIATION
+    return bool(tied and order.broken < RARE_DISORDER * order.kept) or ends_sharply(*pair.T)
 
 
 def relation_rules(judged: TableVerdict) -> Iterator[Checked]:
-    "An order counts if its columns come close, or if swaps explain its breaks. Either shows one quantity."
     state, table, verdict = judged.state, judged.table, judged.verdict
     names = [state.columns[j].name for j in state.design.continuous]
     for each in (each for each in state.cleaner.identities if not each.declared):
@@ -84,7 +92,7 @@ def relation_rules(judged: TableVerdict) -> Iterator[Checked]:
         pair, swaps = [names[j] for j in order.columns], swapped[:, order.columns].all(axis=1).sum()
         found = checked("order", " >= ".join(map(spelt_name, pair)), pair, partial(relation_test, order, state), table)
         known = any(rule.text == found.rule.text for rule in state.rules)
-        if known or swaps >= max(FEWEST_SWAPS, found.rule.broken / 2) or ends_sharply(*verdict.X[:, order.columns].T):
+        if known or of_one_quantity(found.rule, verdict.X[:, order.columns], swaps):
             yield found
 
 # %% ../../nbs/tables/rules.ipynb #2aa05347

@@ -97,13 +97,20 @@ def find_skips(state: State, table: Floats) -> list[Skip]:
     for by, column in sorted(enumerate(columns), key=lambda each: not each[1].levels):
         values, among, sizes = np.unique(table[:, by], return_inverse=True, return_counts=True)
         by_value = pd.DataFrame(empty[:, targets]).groupby(among).sum().to_numpy()
-        for j, gaps, least in zip(targets.tolist(), by_value.T, fewest, strict=True):
+        hopeful = np.ones(len(targets), bool)
+        if not column.levels and len(values) > FEW_VALUES and column.kind != "date":  # this only saves time
+            ends = by_value[~np.isnan(values)] > 0
+            hopeful = np.maximum(ends[:FEWEST_GAPS].sum(axis=0), ends[-FEWEST_GAPS:].sum(axis=0)) >= FEWEST_GAPS - 1
+            hopeful |= by_value[~np.isnan(values)][[0, -1]].max(axis=0) > 1
+        for j, gaps, least in zip(targets[hopeful].tolist(), by_value.T[hopeful], fewest[hopeful], strict=True):
             for chosen, as_levels in candidates(column, values, sizes, gaps, least) if j != by else []:
                 if columns[j].levels and column.levels[-1:] == [None]:  # two labels that are missing together
                     chosen &= values != len(column.levels) - 1
                 count, elsewhere = gaps[chosen].sum(), sizes[~chosen].sum()
                 filled, exceptions = elsewhere - (counts[j] - count), sizes[chosen].sum() - count
                 enough = count >= least and filled >= max(FILLED_ELSEWHERE * elsewhere, FEWEST_GAPS * exceptions)
+                if enough and not as_levels:  # copies of a few rows would fill the end of any column
+                    enough = len(pd.DataFrame(table[chosen[among]]).drop_duplicates()) >= least
                 if enough and NEARLY_AS_MANY * count > best.get(j, [0])[0]:
                     best[j] = count, Skip(j, *described(column, values, chosen, as_levels))
     return [best[j][1] for j in sorted(best)]

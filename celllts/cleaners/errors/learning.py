@@ -175,5 +175,5 @@ def learn_errors(
         rows = np.r_[rows, np.setdiff1d(distinct, rows, assume_unique=True)]
         model = improve(model.judge(X[rows], D[rows], flag[rows]))
     verdict = (model := model.anonymous(X[rows])).judge(X, D, flag)
-    model = replace(model, patterns=find_patterns(verdict.findings()), precedents=learn_precedents(verdict))
+    model = replace(model, patterns=find_patterns(verdict.findings()), precedents=learn_precedents(verdict, distinct))
     return replace(verdict, cleaner=model)

@@ -8,7 +8,7 @@ __all__ = []
 # %% ../../../nbs/cleaners/errors/splicing.ipynb #5fe939b3
 import numpy as np
 
-from celllts.cleaners.errors.mates import FOLDS, Forest, folds_of, leaves_of, row_hashes
+from celllts.cleaners.errors.mates import FOLDS, Forest, folds_of, leaves_of, row_hashes, stretched_ranks
 from celllts.core.arrays import Bools, Floats, Ints
 
 # %% ../../../nbs/cleaners/errors/splicing.ipynb #95a40919
@@ -29,12 +29,20 @@ def coarsened(x: Floats) -> Floats:
     return new
 
 
+def strata_of(X: Floats, folds: Ints) -> Ints:
+    "The rows of a fold that lie far out in the same columns are kept together, so that a small cluster survives."
+    sides = np.apply_along_axis(stretched_ranks, 0, X) // len(X)
+    _, strata, sizes = np.unique(np.column_stack([folds, sides]), axis=0, return_inverse=True, return_counts=True)
+    return np.where(sides.any(axis=1) & (sizes[strata.ravel()] > 1), FOLDS + strata.ravel(), folds)
+
+
 def donors_for(X: Floats, effects: Floats, folds: Ints, rng: np.random.Generator) -> Ints:
     "For each cell of the synthetic table, the row of `X` from which it comes."
     donors, X = np.tile(np.arange(len(X))[:, None], X.shape[1]), X.copy()
+    strata = strata_of(X, folds)
     for j in range(X.shape[1]):
-        for fold in range(FOLDS):
-            if len(rows := rng.permutation(np.flatnonzero((folds == fold) & np.isfinite(X[:, j])))):
+        for stratum in np.unique(strata):
+            if len(rows := rng.permutation(np.flatnonzero((strata == stratum) & np.isfinite(X[:, j])))):
                 leaves = leaves_of(j, X[rows], effects[rows, j], int(rng.integers(1, 2**31 - 1)))
                 ring, leaves, after = rows[np.argsort(leaves, kind="stable")], np.sort(leaves), np.arange(len(rows)) + 1
                 first, end = np.searchsorted(leaves, leaves), np.searchsorted(leaves, leaves, "right")

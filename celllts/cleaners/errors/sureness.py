@@ -13,7 +13,7 @@ from scipy.stats import rankdata
 
 from celllts.cleaners.errors.codes import FEWEST_REPEATS, HANDFUL, SLIP_RATIO
 from celllts.cleaners.errors.kinds import DECIMAL_FACTORS, DecimalPoint, OwnFactor, Swap
-from celllts.cleaners.errors.margins import NINES, Margins
+from celllts.cleaners.errors.margins import NINES, Margins, padded
 from celllts.cleaners.errors.repairs import Posterior, Precedents
 from celllts.cleaners.profile import CONVERSIONS, on_grid
 from celllts.core.arrays import Bools, Floats, Ints, row_sums
@@ -28,10 +28,12 @@ def may_be_a_category(margins: Margins, j: Ints, x: Floats) -> Bools:
 def plain_codes(verdict: Posterior) -> Bools:
     "The suspects that hold a code such as -999 or 9999, where no true value of their column could lie."
     x, j, margins = verdict.cells.x, verdict.cells.column, verdict.cleaner.margins
-    nines = np.isin(x, NINES) | np.isin(abs(x), 10.0 ** np.arange(3, 13) - 1)
-    apart = (x < margins.support[0, j]) | (x > margins.support[1, j])
-    detected = np.array([value in margins.codes[k] for value, k in zip(x.tolist(), j.tolist(), strict=True)], bool)
-    return nines & apart & (verdict.chance("code") > 0.5) & ~(detected & (x > 0) & may_be_a_category(margins, j, x))
+    detected = (padded(margins.codes)[j] == x[:, None]).any(axis=1)
+    nines = np.isin(x, 10.0 ** np.arange(2, 13) - 1) & ~may_be_a_category(margins, j, x)
+    plain = np.where(
+        detected, nines | ((x <= -9) & (margins.least[j] == 0)) | (np.isin(x, NINES) & (x != 999)), np.isin(x, NINES)
+    )
+    return plain & ((x < margins.support[0, j]) | (x > margins.support[1, j])) & (verdict.chance("code") > 0.5)
 
 # %% ../../../nbs/cleaners/errors/sureness.ipynb #938f15aa
 CLEAR = 0.95  # the probability from which a slip counts as a precedent
@@ -49,7 +51,7 @@ def causes(verdict: Posterior) -> tuple[Ints, Floats, Floats]:
 def clustered_kinds(verdict: Posterior, chosen: Ints) -> list[list[int]]:
     "For each column, the kinds whose rows have a mean rank in some other column or term that chance cannot explain."
     cells, found = verdict.cells, [list[int]() for _ in verdict.X.T]
-    listed = pd.Series(cells.row)[verdict.chances[:, 0] < 0.5]
+    listed = pd.Series(cells.row)[chosen > 0]
     groups = [
         each
         for each in listed.groupby([cells.column[listed.index], chosen[listed.index]])
@@ -66,12 +68,14 @@ def clustered_kinds(verdict: Posterior, chosen: Ints) -> list[list[int]]:
     return found
 
 
-def learn_precedents(verdict: Posterior) -> Precedents:
-    "From the verdict on the training rows."
-    X, model, (chosen, chances, true) = verdict.X, verdict.cleaner, causes(verdict)
+def learn_precedents(verdict: Posterior, distinct: Ints) -> Precedents:
+    "From the verdict on the training rows, of which only the `distinct` ones count."
+    X, model, (chosen, chances, true) = verdict.X[distinct], verdict.cleaner, causes(verdict)
+    counts = np.isin(verdict.cells.row, distinct)
+    chances = chances * counts
     cells = pd.DataFrame({"row": verdict.cells.row, "column": verdict.cells.column, "x": verdict.cells.x, "true": true})
     slips = np.array([kind.slip and kind.exact for kind in model.kinds])[chosen] & (chances > CLEAR)
-    clear = cells[(slips & on_grid(true, model.margins.step[cells["column"]])) | plain_codes(verdict)]
+    clear = cells[(slips & on_grid(true, model.margins.step[cells["column"]])) | (plain_codes(verdict) & counts)]
     events = np.bincount(clear.drop_duplicates("row").drop_duplicates(["column", "x"])["column"], minlength=X.shape[1])
     sizes = np.isfinite(X).sum(axis=0)
     rates = (events.sum() - events) / (sizes.sum() - sizes + PRIOR_CELLS) / KINDS_OF_SLIP
@@ -86,20 +90,19 @@ def learn_precedents(verdict: Posterior) -> Precedents:
     for (j, x), own in cells[(chances > 0.5) & ~np.isnan(true)].groupby(["column", "x"])["true"]:
         if len(own) >= FEWEST_REPEATS and np.isclose(X[:, j], own.iloc[0]).sum() < SLIP_RATIO * len(own):
             heaps[j].append(float(x))
-    return Precedents(rates, units, heaps, clustered_kinds(verdict, chosen))
+    return Precedents(rates, units, heaps, clustered_kinds(verdict, np.where(chances > 0.5, chosen, 0)))
 
 # %% ../../../nbs/cleaners/errors/sureness.ipynb #5bab2201
-SURE_ODDS, SWAP_ODDS = 20, 200
+SURE_ODDS, LOOSE_SWAP_ODDS = 20, 200
+SHORT_RANGE, SHORT_SURPRISE = 8, 0.2  # a column whose values span so few standard deviations seldom surprises
 LOOSE = 0.2  # a row that expects its cell no closer than this share of the repair cannot confirm much
 COINCIDENCE = 0.02  # the weight of a true value, or of a surprise, that lies off the grid just as a slip would
 
 
-def one_event(verdict: Posterior, seen: Precedents, chosen: Ints, true: Floats) -> Bools:
+def one_event(verdict: Posterior, seen: Precedents, chosen: Ints, loose: Bools) -> Bools:
     "The suspects that may be one fact which shows several times."
-    cells, margins = verdict.cells, verdict.cleaner.margins
+    cells = verdict.cells
     i, j, together = cells.row, cells.column, verdict.search.certain[cells.row, cells.column]
-    misses = np.hypot(np.sqrt(verdict.search.moments(i, j)[1]) * margins.scale[j], verdict.guesses(i, j) - true)
-    loose = misses > LOOSE * abs(true)
     witnesses = pd.Series(np.where(together, cells.x, np.nan)).groupby(i).transform("nunique").to_numpy()
     marks = together & (witnesses < 2 + loose)
     for k, (values, kinds) in enumerate(zip(seen.heaps, seen.clustered, strict=True)):
@@ -120,8 +123,10 @@ def sure_causes(verdict: Posterior) -> Bools:
     rate = np.where(may_be_a_category(margins, j, x), 0, least) + seen.rates[j]
     weight = np.where(np.isclose(np.take(seen.units, j), x / true), 1, np.where(in_unit, 0, rate / own[chosen, j]))
 
-    surprise = verdict.chances[:, 0] + verdict.chance("other")
-    rivals = (row_sums(verdict.chances) - surprise - chance).clip(0)
+    right, other, span = verdict.chances[:, 0], verdict.chance("other"), margins.span[j]
+    rivals = (row_sums(verdict.chances) - right - other - chance).clip(0)
+    beyond = (x > margins.high[j] + span) | (x < margins.low[j] - span) | ((x < 0) & (margins.low[j] > span / 10))
+    surprise = right + other * np.where(beyond & (span < SHORT_RANGE * margins.scale[j]), SHORT_SURPRISE, 1)
     fits = on_grid(true, margins.step[j])
     odds = (
         weight * chance / (surprise * np.where(fits & ~on_grid(x, margins.step[j]), COINCIDENCE, 1) + weight * rivals)
@@ -129,9 +134,11 @@ def sure_causes(verdict: Posterior) -> Bools:
     exact, slip = (np.array([getattr(kind, name) for kind in kinds])[chosen] for name in ("exact", "slip"))
     sure = slip & (odds > SURE_ODDS) & (fits | ~exact) & ~np.isnan(true)
 
+    spreads = np.sqrt(verdict.search.moments(cells.row, j)[1]) * margins.scale[j]
+    loose = np.hypot(spreads, verdict.guesses(cells.row, j) - true) > LOOSE * abs(true)
     swaps = np.array([isinstance(kind, Swap) for kind in kinds])[chosen]
-    swaps &= fits & (chance > SWAP_ODDS * (1 - chance))
+    swaps &= fits & (chance > np.where(loose, LOOSE_SWAP_ODDS, SURE_ODDS) * (1 - chance))
     sure |= swaps
-    sure &= ~one_event(verdict, seen, chosen, true) & (verdict.chances[:, 0] < 0.5)
+    sure &= ~one_event(verdict, seen, chosen, loose) & (verdict.chances[:, 0] < 0.5)
     sure &= ~swaps | np.isin(cells.row * p + cells.partner, (cells.row * p + j)[swaps & sure])
     return sure | plain_codes(verdict)
