@@ -8,8 +8,10 @@ __all__ = []
 # %% ../../../nbs/cleaners/errors/splicing.ipynb #5fe939b3
 import numpy as np
 
-from celllts.cleaners.errors.mates import FOLDS, Forest, folds_of, leaves_of, row_hashes, stretched_ranks
+from celllts.cleaners.errors.mates import FAR_OUT, Forest, folds_of, leaves_of, row_hashes, stretched_ranks
+from celllts.cleaners.profile import HUGE, Profile
 from celllts.core.arrays import Bools, Floats, Ints
+from celllts.method.univariate_mcd import standardize
 
 # %% ../../../nbs/cleaners/errors/splicing.ipynb #95a40919
 CROWD = 3  # a value, or a row, that so many rows share is nobody's own
@@ -30,10 +32,13 @@ def coarsened(x: Floats) -> Floats:
 
 
 def strata_of(X: Floats, folds: Ints) -> Ints:
-    "The rows of a fold that lie far out in the same columns are kept together, so that a small cluster survives."
-    sides = np.apply_along_axis(stretched_ranks, 0, X) // len(X)
-    _, strata, sizes = np.unique(np.column_stack([folds, sides]), axis=0, return_inverse=True, return_counts=True)
-    return np.where(sides.any(axis=1) & (sizes[strata.ravel()] > 1), FOLDS + strata.ravel(), folds)
+    "A number for each row: from its fold and, if it lies far out, from where it does so most and roughly how far."
+    sides = np.apply_along_axis(stretched_ranks, 0, X) // len(X)  # -1 or 1 for a value that lies far out, else 0
+    sizes = np.column_stack([standardize(x, Profile(x).median, Profile(x).scale) for x in X.T])
+    sizes = np.nan_to_num(abs(sizes).clip(1, HUGE) * abs(sides))
+    furthest = sizes.argmax(axis=1)
+    reach = np.ceil(np.log(sizes.max(axis=1) + 1) / np.log(FAR_OUT)) * sides[np.arange(len(X)), furthest]
+    return np.unique(np.column_stack([folds, furthest, reach]), axis=0, return_inverse=True)[1].ravel()
 
 
 def donors_for(X: Floats, effects: Floats, folds: Ints, rng: np.random.Generator) -> Ints:
@@ -60,10 +65,13 @@ def gives_away(synthetic: Floats, X: Floats, marks: Floats) -> Bools:
 def spliced(forest: Forest, chances: Floats, recorded: Floats) -> tuple[Forest, Floats]:
     "A synthetic forest, and the `chances` that its cells are right. The real one has these `recorded` rows."
     rng = np.random.default_rng(row_hashes(recorded, forest.ordered))  # a seed that is not stored
-    X = np.apply_along_axis(coarsened, 0, np.where(chances > 0.5, forest.X, np.nan))
+    right = chances > 0.5  # the other cells vouch for nothing, but they still say which rows are alike
+    X = np.where(
+        right, *(np.apply_along_axis(coarsened, 0, np.where(each, forest.X, np.nan)) for each in (right, ~right))
+    )
     effects = np.nan_to_num(np.apply_along_axis(coarsened, 0, np.broadcast_to(forest.effects, X.shape)))
     folds = folds_of(recorded, marks := np.sort(X, axis=0))
     donors, columns = donors_for(X, effects, folds, rng), np.arange(X.shape[1])
     rows = rng.permutation(np.flatnonzero(~gives_away(X[donors, columns], X, marks)))
     new, effects = X[donors[rows], columns], effects[rows] if effects.any() else effects[:1]
-    return Forest(new, effects, folds[rows], marks), np.where(np.isnan(new), 0, chances[donors[rows], columns].round(1))
+    return Forest(new, effects, folds[rows], marks), (chances.round(1) * right)[donors[rows], columns] * ~np.isnan(new)
