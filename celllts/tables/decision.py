@@ -30,6 +30,7 @@ ACTIONS = np.array(["keep", "repair", "ask", "fill", "leave empty"], object)
 KEEP, REPAIR, ASK, FILL, LEAVE_EMPTY = range(5)
 REASONS = np.array(["", "model", "rule", "answer"], object)
 BY_MODEL, BY_RULE, BY_ANSWER = 1, 2, 3
+FEW_ZEROS = 0.8  # if this share of a column is no atom, a 0 that breaks a rule may well stand for a missing value
 FIRM = 0.01  # in robust standard deviations: how far a restored value may move to satisfy a rule
 
 
@@ -197,9 +198,11 @@ class Case:
         may_change = np.broadcast_to(self.changeable, self.table.shape)[rows] & ~np.isnan(guesses + values)
         usual = np.minimum(np.maximum(margins.high, -margins.low), abs(margins.location) + 10 * margins.scale)
         reaches = 10 * np.maximum(abs(self.table[rows]), self.spread_out(usual, np.inf))
+        heaped = self.spread_out([0 in own for own in margins.atoms] & (margins.rest > FEW_ZEROS), 0) == 1
+        chances = np.where(heaped & (values == 0), 0.5, chances[rows])  # the model never suspects an atom
         cells, proposals = Cells(values, free & own, spreads, np.isnan(self.table[rows])), proposals[rows]
         return Suspicions(
-            cells, own & (free | may_change), np.where(np.isnan(proposals), guesses, proposals), chances[rows], reaches
+            cells, own & (free | may_change), np.where(np.isnan(proposals), guesses, proposals), chances, reaches
         )
 
     @np.errstate(all="ignore")

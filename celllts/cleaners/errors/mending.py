@@ -84,7 +84,9 @@ def mend(search: Search, identity: Identity, X: Floats, rows: Ints, confirmed: B
 
 
 def swap_back(search: Search, order: Order, rows: Ints) -> None:
-    "Offer a swap for the two cells of the `rows` that break this order."
+    "Offer a swap for the two cells of the `rows` that break this order. A 0 more likely stands for a missing value."
+    if len(rows := rows[search.X[rows][:, order.columns].all(axis=1)]) == 0:
+        return
     x, k = search.X[rows][:, order.columns], [kind.name for kind in search.kinds].index("swap")
     which = search.places(rows.repeat(2), np.tile(order.columns, len(rows))).reshape(-1, 2)
     densities, cells = (

@@ -137,7 +137,7 @@ def sure_causes(verdict: Posterior) -> Bools:
     spreads = np.sqrt(verdict.search.moments(cells.row, j)[1]) * margins.scale[j]
     loose = np.hypot(spreads, verdict.guesses(cells.row, j) - true) > LOOSE * abs(true)
     swaps = np.array([isinstance(kind, Swap) for kind in kinds])[chosen]
-    swaps &= fits & (chance > np.where(loose, LOOSE_SWAP_ODDS, SURE_ODDS) * (1 - chance))
+    swaps &= fits & (x != 0) & (chance > np.where(loose, LOOSE_SWAP_ODDS, SURE_ODDS) * (1 - chance))
     sure |= swaps
     sure &= ~one_event(verdict, seen, chosen, loose) & (verdict.chances[:, 0] < 0.5)
     sure &= ~swaps | np.isin(cells.row * p + cells.partner, (cells.row * p + j)[swaps & sure])
