@@ -14,15 +14,18 @@ import pandas as pd
 
 from celllts.cleaners.cleaner import Findings
 from celllts.core.arrays import Floats, selected
+from celllts.core.notices import warn_of_columns
 from celllts.estimators.diagnosis import RepairEstimator
 from celllts.estimators.docstrings import documented
 from celllts.estimators.regressor import CellRegressor
 from celllts.method.steps import Settings
 from celllts.regression.recipe import Recipe
 from celllts.regression.repair import RepairRecipe, all_findings, with_response, without_codes
+from celllts.tables.intake import Intake
 from celllts.tables.labels import Pooling
+from celllts.tables.missing_codes import LooksLikeACode
 from celllts.tables.review import RepairsHurt
-from celllts.tables.state import TableVerdict
+from celllts.tables.state import State, TableVerdict
 
 # %% ../../nbs/estimators/repair_lts.ipynb #74e91ab1
 @documented
@@ -108,6 +111,19 @@ class RepairLTS(RepairEstimator, CellRegressor):
 
     def _recipe(self) -> Recipe:
         return RepairRecipe(Settings(n_jobs=self.n_jobs), verbose=self.verbose)
+
+    def _finish(self, state: State, intake: Intake, judged: TableVerdict) -> None:
+        "Point out the values that were kept although they would pass for codes, since the slopes depend on them."
+        super()._finish(state, intake, judged)
+        queried = [*state.cleaner.margins.queried, *state.cleaner.response.margins.queried]
+        columns = zip(self._names(state.response_name), [*judged.verdict.X.T, intake.sample.y], queried, strict=True)
+        warn_of_columns(
+            [
+                LooksLikeACode(column=name, value=value, share=np.mean(x[np.isfinite(x)] == value))
+                for name, x, values in columns
+                for value in values
+            ]
+        )
 
     @documented
     def diagnose(self, X: Any, y: Any = None, min_probability: float = 0.5) -> pd.DataFrame:

@@ -31,20 +31,18 @@ def coarsened(x: Floats) -> Floats:
     return new
 
 
-def strata_of(X: Floats, folds: Ints) -> Ints:
-    "A number for each row: from its fold and, if it lies far out, from where it does so most and roughly how far."
+def farness(X: Floats) -> tuple[Ints, Floats]:
+    "For each row that lies far out: the column in which it does so most, and roughly how far, with a sign. Else 0."
     sides = np.apply_along_axis(stretched_ranks, 0, X) // len(X)  # -1 or 1 for a value that lies far out, else 0
     sizes = np.column_stack([standardize(x, Profile(x).median, Profile(x).scale) for x in X.T])
     sizes = np.nan_to_num(abs(sizes).clip(1, HUGE) * abs(sides))
     furthest = sizes.argmax(axis=1)
-    reach = np.ceil(np.log(sizes.max(axis=1) + 1) / np.log(FAR_OUT)) * sides[np.arange(len(X)), furthest]
-    return np.unique(np.column_stack([folds, furthest, reach]), axis=0, return_inverse=True)[1].ravel()
+    return furthest, np.ceil(np.log(sizes.max(axis=1) + 1) / np.log(FAR_OUT)) * sides[np.arange(len(X)), furthest]
 
 
-def donors_for(X: Floats, effects: Floats, folds: Ints, rng: np.random.Generator) -> Ints:
+def donors_for(X: Floats, effects: Floats, strata: Ints, rng: np.random.Generator) -> Ints:
     "For each cell of the synthetic table, the row of `X` from which it comes."
     donors, X = np.tile(np.arange(len(X))[:, None], X.shape[1]), X.copy()
-    strata = strata_of(X, folds)
     for j in range(X.shape[1]):
         for stratum in np.unique(strata):
             if len(rows := rng.permutation(np.flatnonzero((strata == stratum) & np.isfinite(X[:, j])))):
@@ -62,16 +60,23 @@ def gives_away(synthetic: Floats, X: Floats, marks: Floats) -> Bools:
     return np.isin(row_hashes(synthetic, marks), hashes[counts < CROWD])
 
 
+PLAUSIBLE = 0.25  # a cell that is right with this probability still vouches for others
+
+
 def spliced(forest: Forest, chances: Floats, recorded: Floats) -> tuple[Forest, Floats]:
     "A synthetic forest, and the `chances` that its cells are right. The real one has these `recorded` rows."
     rng = np.random.default_rng(row_hashes(recorded, forest.ordered))  # a seed that is not stored
-    right = chances > 0.5  # the other cells vouch for nothing, but they still say which rows are alike
+    right = chances > PLAUSIBLE  # the other cells vouch for nothing, but they still say which rows are alike
     X = np.where(
         right, *(np.apply_along_axis(coarsened, 0, np.where(each, forest.X, np.nan)) for each in (right, ~right))
     )
     effects = np.nan_to_num(np.apply_along_axis(coarsened, 0, np.broadcast_to(forest.effects, X.shape)))
     folds = folds_of(recorded, marks := np.sort(X, axis=0))
-    donors, columns = donors_for(X, effects, folds, rng), np.arange(X.shape[1])
+    (furthest, reach), columns = farness(X), np.arange(X.shape[1])
+    strata = np.unique(np.column_stack([folds, furthest, reach]), axis=0, return_inverse=True)[1].ravel()
+    donors = donors_for(X, effects, strata, rng)
+    if (lonely := gives_away(X[donors, columns], X, marks) & (reach != 0)).any():
+        donors = np.where(lonely[:, None] & (columns != furthest[:, None]), donors_for(X, effects, folds, rng), donors)
     rows = rng.permutation(np.flatnonzero(~gives_away(X[donors, columns], X, marks)))
     new, effects = X[donors[rows], columns], effects[rows] if effects.any() else effects[:1]
     return Forest(new, effects, folds[rows], marks), (chances.round(1) * right)[donors[rows], columns] * ~np.isnan(new)
