@@ -23,10 +23,11 @@ lint: .venv/ready
 check: docs  ## the built site and the report in Chromium, and installing the package
 	$(IN_VENV) pytest -m release
 
-# Release 2 was pinned with pandas 3, whose pickles older versions cannot read, and its wide lasso fit depends on the
-# version of the libraries. `make test` runs these tests.
+# Releases 2 and 3 were pinned with pandas 3, whose pickles older versions cannot read, and the wide lasso fit depends on
+# the version of the libraries. `make test` runs these tests.
 NEEDS_NEW_LIBRARIES := $(addprefix --deselect tests/test_releases.py::, \
   'test_pickles_open_whole_and_can_be_pickled_again[2-' 'test_a_pickled_summary_opens_whole[2-' \
+  'test_pickles_open_whole_and_can_be_pickled_again[3-' 'test_a_pickled_summary_opens_whole[3-' \
   'test_a_new_fit_gives_the_same_answers_and_warnings[2-SparseCellLTS-wide')
 NEEDS_NEW_LIBRARIES += --deselect 'tests/test_releases.py::test_commands_print_the_same[2-fit wide.csv'
 

@@ -79,6 +79,7 @@ website:
         contents:
           - estimators/repair_lts.ipynb
           - cleaners/errors/kinds.ipynb
+          - tables/decision.ipynb
           - tables/localization.ipynb
           - cleaners/matching.ipynb
           - estimators/adaptive_lts.ipynb

@@ -76,6 +76,11 @@ def tried(model, X, y, *advice):
     return model
 
 
+def with_doubts_repaired(model, X):
+    "`impute`, which for the estimators that ask replaces a far cell only on an answer."
+    return (model.informed(X, answers={"doubt:*": "repair"}) if type(model) in REPAIRERS else model).impute(X)
+
+
 def pointed_out(Model, *advice):
     "The `advice` about codes, which the estimators that repair do not need, since they find the codes themselves."
     return () if Model in REPAIRERS else advice

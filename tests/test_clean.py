@@ -33,10 +33,15 @@ def typed():
     return table.assign(empty="", floors="2", note='said "no",\ntwice')
 
 
+def cells_of(table, **options):
+    examiner = learn_examiner(table, **options)
+    return examiner.examine(table, examiner.model.examination(table), 0.5, asks=False)
+
+
 def examined(table, **options):
     "Which numeric cells are suspect, and the values expected of those and of the gaps."
-    examiner = learn_examiner(table, **options)
-    cells, suspect = examiner.examine(table), pd.DataFrame(False, table.index, examiner.names)
+    cells = cells_of(table, **options)
+    suspect = pd.DataFrame(False, table.index, table.select_dtypes("number").columns)
     for cell in cells[cells.kind != "gap"].itertuples():
         suspect.loc[cell.row, cell.column] = True
     return suspect, cells.expected
@@ -64,7 +69,7 @@ def test_replace_changes_just_the_listed_cells(typed):
     assert changes(typed, cleaned) == {(5, "price"), *listed} and {(3, "area"), (6, "plot")} <= set(listed)
     assert all(cleaned.loc[cell] == expected for cell, expected in listed.items()) and len(listed) < 18
     assert int(cleaned.area[3]) == pytest.approx(houses().area[3], abs=6)
-    assert "replaced them" in result.stdout
+    assert "surely wrong, and replaced" in result.stdout
 
 
 @pytest.fixture
@@ -105,7 +110,7 @@ def test_one_negative_value_that_repeats_is_a_code_and_many_are_lost_signs():
     table = pd.DataFrame({"age": rng.exponential(25, 1000).round() + 1, "size": rng.normal(50, 5, 1000).round(1)})
     for wrong, kind in [(-9, "code"), (-table.age, "sign")]:
         typed = table.assign(age=table.age.mask(table.index < 12, wrong))
-        cells = learn_examiner(typed).examine(typed).query("row < 12 and column == 'age'")
+        cells = cells_of(typed).query("row < 12 and column == 'age'")
         assert (cells.kind == kind).sum() >= 10
 
 
@@ -213,10 +218,12 @@ def test_a_lone_skewed_column_keeps_its_tail_and_shows_a_gross_error(shape):
 
 
 @pytest.mark.parametrize("wild", [np.inf, -np.inf, 1e300, -1e300])
-def test_wild_values_are_replaced_without_a_murmur(wild):
+def test_wild_values_are_asked_about_and_replaced_on_an_answer(wild):
     table = houses().assign(plot=lambda t: np.exp(t["plot"] / 50).round())
     table.loc[0, "area"] = table.loc[1, "plot"] = wild
-    result = run("clean", "-", "--replace", stdin=table.to_csv(index=False))
+    assert "Question: " in run("clean", "-", "--replace", stdin=table.to_csv(index=False)).stderr
+    Path("answers.csv").write_text("id,answer\ndoubt:*,repair\n")
+    result = run("clean", "-", "--answers", "answers.csv", stdin=table.to_csv(index=False))
     cleaned = frame(result.stdout)
     assert 70 < cleaned.area[0] < 170 and 0 < cleaned["plot"][1] < 1e5 and "warning" not in result.stderr
 
@@ -269,7 +276,7 @@ def test_no_more_is_held_of_a_longer_file(monkeypatch):
     monkeypatch.setitem(read_chunks.__kwdefaults__, "chunk_cells", 5000)
     monkeypatch.setattr("celllts.cli.passes.SAMPLE_SIZE", 500)
     peaks = []
-    for n in (100, 3000, 12_000):  # the first run loads what is needed
+    for n in (100, 6000, 24_000):  # the first run loads what is needed
         houses(n).to_csv("long.csv", index=False)
         peaks.append(
             peak_bytes(lambda: run("clean", "long.csv", "--id", "house", "-o", "out.csv", "--suspects", "cells.csv"))
@@ -283,7 +290,7 @@ def test_clean_lists_the_cells_of_cell_repair_and_opens_with_its_questions():
     table, listed = pd.read_csv(source), pd.read_csv("cells.csv")
     found = CellRepair().fit(table).diagnose(table)
     assert len(found) == 10 and set(listed.line - 2) == set(found.row) and set(listed.column) == set(found.column)
-    assert result.stdout.startswith("Question: total == wages + goods + rent in 990 of 1,000 rows.")
+    assert result.stdout.startswith("Question: total == wages + goods + rent in most rows, but not in 10 rows.")
     assert re.findall("<h2>(.*?)</h2>", Path("report.html").read_text())[0] == "Questions"
 
 

@@ -195,6 +195,7 @@ BAD_PARAMETERS = {
     "formula": [5],
     "rules": [5, [["a > 0"]]],
     "answers": ["keep", ["keep"]],
+    "never_fill": [["d"], [True, False]],
     "fit_intercept": ["no"],
     "loss": ["huber", None],
 }

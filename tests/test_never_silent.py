@@ -127,7 +127,7 @@ def test_a_code_that_fills_most_of_one_level_is_found_and_spreads_no_further(Mod
 def test_a_code_is_found_or_pointed_out_and_can_be_declared(Model, name, column, code, slope):
     X, y = fault(name)
     model, warned = said(Model().fit, X, y)
-    if Model is RepairLTS:
+    if Model is RepairLTS and code != 0:  # many zeros may be true
         assert model.error_patterns_.to_numpy().tolist() == [[column, "code", code, (X[column] == code).sum()]]
     else:
         assert f"missing_values={{{column!r}: {code}}}" in str(warned["LooksLikeACode"])

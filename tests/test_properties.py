@@ -101,7 +101,10 @@ def test_any_row_gets_a_prediction_near_the_data(Model):
     def check(cells):
         row = pd.DataFrame([cells], columns=X.columns)
         imputed, changed = model.impute(row), model.flag(row) | row.isna()
-        assert (imputed != row).equals(changed)
+        if Model is RepairLTS:  # which changes a flagged cell only for a sure cause
+            assert ((imputed != row) <= changed).all(axis=None) and imputed.notna().all(axis=None)
+        else:
+            assert (imputed != row).equals(changed)
         assert abs(model.predict(row)[0] - 141) < 50  # a tenfold b or c, taken at its word, would add 360 or more
         if Model is not RepairLTS:  # which predicts from posterior means, not from the likeliest repairs
             np.testing.assert_allclose(model.predict(row), model.intercept_ + imputed @ model.coef_, rtol=1e-9)

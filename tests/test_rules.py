@@ -205,7 +205,7 @@ def test_a_long_tail_that_is_taken_for_errors_is_asked_about_and_can_be_kept():
     X = data("modeldata", "credit_data")[["Seniority", "Home", "Age", "Income", "Assets", "Debt", "Amount", "Price"]]
     model = CellRepair().fit(X)
     questions, suspect = model.questions(X).set_index("id"), model.flag(X)["Assets"]
-    assert set(X.index[suspect]) <= set(questions["rows"].get("many:Assets", []))
+    assert set(X.index[suspect]) <= set(questions["rows"].get("doubt:Assets", []))
     believing = model.informed(X, answers={"doubt:Assets": "keep"})
     drawn = [[table["Assets"].ne(X["Assets"]) for table in each.draw(X, n=3)] for each in (model, believing)]
     before, after = (np.any(each, axis=0)[~suspect & X["Assets"].notna()] for each in drawn)

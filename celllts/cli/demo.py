@@ -80,6 +80,8 @@ def run_demo() -> str:
     table = pd.concat([trial.slopes, scores]).set_index("term").map("{:.2f}".format).reset_index(names="slope of")
     slopes, _, last = text_table(table, right=trial.errors).rpartition("\n")
     planted, restored = len(trial.planted), np.isclose(caught["repair"], caught["true"]).sum()
+    asked = caught["repair"] == caught["typed"]
+    caught["repair"] = caught["repair"].map("{:g}".format).mask(asked, "asks")
     return f"""\
 The diabetes table of scikit-learn: 442 patients, and the progress of their disease.
 We slipped the decimal point in {planted} cells, emptied {trial.gaps}, and typed 0 for some glucose.
@@ -97,10 +99,10 @@ the first see the spoiled table, and only RepairLTS takes the answer.
 
 {last}
 
-RepairLTS caught {len(caught)} of the {planted} typing errors, and put {restored} exactly right.
-It flagged {counted(trial.others, "true value")}. The first few errors, and its repairs:
+RepairLTS caught {len(caught)} of the {planted} typing errors. It put {restored} exactly right, and
+asks about {asked.sum()}. It flagged {counted(trial.others, "true value")}. The first few errors, and its repairs:
 
-{text_table(caught[:8])}
+{text_table(caught[:8], right=["repair"])}
 
 Now your own table:  celllts check TABLE.csv --review review.csv
                      celllts fit TABLE.csv --target COLUMN --answers review.csv"""

@@ -44,10 +44,10 @@ class CellRepair(ImputingTransformer, RepairEstimator):
     """Learn the errors in a table without a response, and repair them.
 
     It knows slipped decimal points, other units, lost signs, codes for missing, swapped cells, broken sums,
-    and errors of no known kind. `transform` and `impute` give its likeliest repair to each cell that is more
-    likely wrong than right, and fill the gaps in numeric columns. New values are rounded like the rest of
-    their column, and all other cells pass through unchanged. `flag` marks the repaired cells. Where an error
-    and a fact look alike, `questions` asks.
+    and errors of no known kind. `impute` returns your table with the sure repairs made and the gaps filled, and
+    `questions` asks about the cells that could be either errors or facts. `transform` returns a table for a model,
+    in which every gap in a numeric column is filled and every cell that is more likely wrong than right is
+    replaced. `flag` marks those cells. New values are rounded like the rest of their column.
 
     Use it to clean a table, or in a pipeline. For valid intervals from any later model, use `draw` and `pool`.
 
@@ -75,10 +75,8 @@ class CellRepair(ImputingTransformer, RepairEstimator):
     Columns of identifiers, postcodes or dates written as digits are left as they are, with their gaps. If
     there are more levels than the rows can support, the rarest are pooled.
 
-    A code for missing that is not named in `missing_values` may still be found. A small group of true but
-    unusual rows can be taken for errors, so read `questions` and `error_patterns_` before you rely on the repairs.
-
-    A saved or pickled model holds the numeric cells of up to 3,000 training rows.
+    A code for missing that is not named in `missing_values` may still be found. Many zeros count as true until
+    the question about them is answered. A saved or pickled model holds no training row.
 
     References
     ----------
@@ -181,7 +179,7 @@ class CellRepair(ImputingTransformer, RepairEstimator):
         -------
         DataFrame
             A row for each cell, with the columns `row`, `column`, `value`, `kind`, `repair`, `probability`,
-            `effect` and `parameter`, as in `RepairLTS.diagnose`. There is no prediction here, so the effect is
-            the change from the value to the repair, in robust standard deviations of the column.
+            `effect`, `parameter` and `action`, as in `RepairLTS.diagnose`. There is no prediction here, so the
+            effect is the change from the value to the repair, in robust standard deviations of the column.
         """
         return self._diagnosis(X, y, min_probability).drop(columns="residual")

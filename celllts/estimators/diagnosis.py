@@ -159,8 +159,8 @@ class RepairEstimator(CellEstimator):
 
         A recorded cell changes only for a sure and named cause, for a declared rule, or on an answer. A cell that is
         merely unusual stays as it is, and `questions` asks about it. A gap stays if another column explains it, or
-        if its column is a category or is in `never_fill`. Whole numbers keep
-        their type. `changes` lists all that is done.
+        if its column is a category or is in `never_fill`. Whole numbers keep their type. `changes` lists all that
+        is done.
 
         Parameters
         ----------

@@ -36,8 +36,8 @@ class RepairLTS(RepairEstimator, CellRegressor):
     It knows slipped decimal points, other units, lost signs, codes for missing, swapped cells, and errors
     of no known kind. It estimates how common each is in each column, and how heavy the tails of the true
     values are. `diagnose` lists what it found. A prediction uses each cell's posterior mean, so it hedges
-    where the model cannot tell. `impute` gives its likeliest repair to each cell that is more likely wrong
-    than right, and `flag` marks those cells.
+    where the model cannot tell, and `flag` marks the cells that it sets aside. `impute` changes only the cells
+    whose cause is sure, and `questions` asks about the others.
 
     Choose it where you would have used least squares on a table that people typed or merged. It extends
     the published method, and has no breakdown proof.
@@ -63,8 +63,9 @@ class RepairLTS(RepairEstimator, CellRegressor):
 
     Notes
     -----
-    A code for missing that is not named in `missing_values` may still be found. If there are more levels than
-    rows, the rarest are pooled. A saved or pickled model holds the numeric regressors of up to 3,000 training rows.
+    A code for missing that is not named in `missing_values` may still be found. Many zeros count as true, with a
+    warning if they look like a code. If there are more levels than rows, the rarest are pooled. A saved or pickled
+    model holds no training row.
 
     References
     ----------
@@ -78,12 +79,11 @@ class RepairLTS(RepairEstimator, CellRegressor):
     >>> from celllts import RepairLTS
     >>> from celllts.examples import patients
     >>> X, _, y = patients()
-    >>> model = RepairLTS().fit(X, y)
-    >>> model.error_patterns_[["column", "kind"]].head(3)
-         column    kind
-    0  skinfold    code
-    1    height  factor
-    2    weight  factor
+    >>> model = RepairLTS(missing_values={"skinfold": 0}).fit(X, y)
+    >>> model.error_patterns_[["column", "kind"]].head(2)
+       column    kind
+    0  height  factor
+    1  weight  factor
 
     A new patient's weight was typed as 960 in place of 96.0.
 
@@ -141,10 +141,11 @@ class RepairLTS(RepairEstimator, CellRegressor):
         -------
         DataFrame
             A row for each cell, with the columns `row`, `column`, `value`, `kind`, `repair`, `probability`,
-            `effect` and `parameter`. The kind is "factor", "sign", "code", "swap", "digit", "rule" or "other",
-            and the parameter is as in `error_patterns_`. The effect is the change in the row's prediction from using
-            the repair in place of the value. It is 0 for a wrong response, which is ranked by the size of its
-            own repair.
+            `effect`, `parameter` and `action`. The kind is "factor", "sign", "code", "swap", "digit", "rule" or
+            "other", and the parameter is as in `error_patterns_`. The effect is the change in the row's prediction
+            from using the repair in place of the value. It is 0 for a wrong response, which is ranked by the size
+            of its own repair. The action is "repair" if `impute` changes the cell, "ask" if `questions` lists it,
+            and else "keep".
         """
         return self._diagnosis(X, y, min_probability).drop(columns="residual")
 

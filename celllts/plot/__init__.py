@@ -240,7 +240,8 @@ def cellmap(
     >>> from celllts.examples import patients
     >>> from celllts.plot import cellmap
     >>> X, _, y = patients()
-    >>> ax = cellmap(RepairLTS().fit(X, y), X, y, rows="most_flagged", n_rows=5)
+    >>> model = RepairLTS(missing_values={"skinfold": 0}).fit(X, y)
+    >>> ax = cellmap(model, X, y, rows="most_flagged", n_rows=5)
     >>> ax.get_xlabel()
     '5 of 600 rows'
     """
@@ -285,7 +286,8 @@ def predicted_vs_observed(model: Any, X: Any, y: Any = None, ax: Axes | None = N
     >>> from celllts.examples import patients
     >>> from celllts.plot import predicted_vs_observed
     >>> X, _, y = patients()
-    >>> ax = predicted_vs_observed(RepairLTS().fit(X, y), X, y)
+    >>> model = RepairLTS(missing_values={"skinfold": 0}).fit(X, y)
+    >>> ax = predicted_vs_observed(model, X, y)
     >>> ax.get_xlabel(), ax.get_ylabel()
     ('observed pressure', 'predicted pressure')
     """

@@ -95,7 +95,8 @@ def distributions(model: Any, X: Any) -> Figure:
     >>> from celllts.examples import patients
     >>> from celllts.plot import distributions
     >>> X, _, y = patients()
-    >>> figure = distributions(RepairLTS().fit(X, y), X)
+    >>> model = RepairLTS(missing_values={"skinfold": 0}).fit(X, y)
+    >>> figure = distributions(model, X)
     >>> len(figure.axes)
     5
     """
@@ -132,7 +133,8 @@ def residual_plot(model: Any, X: Any, y: Any = None, ax: Axes | None = None) -> 
     >>> from celllts.examples import patients
     >>> from celllts.plot import residual_plot
     >>> X, _, y = patients()
-    >>> ax = residual_plot(RepairLTS().fit(X, y), X, y)
+    >>> model = RepairLTS(missing_values={"skinfold": 0}).fit(X, y)
+    >>> ax = residual_plot(model, X, y)
     >>> ax.get_ylabel()
     'standardized residual'
     """

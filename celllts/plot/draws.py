@@ -72,7 +72,8 @@ def drawn_values(X: Any, draws: Iterable[Any]) -> Figure:
     >>> from celllts.examples import patients
     >>> from celllts.plot import drawn_values
     >>> X = patients().recorded
-    >>> figure = drawn_values(X, CellRepair().fit(X).draw(X, n=5))
+    >>> cleaner = CellRepair(missing_values={"skinfold": 0}).fit(X)
+    >>> figure = drawn_values(X, cleaner.draw(X, n=5))
     >>> figure.axes[0].get_title().split(":")[0]
     'skinfold'
     """

@@ -14,7 +14,7 @@ import pandas as pd
 from scipy.special import bdtrc, pdtrc, stdtr
 from scipy.stats import hypergeom
 
-from celllts.cleaners.errors.codes import FEWEST_OTHERS, MOST_CODES, SPIKE_SHARE
+from celllts.cleaners.errors.codes import FEWEST_OTHERS, FEWEST_REPEATS, MOST_CODES, SPIKE_SHARE
 from celllts.cleaners.errors.identities import FEWEST_HOLDING
 from celllts.cleaners.errors.margins import NINES, among_values
 from celllts.cleaners.profile import on_grid
@@ -141,6 +141,12 @@ def level_questions(state: State, table: Floats, unseen: dict[str, list[str]]) -
             yield about_batch(f"levels:{name}", [name], partial(is_empty, factor.column, Column(name, "number")), text)
 
 
+NEW_CODE = (
+    "{0} is {1:.10g} in {2}, which the training rows were not. It counts as a code for missing. "
+    "Answer 'missing' to confirm that, and 'keep' if it is true."
+)
+
+
 def new_codes(judged: TableVerdict) -> Iterator[Question]:
     state, margins = judged.state, judged.state.cleaner.margins
     for k, j in enumerate(state.design.continuous):
@@ -149,8 +155,13 @@ def new_codes(judged: TableVerdict) -> Iterator[Question]:
         for value, count in outside.head(MOST_CODES).items():
             suspect = judged.flagged[x == value, j]
             repeats = count >= max(FEWEST_OTHERS, SPIKE_SHARE * len(x)) and (value <= 0 or suspect.mean() > 0.5)
-            if count > outside.sum() / 2 and (repeats or (value in NINES and suspect.all())):
-                yield code_question(state.columns[j].name, j, value)._replace(new=True)
+            if count > outside.sum() / 2 and (
+                repeats or (value in NINES and count >= FEWEST_REPEATS and suspect.all())
+            ):
+                question = code_question(name := state.columns[j].name, j, value)._replace(new=True)
+                if judged.case.sure[x == value, j].all():
+                    question = question._replace(text=partial(NEW_CODE.format, name, value))
+                yield question
 
 
 def lapsed_rules(state: State, table: Floats, rules: list[Checked]) -> Iterator[Question]:
@@ -193,6 +204,6 @@ def batch_questions(judged: TableVerdict, rules: list[Checked], unseen: dict[str
     if not found and pdtrc(now.suspects - 1, expected) < BATCH_LEVEL:
         text = f"This batch has {counted(now.suspects, 'suspect cell')},"
         text += f" and the training rows would predict about {expected / 2:.0f}. Was it entered differently?"
-        names = [column.name for column, any_ in zip(state.columns, judged.flagged.any(axis=0), strict=True) if any_]
-        found.append(about_batch("suspects", names, lambda table: state.judge(table).flagged.any(axis=1), text))
+        names = [state.columns[j].name for j in np.flatnonzero(judged.flagged.any(axis=0))]
+        found.append(about_batch("suspects", names, lambda table: state.judge(table).flagged.sum(axis=1) > 0, text))
     return found

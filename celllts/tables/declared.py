@@ -35,7 +35,7 @@ class Declared:
 
 class RuleNotUsed(Notice, DataWarning):
     cause = "The rule {rule!r} is not used, because {column!r} is not among the regressors."
-    remedy = "To apply it, clean the whole table first."
+    remedy = "To apply it, give it to CellRepair, fit to each table of its `draw`, and `pool` the results."
 
 
 class UnknownLevel(Notice, DataWarning):

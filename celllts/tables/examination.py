@@ -112,7 +112,7 @@ class Examination:
         unexplained = np.where(outcome.actions == REPAIR, np.nan, self.sample)
         found = [*code_questions(state, self.sample), *rule_questions(self.rules)]
         for each in (each for each in found + self.holding if each.kind in ("code", "total")):
-            unexplained[np.ix_(each.rows(self.sample), [self.places[name] for name in each.columns])] = np.nan
+            unexplained[each.rows(self.sample)[:, None] & np.isin(list(self.places), each.columns)] = np.nan
         found += apart_questions(state, unexplained, outcome.actions == ASK)
         found += [
             each._replace(new=True) if old and each.kind != "skip" and each.id not in old.questions else each
@@ -129,8 +129,9 @@ class Examination:
             own, tally = [self.places[name] for name in question.columns], self.tallies[question.id]
             rows = np.flatnonzero(question.rows(table))
             tally.raised |= question.new and len(rows) > 0
-            if not question.id.startswith(("gaps:", "suspects")):  # these two report on the batch as a whole
+            if not question.new:  # what sets a batch apart is reported even where it is repaired
                 rows = rows[~np.isin(actions[rows][:, own], [REPAIR, FILL]).any(axis=1)]
+            if not question.id.startswith(("gaps:", "suspects")):  # these two report on the batch as a whole
                 covered[rows[:, None], own] = True
             if by_cell := question.kind in ("code", "rule", "rows"):
                 rows = rows[np.broadcast_to(case.changeable, table.shape)[rows][:, own].any(axis=1)]

@@ -168,7 +168,7 @@ def total_questions(state: State, table: Floats) -> list[Question]:
     text = "One row is the sum of the other rows. Is it a total? If so, take it out of the table before any analysis."
 
     def rows(table: Floats) -> Bools:
-        return ~differ(table[:, None], totals).any(axis=2).all(axis=1)
+        return np.sum(differ(table[:, None], totals), axis=2).min(axis=1) == 0
 
     return [Question("total", "total", [state.columns[j].name for j in own], rows, lambda _: f"{text} {UNCHANGED}")]
 

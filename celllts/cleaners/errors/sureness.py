@@ -7,7 +7,6 @@ __all__ = []
 
 # %% ../../../nbs/cleaners/errors/sureness.ipynb #4b27faca
 import numpy as np
-import pandas as pd
 from scipy.special import ndtri
 from scipy.stats import rankdata
 
@@ -51,18 +50,14 @@ def causes(verdict: Posterior) -> tuple[Ints, Floats, Floats]:
 def clustered_kinds(verdict: Posterior, chosen: Ints) -> list[list[int]]:
     "For each column, the kinds whose rows have a mean rank in some other column or term that chance cannot explain."
     cells, found = verdict.cells, [list[int]() for _ in verdict.X.T]
-    listed = pd.Series(cells.row)[chosen > 0]
-    groups = [
-        each
-        for each in listed.groupby([cells.column[listed.index], chosen[listed.index]])
-        if len(each[1]) > FEWEST_REPEATS
-    ]
-    if groups:
+    pairs, counts = np.unique(np.c_[cells.column, chosen][chosen > 0], axis=0, return_counts=True)
+    if groups := pairs[counts > FEWEST_REPEATS].tolist():
         others = np.column_stack([verdict.likeliest, verdict.D])
         ranks = np.nan_to_num(
             rankdata(others, axis=0, nan_policy="omit") / (np.sum(~np.isnan(others), axis=0) + 1) - 0.5
         )
-        for (j, k), rows in groups:
+        for j, k in groups:
+            rows = cells.row[(cells.column == j) & (chosen == k)]
             sizes = abs(np.delete(ranks[rows], j, 1).mean(axis=0)) * np.sqrt(12 * len(rows))
             found[j] += [int(k)] * bool(sizes.max() > -ndtri(CLUSTER_LEVEL / 2 / len(sizes)))
     return found
@@ -73,27 +68,29 @@ def learn_precedents(verdict: Posterior, distinct: Ints) -> Precedents:
     X, model, (chosen, chances, true) = verdict.X[distinct], verdict.cleaner, causes(verdict)
     counts = np.isin(verdict.cells.row, distinct)
     chances = chances * counts
-    cells = pd.DataFrame({"row": verdict.cells.row, "column": verdict.cells.column, "x": verdict.cells.x, "true": true})
+    rows, columns, x = verdict.cells.row, verdict.cells.column, verdict.cells.x
     slips = np.array([kind.slip and kind.exact for kind in model.kinds])[chosen] & (chances > CLEAR)
-    clear = cells[(slips & on_grid(true, model.margins.step[cells["column"]])) | (plain_codes(verdict) & counts)]
-    events = np.bincount(clear.drop_duplicates("row").drop_duplicates(["column", "x"])["column"], minlength=X.shape[1])
+    clear = np.flatnonzero((slips & on_grid(true, model.margins.step[columns])) | (plain_codes(verdict) & counts))
+    clear = clear[np.unique(rows[clear], return_index=True)[1]]  # a row counts once, and so does a value
+    events = np.bincount(np.unique(np.c_[columns, x][clear], axis=0)[:, 0].astype(int), minlength=X.shape[1])
     sizes = np.isfinite(X).sum(axis=0)
     rates = (events.sum() - events) / (sizes.sum() - sizes + PRIOR_CELLS) / KINDS_OF_SLIP
 
-    units, known = [1.0] * X.shape[1], np.r_[CONVERSIONS, DECIMAL_FACTORS, 1e4, 1e6]
-    for k, kind in enumerate(model.kinds):
-        distinct = cells[(chosen == k) & (chances > CLEAR)].groupby("column")["x"].nunique()
-        for j in distinct.index[distinct >= FEWEST_IN_UNIT] if isinstance(kind, OwnFactor) else []:
-            units[j] = float(kind.factors[j]) if kind.factors[j] in np.r_[known, 1 / known] else 1.0
-
-    heaps: list[list[float]] = [[] for _ in X.T]
-    for (j, x), own in cells[(chances > 0.5) & ~np.isnan(true)].groupby(["column", "x"])["true"]:
-        if len(own) >= FEWEST_REPEATS and np.isclose(X[:, j], own.iloc[0]).sum() < SLIP_RATIO * len(own):
-            heaps[j].append(float(x))
+    units, heaps = [1.0] * X.shape[1], [list[float]() for _ in X.T]
+    known = np.r_[CONVERSIONS, DECIMAL_FACTORS, 1e4, 1e6]
+    for j in np.unique(columns).tolist():
+        for k, kind in enumerate(model.kinds):
+            if isinstance(kind, OwnFactor) and kind.factors[j] in np.r_[known, 1 / known]:
+                shown_by = np.unique(x[(columns == j) & (chosen == k) & (chances > CLEAR)])
+                units[j] = float(kind.factors[j]) if len(shown_by) >= FEWEST_IN_UNIT else 1.0
+        own = (columns == j) & (chances > 0.5) & ~np.isnan(true)
+        for value, first, count in zip(*np.unique(x[own], return_index=True, return_counts=True), strict=True):
+            if count >= FEWEST_REPEATS and np.isclose(X[:, j], true[own][first]).sum() < SLIP_RATIO * count:
+                heaps[j].append(float(value))
     return Precedents(rates, units, heaps, clustered_kinds(verdict, np.where(chances > 0.5, chosen, 0)))
 
 # %% ../../../nbs/cleaners/errors/sureness.ipynb #5bab2201
-SURE_ODDS, LOOSE_SWAP_ODDS = 20, 200
+SURE_ODDS, SWAP_ODDS, LOOSE_SWAP_ODDS = 8, 20, 200
 SHORT_RANGE, SHORT_SURPRISE = 8, 0.2  # a column whose values span so few standard deviations seldom surprises
 LOOSE = 0.2  # a row that expects its cell no closer than this share of the repair cannot confirm much
 COINCIDENCE = 0.02  # the weight of a true value, or of a surprise, that lies off the grid just as a slip would
@@ -103,7 +100,9 @@ def one_event(verdict: Posterior, seen: Precedents, chosen: Ints, loose: Bools) 
     "The suspects that may be one fact which shows several times."
     cells = verdict.cells
     i, j, together = cells.row, cells.column, verdict.search.certain[cells.row, cells.column]
-    witnesses = pd.Series(np.where(together, cells.x, np.nan)).groupby(i).transform("nunique").to_numpy()
+    witnesses = np.bincount(np.unique(np.c_[i, cells.x][together], axis=0)[:, 0].astype(int), minlength=len(verdict.X))[
+        i
+    ]
     marks = together & (witnesses < 2 + loose)
     for k, (values, kinds) in enumerate(zip(seen.heaps, seen.clustered, strict=True)):
         marks |= (j == k) & ~together & (np.isin(cells.x, values) | (np.isin(chosen, kinds) & loose))
@@ -121,7 +120,8 @@ def sure_causes(verdict: Posterior) -> Bools:
     tenfold = in_unit & np.isclose((x / true)[:, None], DECIMAL_FACTORS).any(axis=1)  # rounded after the slip
     least, in_unit = np.where(tenfold, DecimalPoint().least_rate, least), in_unit & ~tenfold
     rate = np.where(may_be_a_category(margins, j, x), 0, least) + seen.rates[j]
-    weight = np.where(np.isclose(np.take(seen.units, j), x / true), 1, np.where(in_unit, 0, rate / own[chosen, j]))
+    established = np.isclose(np.take(seen.units, j), x / true)
+    weight = np.where(established, 1, np.where(in_unit, 0, rate / own[chosen, j]))
 
     right, other, span = verdict.chances[:, 0], verdict.chance("other"), margins.span[j]
     rivals = (row_sums(verdict.chances) - right - other - chance).clip(0)
@@ -136,8 +136,10 @@ def sure_causes(verdict: Posterior) -> Bools:
 
     spreads = np.sqrt(verdict.search.moments(cells.row, j)[1]) * margins.scale[j]
     loose = np.hypot(spreads, verdict.guesses(cells.row, j) - true) > LOOSE * abs(true)
+    in_range = (margins.low[j] <= x) & (x <= margins.high[j]) & on_grid(x, margins.step[j])
+    sure &= ~(loose & in_range & (abs(true) < abs(x)) & ~established)  # any value of a long tail would pass
     swaps = np.array([isinstance(kind, Swap) for kind in kinds])[chosen]
-    swaps &= fits & (x != 0) & (chance > np.where(loose, LOOSE_SWAP_ODDS, SURE_ODDS) * (1 - chance))
+    swaps &= fits & (x != 0) & (chance > np.where(loose, LOOSE_SWAP_ODDS, SWAP_ODDS) * (1 - chance))
     sure |= swaps
     sure &= ~one_event(verdict, seen, chosen, loose) & (verdict.chances[:, 0] < 0.5)
     sure &= ~swaps | np.isin(cells.row * p + cells.partner, (cells.row * p + j)[swaps & sure])
