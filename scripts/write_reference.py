@@ -144,6 +144,7 @@ def described(text: str, heading: str) -> str:
         parts.append(heading.format(TITLES.get(key, key.capitalize())))
         for meta in metas:
             body = meta.description or ""
+            body = re.sub(r"(?m)^(\w+) : ", r"- `\1`: ", body) if key == "see_also" else body
             parts.append(item(meta) if hasattr(meta, "type_name") else examples(body) if key == "examples" else body)
     return "\n\n".join(parts)
 

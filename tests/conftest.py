@@ -42,6 +42,14 @@ def pytest_collection_finish():
     gc.freeze()  # the modules stay to the end, so the collector need not visit them again
 
 
+@pytest.fixture(scope="session", autouse=True)
+def own_cache(tmp_path_factory):
+    "The commands note their outputs in the user's cache folder."
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("celllts.files.overwriting.user_cache_path", lambda _: tmp_path_factory.getbasetemp() / "cache")
+        yield
+
+
 @pytest.fixture(autouse=True)
 def close_figures():
     "A figure that one test leaves open would show up in whichever test its worker runs next."

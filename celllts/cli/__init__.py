@@ -123,11 +123,13 @@ def not_zero(ctx: click.Context, parameter: click.Parameter, value: int) -> int:
 
 
 def table_flags(command: Callable[..., None]) -> Callable[..., None]:
-    "Add --jobs and the reader's flags."
+    "Add --overwrite, --jobs and the reader's flags."
     for name, settings in reversed(READER_FLAGS.items()):
         command = click.option("--" + name.replace("_", "-"), **settings)(command)
     text = "Threads to use; by default all cores. It never changes a result."
-    return click.option("--jobs", default=-1, metavar="N", callback=not_zero, help=text)(command)
+    command = click.option("--jobs", default=-1, metavar="N", callback=not_zero, help=text)(command)
+    text = "Replace an existing file even if it is not an unchanged earlier output."
+    return click.option("--overwrite", is_flag=True, help=text)(command)
 
 
 def take_reader(flags: dict[str, Any]) -> dict[str, Any]:
@@ -254,10 +256,13 @@ def fit_command(table: str, **flags: Any) -> None:
         raise click.UsageError(f"{chosen[0]} and {chosen[1]} are two estimators; choose one.")
     with loading_libraries():
         from celllts.cli.fit import Choice, run_fit
+        from celllts.files.overwriting import guarded_outputs
 
-    reader = take_reader(flags)
+    reader, told = take_reader(flags), [flags["rules"], flags["answers"]]
     choice = Choice(*map(flags.pop, Choice.__dataclass_fields__))
-    click.echo(run_fit(table, reader, choice, **flags))
+    outputs = {"model": flags["model_file"], "report": flags["report"], "list of suspects": flags["suspects"]}
+    with guarded_outputs(outputs, [table, *told], flags.pop("overwrite")):
+        click.echo(run_fit(table, reader, choice, **flags))
 
 # %% ../../nbs/cli/index.ipynb #e6034c52
 def a_share(ctx: click.Context, parameter: click.Parameter, value: float | None) -> float | None:
@@ -290,8 +295,10 @@ def predict_command(model_file: str, table: str, **flags: Any) -> None:
     """
     with loading_libraries():
         from celllts.cli.predict import run_predict
+        from celllts.files.overwriting import guarded_outputs
 
-    run_predict(model_file, table, take_reader(flags), **flags)
+    with guarded_outputs({"table of predictions": flags["output"]}, [model_file, table], flags.pop("overwrite")):
+        run_predict(model_file, table, take_reader(flags), **flags)
 
 # %% ../../nbs/cli/index.ipynb #94fad840
 probability_flag = click.option(
@@ -339,8 +346,11 @@ def check_command(table: str, **flags: Any) -> None:
     check_stored(flags)
     with loading_libraries():
         from celllts.cli.check import run_check
+        from celllts.files.overwriting import guarded_outputs
 
-    text, status = run_check(table, take_reader(flags), **flags)
+    inputs = [table, flags["rules"], flags["answers"], flags["model_file"]]
+    with guarded_outputs({"review": flags["review"], "report": flags["report"]}, inputs, flags["overwrite"]):
+        text, status = run_check(table, take_reader(flags), **flags)
     click.echo(text)
     sys.exit(status)
 
@@ -392,9 +402,14 @@ def clean_command(table: str, **flags: Any) -> None:
         )
     with loading_libraries():
         from celllts.cli.clean import run_clean
+        from celllts.files.overwriting import guarded_outputs
         from celllts.files.writing import is_standard_output
 
-    account = run_clean(table, take_reader(flags), **flags)
+    kinds = {"output": "table of draws" if flags["draws"] else "cleaned table", "save": "cleaner", "report": "report"}
+    kinds |= {"suspects": "list of suspects", "filled": "list of filled gaps", "changes": "list of changes"}
+    inputs = [table, flags["rules"], flags["answers"], flags["model_file"]]
+    with guarded_outputs({kind: flags[name] for name, kind in kinds.items()}, inputs, flags.pop("overwrite")):
+        account = run_clean(table, take_reader(flags), **flags)
     written = [flags["output"] or "-", flags["suspects"], flags["filled"], flags["changes"]]
     click.echo(account, err=any(map(is_standard_output, written)))
 

@@ -18,7 +18,6 @@ from celllts.cli.ledger import CONTEXT
 from celllts.cli.passes import Inspection, Request
 from celllts.cli.results import finite
 from celllts.cli.review import check_review_path, review_lines, write_review
-from celllts.files.writing import check_outputs
 from celllts.tables.knowledge import RuleStillBroken
 
 # %% ../../nbs/cli/check.ipynb #20fa9381
@@ -56,6 +55,7 @@ def run_check(
     review: str | None = None,
     report: str | None = None,
     json: bool = False,
+    overwrite: bool = False,
     top: int = 20,
     **flags: Any,
 ) -> tuple[str, int]:
@@ -63,9 +63,8 @@ def run_check(
     request = Request(**flags, with_context=bool(review))
     if "-" in (review, report):
         raise ValueError("--review and --report need the name of a file, not '-'.")
-    check_outputs([review, report], [table, *request.inputs])
     if review:
-        check_review_path(review)
+        check_review_path(review, overwrite)
     with ExitStack() as stack:
         inspection = Inspection(table, reader, request, stack)
         with inspection.second_pass("checking") as (_, parts):

@@ -6,137 +6,22 @@
 __all__ = []
 
 # %% ../../nbs/cli/clean.ipynb #ca86c237
-import re
-import warnings
-from collections.abc import Iterator
 from contextlib import ExitStack
-from itertools import chain, starmap
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-import pandas as pd
-
-from celllts.cli.copying import Copier, Edits
+from celllts.cli.outputs import write_draws, write_table
 from celllts.cli.passes import Inspection, Request
 from celllts.cli.sources import separator_for
 from celllts.core.notices import counted
-from celllts.files.layout import plain_name
-from celllts.files.parsing import is_gap, is_limit
-from celllts.files.reading import STORED_AS, FileTable
-from celllts.files.stored import as_cells, require
-from celllts.files.typed_output import Marked, check_sheet_size, new_workbook, write_parquet
-from celllts.files.writing import check_outputs, is_standard_output, write_csv
-from celllts.tables.columns import UnseenLevels
-
-# %% ../../nbs/cli/clean.ipynb #45beda36
-def edits_for(changes: pd.DataFrame | None) -> Edits:
-    edits = Edits()
-    listed = (
-        []
-        if changes is None
-        else zip(*(changes[name].tolist() for name in ("line", "position", "expected")), strict=True)
-    )
-    for line, position, text in listed:
-        edits.setdefault(line, {})[position] = text
-    return edits
-
-
-def stored_cells(chunk: FileTable, name: str, is_read: bool) -> list[Any]:
-    "A column as numbers, dates or text. A cell that the reader could not take at its word stays as it was typed."
-    column, typed = chunk.columns[name], chunk.typed[name].tolist()
-    if column.kind not in STORED_AS or not (is_read or column.kind == "number"):
-        return [cell or None for cell in typed]
-    values = (
-        chunk.data[name].tolist()
-        if is_read
-        else [int(cell) if re.fullmatch(r"0|[1-9]\d{0,14}", cell) else None for cell in typed]
-    )
-    values = [int(x) if isinstance(x, float) and x.is_integer() and abs(x) < 1e15 else x for x in values]
-    pairs = zip(values, typed, strict=True)
-    return [
-        None if is_gap(cell) or column.is_code(cell) else cell if pd.isna(x) or is_limit(cell) else x
-        for x, cell in pairs
-    ]
-
-
-def stored_columns(chunk: FileTable, changes: pd.DataFrame, id_column: str | None, workbook: bool) -> dict[str, Any]:
-    "From one Parquet file to another, a column without changes keeps its exact type."
-    columns = {}
-    for name, position in zip(chunk.data, chunk.positions, strict=True):
-        own = changes[changes["column"] == name]
-        if chunk.grid.format == "parquet" and own.empty and not workbook:
-            columns[name] = chunk.rows[position]
-            continue
-        columns[name] = cells = stored_cells(chunk, name, name != id_column and chunk.data[name].dtype.kind != "O")
-        for place, x in zip(own["place"].tolist(), own["new"].tolist(), strict=True):
-            value = int(x) if x.is_integer() and abs(x) < 1e15 else x
-            cells[place] = Marked(value) if workbook else value
-    return columns
-
-
-def write_draws(inspection: Inspection, count: int, output: str | None, verbatim: bool) -> None:
-    "The whole table is held in memory, since every row may be a donor for every other."
-    examiner, key, suffix = inspection.examiner, inspection.account.id_column, Path(output or "").suffix.lower()
-    if taken := {".imp", ".id"} & set(inspection.first.columns):
-        raise ValueError(f"The table has a column {min(taken)!r}, which --draws would write. Rename it.")
-    with inspection.second_pass("reading") as (_, parts):
-        data = pd.concat(
-            chunk.data.assign(**{key: chunk.typed[key]} if key else {}).set_axis(chunk.rows.index)
-            for _, chunk, _ in parts
-            if chunk
-        )
-    used = [name for name in examiner.model.roles_ if name not in examiner.model.left_out_]
-    with warnings.catch_warnings(action="ignore", category=UnseenLevels):
-        draws = examiner.model.draw(examiner.table(data), count)
-
-    def long(number: int, table: pd.DataFrame) -> pd.DataFrame:
-        table = data.assign(**{plain_name(name): table[name] for name in used if number})
-        numbers = table.select_dtypes(float)
-        whole = numbers.columns[((numbers % 1 == 0) & (numbers.abs() < 1e15) | numbers.isna()).all()]
-        front = pd.DataFrame({".imp": number, ".id": np.arange(len(table)) + 1}, table.index)
-        return front.join(table.astype(dict.fromkeys(whole, "Int64")))
-
-    tables: Iterator[pd.DataFrame] = starmap(long, enumerate(chain([data], draws)))
-    if output and suffix == ".parquet":
-        write_parquet(map(dict, tables), output)
-    elif output and suffix == ".xlsx":
-        check_sheet_size((count + 1) * len(data), data.shape[1] + 2)
-        with new_workbook(output) as book:
-            book.add("draws", tables)
-    else:  # R takes an empty word for a level, and not for a gap
-        words = {name: "NA" for name in data if data[name].dtype.kind == "O"}
-        times = [name for name in data if data[name].dtype.kind == "M"]
-        tables = (table.assign(**{name: as_cells(table[name]) for name in times}) for table in tables)
-        write_csv((table.fillna(words) for table in tables), output, separator_for(output), verbatim=verbatim)
-
-
-def write_table(inspection: Inspection, output: str | None, verbatim: bool) -> None:
-    suffix, account = Path(output or "").suffix.lower(), inspection.account
-    if workbook := suffix == ".xlsx":
-        check_sheet_size(account.n_rows, len(inspection.first.columns))
-    with inspection.second_pass("cleaning") as (grid, parts):
-        chunks = (stored_columns(chunk, changes, account.id_column, workbook) for _, chunk, changes in parts if chunk)
-        if output and workbook:
-            with new_workbook(output) as book:
-                book.add("table", chunks)
-                book.add("changes", account.changes())
-        elif output and suffix == ".parquet":
-            write_parquet(chunks, output)
-        else:
-            copier = Copier(
-                grid, separator_for(output, grid.sep), inspection.first.positions[-1] + 1, verbatim, inspection.out
-            )
-            copier.write(((part.rows, edits_for(part.changes)) for part in parts), output)
+from celllts.files.stored import require
+from celllts.files.writing import is_standard_output, write_csv
 
 # %% ../../nbs/cli/clean.ipynb #593fa149
 TYPED_OUTPUTS = {".xlsx": "openpyxl", ".parquet": "pyarrow"}
 
 
-def check_clean_outputs(
-    inputs: list[str | None], output: str | None, lists: list[str | None], files: list[str | None]
-) -> None:
-    check_outputs([output, *lists, *files], inputs)
+def check_clean_outputs(output: str | None, lists: list[str | None], files: list[str | None]) -> None:
     if library := TYPED_OUTPUTS.get(Path(output or "").suffix.lower()):
         require(library)
     for name in lists if library else (output, *lists):
@@ -165,7 +50,7 @@ def run_clean(
 ) -> str:
     "Write the cleaned table, and return an account of it. The other `flags` are those of a `Request`."
     request = Request(**flags)
-    check_clean_outputs([table, *request.inputs], output, [suspects, filled, changes], [report, save])
+    check_clean_outputs(output, [suspects, filled, changes], [report, save])
     with ExitStack() as stack:
         copies = Path(output or "").suffix.lower() not in TYPED_OUTPUTS and not draws
         inspection, fills = Inspection(table, reader, request, stack, copies), not (request.keep_gaps or draws)

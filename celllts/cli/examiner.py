@@ -6,6 +6,7 @@
 __all__ = []
 
 # %% ../../nbs/cli/examiner.ipynb #d1f29e88
+import re
 import warnings
 from collections.abc import Collection
 from dataclasses import dataclass
@@ -20,6 +21,7 @@ from celllts.core.notices import DataWarning, warn
 from celllts.estimators.cell_repair import CellRepair
 from celllts.estimators.diagnosis import RepairEstimator
 from celllts.estimators.loading import load
+from celllts.files.grids import HEAD_ROWS
 from celllts.files.layout import plain_name
 from celllts.tables.checks import LeftOut, ManyFlags
 from celllts.tables.columns import UnseenLevels
@@ -70,7 +72,12 @@ def learn_examiner(data: pd.DataFrame, trusted: Collection[str] = (), **paramete
                 warnings.simplefilter("ignore", notice)
             examiner.model.fit(data)
     if not (varies and examiner.names):
-        raise ValueError("No column holds numbers that vary, so there is nothing to clean. Check --sep and --decimal.")
+        cells = data[text].head(HEAD_ROWS).stack().dropna()
+        misread = len(cells) and np.mean([bool(re.search(r"\d[.,;|\t ]\d", cell)) for cell in cells]) > 0.5
+        remedy = (
+            "Check --sep and --decimal." if misread else "celllts judges amounts, and leaves text and labels alone."
+        )
+        raise ValueError(f"No column holds numbers that vary, so there is nothing to clean. {remedy}")
     return examiner
 
 

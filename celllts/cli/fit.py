@@ -32,7 +32,7 @@ from celllts.estimators.cell_lts import CellLTS
 from celllts.estimators.repair_lts import RepairLTS
 from celllts.estimators.sparse_lts import SparseCellLTS
 from celllts.files.layout import plain_name
-from celllts.files.writing import atomic_write, check_outputs, write_csv
+from celllts.files.writing import atomic_write, write_csv
 from celllts.regression.trimmed import LARGE
 from celllts.tables.answers import usable_answers
 from celllts.tables.checks import Admission, WideAdmission
@@ -188,7 +188,6 @@ def run_fit(
     "Fit, write the files that are asked for, and return what to print."
     if "-" in (model_file, report, suspects):
         raise ValueError("--model, --report and --suspects need the name of a file, not '-'.")
-    check_outputs([model_file, report, suspects], [table, rules, answers])
     separator_for(suspects)  # refuses a name that is not that of a CSV file
     if choice.formula and choice.features:
         raise ValueError("The --formula names the regressors, so leave out --features.")

@@ -90,10 +90,6 @@ class Request:
     with_context: bool = False  # whether a review sheet is to show the row of each finding
     jobs: int = -1
 
-    @property
-    def inputs(self) -> list[str | None]:
-        return [self.rules, self.answers, self.model_file]
-
 
 def typed_findings(chunk: FileTable, examiner: Examiner, examination: Examination, request: Request) -> pd.DataFrame:
     "The gaps, suspect cells and changes of `chunk`, with their places in the file and their values as text."

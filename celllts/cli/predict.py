@@ -22,7 +22,7 @@ from celllts.estimators.loading import load
 from celllts.files.layout import plain_name
 from celllts.files.parsing import parse_number
 from celllts.files.reading import BATCH_CELLS, FileTable
-from celllts.files.writing import check_outputs, defuse, write_csv
+from celllts.files.writing import undefused, write_csv
 from celllts.tables.checks import ManyFlags, StillManyFlags
 from celllts.tables.columns import Column, label
 from celllts.tables.new_rows import RecordsReplaced
@@ -30,7 +30,7 @@ from celllts.tables.new_rows import RecordsReplaced
 # %% ../../nbs/cli/predict.ipynb #349ab34a
 def level_key(level: str, decimal: str = ".") -> str:
     "What the spellings of one level have in common."
-    level = level[1:] if level.startswith("'") and defuse(level[1:]) == level else level  # as `clean` guards it
+    level = undefused(level)
     if level.lower() in ("true", "false"):
         return level.lower()
     number = parse_number(level, decimal)
@@ -150,7 +150,6 @@ def run_predict(
     jobs: int = -1,
 ) -> None:
     "Write a prediction for each row of `table`."
-    check_outputs([output], [model_file, table])
     sep = separator_for(output)
     with open_console(PREDICT_WORDING) as out:
         model: Any = load(model_file).set_params(n_jobs=jobs)

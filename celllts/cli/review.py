@@ -107,12 +107,12 @@ REVIEW_WIDTHS = {"question": 70, "row": 70}
 LINES_OF_A_QUESTION, CONTEXT_LETTERS = 20, 1000
 
 
-def check_review_path(path: str) -> None:
+def check_review_path(path: str, overwrite: bool = False) -> None:
     if Path(path).suffix.lower() not in (".xlsx", ".csv", ".tsv"):
         raise ValueError(f"Cannot write '{path}': --review needs a name that ends in .xlsx or .csv.")
     answered = False
     with suppress(ValueError):  # there is no such sheet yet
-        answered = len(read_sheet(path)) > 0
+        answered = not overwrite and len(read_sheet(path)) > 0
     if answered:
         raise ValueError(f"'{path}' holds answers, which would be lost. Give it to --answers, and name a new --review.")
 

@@ -56,7 +56,8 @@ class AdaptiveCellLTS(CellRegressor):
 
     See Also
     --------
-    `CellLTS` is the published method. `RepairLTS` learns the kinds of error in a table, and undoes them.
+    CellLTS : The published method.
+    RepairLTS : Learns the kinds of error in a table, and undoes them.
 
     References
     ----------

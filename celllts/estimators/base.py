@@ -31,7 +31,7 @@ from celllts.method.steps import Settings
 from celllts.tables.checks import Admission, ManyFlags, check_flags, unused_columns
 from celllts.tables.columns import code, with_replacements
 from celllts.tables.formula_tables import as_named_table, check_defined, columns_named
-from celllts.tables.inputs import Table, as_table, has_names, like_table, names_of, other_frame, row_labels
+from celllts.tables.inputs import Table, as_table, has_names, like_table, names_of, other_frame, row_labels, to_pandas
 from celllts.tables.intake import Intake, Options, frame_of, take_in
 from celllts.tables.missing_codes import without_codes_of
 from celllts.tables.state import State, TableVerdict
@@ -333,4 +333,6 @@ class ImputingTransformer(OneToOneFeatureMixin, TransformerMixin, CellEstimator)
         """
         imputed = self._rewritten(self._impute, X)
         as_frame = getattr(self, "_sklearn_output_config", {}).get("transform", get_config()["transform_output"])
-        return frame_of(imputed).as_array() if as_frame == "default" else imputed
+        if as_frame == "default":
+            return frame_of(imputed).as_array()
+        return to_pandas(imputed) if as_frame == "pandas" else imputed  # scikit-learn would go through one array

@@ -60,8 +60,9 @@ class CellLTS(CellRegressor):
 
     See Also
     --------
-    `AdaptiveCellLTS` cleans only as much as helps to predict. `RepairLTS` learns the kinds of error in a
-    table, and undoes them. `CellMCD` flags and imputes cells without a response.
+    AdaptiveCellLTS : Cleans only as much as helps to predict.
+    RepairLTS : Learns the kinds of error in a table, and undoes them.
+    CellMCD : Flags and imputes cells without a response.
 
     References
     ----------

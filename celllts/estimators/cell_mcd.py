@@ -44,8 +44,8 @@ class CellMCD(ImputingTransformer):
 
     See Also
     --------
-    `CellRepair` learns the kinds of error, and restores the true value where it can. `CellLTS` cleans the
-    regressors of a regression with cellMCD.
+    CellRepair : Learns the kinds of error, and restores the true value where it can.
+    CellLTS : Cleans the regressors of a regression with cellMCD.
 
     Notes
     -----

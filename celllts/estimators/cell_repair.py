@@ -67,8 +67,8 @@ class CellRepair(ImputingTransformer, RepairEstimator):
 
     See Also
     --------
-    `RepairLTS` does the same within a regression, where the response helps to tell true extremes from
-    errors. `CellMCD` flags cells that are far from a normal distribution, without asking why.
+    RepairLTS : Does the same within a regression, where the response helps to tell true extremes from errors.
+    CellMCD : Flags the cells that are far from a normal distribution, without asking why.
 
     Notes
     -----

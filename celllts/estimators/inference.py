@@ -10,6 +10,7 @@ import math
 import re
 from collections.abc import Callable
 from dataclasses import dataclass
+from decimal import Decimal
 from itertools import pairwise
 from typing import Any
 
@@ -121,19 +122,20 @@ class WaldTest:
         The probability of so large a statistic under the null hypothesis.
     df_num : int
         The numerator's degrees of freedom, which is the number of independent constraints.
-    df_denom : int
-        The denominator's degrees of freedom.
+    df_denom : float
+        The denominator's degrees of freedom. Those of a pooled test need not be whole, or finite.
     """
 
     hypothesis: str
     statistic: float  # F
     p_value: float
     df_num: int
-    df_denom: int
+    df_denom: float
 
     def __repr__(self) -> str:
         p = "p < 0.001" if self.p_value < 0.001 else f"p = {self.p_value:.3f}"
-        return f"Wald test of {self.hypothesis}: F({self.df_num}, {self.df_denom}) = {self.statistic:.4g}, {p}"
+        freedom = f"{self.df_num}, {round(self.df_denom, 1):.10g}"
+        return f"Wald test of {self.hypothesis}: F({freedom}) = {self.statistic:.4g}, {p}"
 
 # %% ../../nbs/estimators/inference.ipynb #d7b0af8c
 def _squeezed(text: str) -> str:
@@ -153,6 +155,7 @@ def constraints_in(text: str, names: list[str], groups: dict[str, list[str]]) ->
     places = {"Intercept": places["intercept"], **places} if "intercept" in places else places
     known = "|".join(map(re.escape, sorted(places, key=len, reverse=True)))
     spelt = re.sub(rf"(?<![\w.])({known})(?![\w.\[])", lambda match: f" b{places[match[1]]}_ ", wanted)
+    spelt = re.sub(r"(?<![\w.])(\d+\.?\d*|\.\d+)[eE][+-]?\d{1,3}", lambda match: f"{Decimal(match[0]):f}", spelt)
     chains = [re.split("==?", part) for part in spelt.split(",")]  # a = b = c is two equations
     spelt = ",".join(f"({a}) - ({b})" for sides in chains for a, b in pairwise(sides + ["0"] * (len(sides) == 1)))
     try:
@@ -165,6 +168,14 @@ def constraints_in(text: str, names: list[str], groups: dict[str, list[str]]) ->
     return np.asarray(found.constraint_matrix, float), np.asarray(found.constraint_values, float)
 
 
+def count_constraints(A: Floats, distance: Floats, hypotheses: list[str]) -> int:
+    "The number of independent ones. `A` and the `distance` from its targets are in standard errors."
+    q = int(np.linalg.matrix_rank(A))
+    if np.linalg.matrix_rank(np.column_stack([A, distance]), 1e-6) > q:
+        raise ValueError(f"The constraints in {listed(hypotheses)} contradict each other.")
+    return q
+
+
 def wald(uncertainty: Uncertainty, hypotheses: list[str]) -> WaldTest:
     parts = (constraints_in(text, list(uncertainty.coef.index), uncertainty.groups) for text in hypotheses)
     A, c = map(np.concatenate, zip(*parts, strict=True))
@@ -175,10 +186,7 @@ def wald(uncertainty: Uncertainty, hypotheses: list[str]) -> WaldTest:
         raise ValueError(
             f"The hypothesis {listed(hypotheses)} holds a constraint on no term, or on one that was left out."
         )
-    scaled = A * np.nan_to_num(uncertainty.errors) / errors[:, None]
-    q = int(np.linalg.matrix_rank(scaled))
-    if np.linalg.matrix_rank(np.column_stack([scaled, distance / errors]), 1e-6) > q:
-        raise ValueError(f"The constraints in {listed(hypotheses)} contradict each other.")
+    q = count_constraints(A * np.nan_to_num(uncertainty.errors) / errors[:, None], distance / errors, hypotheses)
     if 0 < resamples < 2 * q + 2:
         raise ValueError(f"{resamples} resamples are too few for {q} constraints. Use n_resamples={max(200, 5 * q)}.")
     if clusters and clusters <= q:

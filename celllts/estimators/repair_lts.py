@@ -59,7 +59,8 @@ class RepairLTS(RepairEstimator, CellRegressor):
 
     See Also
     --------
-    `CellRepair` repairs a table without a response. `CellLTS` is the published method.
+    CellRepair : Repairs a table without a response.
+    CellLTS : The published method.
 
     Notes
     -----

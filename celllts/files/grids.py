@@ -48,41 +48,40 @@ def check_width(width: int) -> None:
         )
 
 # %% ../../nbs/files/grids.ipynb #3fd7e26d
-ENCODINGS = ["utf-8", "windows-1252"]
-
-
-def decoded(line: str, number: int, notes: list[Note]) -> str:
-    "`line` holds the file's bytes, one in each letter."
-    from bs4.dammit import UnicodeDammit
-
-    if (result := UnicodeDammit(line.encode("latin-1"), ENCODINGS)).original_encoding not in ENCODINGS:
-        raise ValueError("The file is not UTF-8 or Windows-1252 text. Give its --encoding.")
-    if result.original_encoding != "utf-8" and not notes:
-        notes.append(f"Line {number} is not UTF-8, and is read as Windows-1252. --encoding names another.")
-    return result.unicode_markup or ""
+def decoded(line: str, number: int, encodings: dict[str, int], notes: list[Note]) -> str:
+    "`line` was read as UTF-8, with its other bytes escaped. `encodings` has the first line that showed each."
+    name = "Windows-1252" if re.search("[\udc80-\udcff]", line) else "UTF-8"
+    if encodings.setdefault(name, number) == number and name != "UTF-8":
+        notes.append(f"Line {number} is not UTF-8, so the file is read as Windows-1252. --encoding names another.")
+    if len(encodings) > 1:
+        cause = f"Line {encodings['UTF-8']} is UTF-8 text, and line {encodings['Windows-1252']} is not"
+        raise ValueError(f"{cause}. Save the file in one encoding, or give its --encoding.")
+    try:
+        return line.encode("utf-8", "surrogateescape").decode(name)
+    except UnicodeError:
+        raise ValueError(
+            f"Line {number} is not UTF-8 or {name} text. Give the --encoding, such as mac-roman."
+        ) from None
 
 
 def text_lines(stream: IO[bytes], head: bytes, encoding: str | None, notes: list[Note]) -> Iterator[str]:
     "The lines of `stream`, which starts with `head`, with their endings."
-    as_bytes, own = not encoding and json.detect_encoding(head).startswith("utf-8"), list[Note]()
+    is_open, encodings = not encoding and json.detect_encoding(head).startswith("utf-8"), dict[str, int]()
 
     def batches(text: io.TextIOWrapper, count: int = 1) -> Iterator[list[str]]:
         while lines := text.readlines(1 << 15):
-            whole, noted = "".join(lines), len(own)
-            for k, line in enumerate([] if whole.isascii() and "\0" not in whole and "\x1a" not in whole else lines):
-                if "\0" in line:
-                    raise ValueError(
-                        f"Line {count + k} is not text. Give a CSV, xlsx or Parquet file, or its --encoding."
-                    )
-                lines[k] = (decoded(line, count + k, own) if as_bytes and not line.isascii() else line).lstrip(
-                    "\ufeff\x1a"
-                )
+            whole = "".join(lines)
+            if "\0" in whole and re.search(r"[\x01-\x08\x0e-\x19]|(?:\w\0){4}", whole):
+                raise ValueError("The file is not text. Give a CSV, xlsx or Parquet file, or its --encoding.")
+            for k, line in enumerate([] if whole.isascii() and "\x1a" not in whole else lines):
+                line = decoded(line, count + k, encodings, notes) if is_open and not line.isascii() else line
+                lines[k] = line.lstrip("\ufeff\x1a")
             count += len(lines)
-            notes.extend(own[noted:])
             yield lines
 
     try:
-        text = io.TextIOWrapper(stream, "latin-1" if as_bytes else encoding or json.detect_encoding(head), newline="")
+        errors = "surrogateescape" if is_open else "strict"
+        text = io.TextIOWrapper(stream, encoding or json.detect_encoding(head), errors, newline="")
         yield from chain.from_iterable(batches(text))
     except LookupError:
         raise ValueError(f"--encoding {encoding!r} is unknown. Try utf-8, utf-16 or cp1252.") from None
@@ -102,7 +101,7 @@ def guess_separator(lines: list[str]) -> str:
     "The separator of `lines`; for one column, a separator that they lack."
     from clevercsv import Detector
 
-    lines = [line.strip(" \r\n")[: SAMPLED_LETTERS // 5] + "\n" for line in lines if line.strip()]
+    lines = [line.replace("\0", "").strip(" \r\n")[: SAMPLED_LETTERS // 5] + "\n" for line in lines if line.strip()]
     lines = lines[: max(5, SAMPLED_LETTERS // max(map(len, lines), default=1))]
     unquoted = re.sub(r'"[^"]*"', "", "".join(lines))
     even = {mark: evenly_cut(unquoted, mark) for mark in "\t;|,"}
@@ -119,11 +118,15 @@ def guess_separator(lines: list[str]) -> str:
     return next((sep for sep in ",\t;|" if sep not in unquoted), ",")
 
 # %% ../../nbs/files/grids.ipynb #bd572c32
+NUL_PADDING = re.compile(r'\0++(?= *(?:[,;|\t"\r\n]|$))|(?<![^,;|\t"])\0+')  # at either end of a cell
+
+
 def cut_quoted(
     lines: Iterator[str], numbers: range, sep: str, padding: str, notes: list[Note]
 ) -> Iterator[tuple[int, str, str]]:
     "The length in lines, the text and the raw form of each row that starts on one of the lines with these `numbers`."
     lines, copies = tee(lines)
+    lines = (NUL_PADDING.sub("", line) if "\0" in line else line for line in lines)
     trimmed = map(partial(re.compile(padding).sub, ""), lines) if padding else lines
     reader = csv.reader(trimmed, delimiter=sep, skipinitialspace=" " in padding, strict=True)
     while (start := reader.line_num) < len(numbers):
@@ -138,7 +141,10 @@ def cut_quoted(
         cells = raw[0].rstrip("\r\n").split(sep) if fault else cells
         if raw[1:] and sum(line.count(sep) + 1 >= len(cells) > 1 for line in raw) > max(1, len(raw) / 2):
             notes.append(Swallowed(examples=f"Line {numbers[start]} opens a quote that takes {len(raw):,} lines"))
-        if (text := CUT.join(cells)).count(CUT) >= len(cells) or END in text:
+        if "\0" in (text := CUT.join(cells)):
+            k = next(k for k, cell in enumerate(cells) if "\0" in cell)
+            raise ValueError(f"Line {numbers[start]} has a NUL inside {cells[k][:40]!r}, in column {k + 1}. Remove it.")
+        if text.count(CUT) >= len(cells) or END in text:
             text = CUT.join(cell.replace(CUT, " ").replace(END, " ") for cell in cells)
         yield len(raw), text, "".join(raw)
 
@@ -154,7 +160,7 @@ def text_batches(
     "The rows in `lines`, whose `first` has this number, `size` lines at a time. What matches `padding` is ignored."
     while raw := list(islice(lines, size)):
         whole, lengths = "".join(raw), np.ones(len(raw), int)
-        if padding or '"' in whole or CUT in whole or END in whole:
+        if padding or any(mark in whole for mark in ('"', "\0", CUT, END)):
             rows = cut_quoted(chain(raw, lines), range(first, first + len(raw)), sep, padding, notes)
             spans, text, raw = map(list, zip(*rows, strict=True))
             lengths = np.array(spans)

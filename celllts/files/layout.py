@@ -20,6 +20,7 @@ from numpy.typing import NDArray
 from celllts.core.notices import DataWarning, Notice
 from celllts.files.grids import CUT, HEAD_ROWS, Grid, check_width
 from celllts.files.parsing import Note, excerpt, is_date, is_gap, is_number, tidy
+from celllts.files.writing import undefused
 
 Row = tuple[int, list[str]]  # a line, and its cells
 
@@ -85,8 +86,8 @@ def find_header(rows: list[Row]) -> int:
 
 
 def plain_name(name: str) -> str:
-    "`name` as the reader spells it."
-    return " ".join(tidy(name).split())
+    "`name` as the reader spells it, without the apostrophe by which we keep a spreadsheet from running it."
+    return " ".join(tidy(undefused(name)).split())
 
 
 def name_columns(header: list[str], notes: list[Note]) -> list[str]:

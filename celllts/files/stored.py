@@ -14,7 +14,6 @@ import zipfile
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from datetime import date, datetime
-from functools import partial
 from itertools import accumulate, chain
 from pathlib import Path
 from typing import IO, Any
@@ -49,7 +48,7 @@ def unreadable_as(kind: str) -> Iterator[None]:
 # %% ../../nbs/files/stored.ipynb #38af9134
 def parquet_parts(source: str | IO[bytes]) -> list[tuple[Any, dict[str, Any]]]:
     "Each file of `source`, with the values that its folders give."
-    if not isinstance(source, str):
+    if not isinstance(source, str) or not os.path.isdir(source):
         return [(source, {})]
     dataset = importlib.import_module("pyarrow.dataset")
     parts = []
@@ -86,14 +85,30 @@ def tabulate_parquet(rows: pd.DataFrame, kinds: dict[int, str], decimal: str) ->
 
 
 def as_cells(values: pd.Series) -> pd.Series:
+    values = values.astype(str).astype(float) if values.dtype == np.float32 else values  # 0.1, not 0.10000000149
     return pd.Series(list(map(as_text, values.tolist())), values.index, object, values.name)
+
+
+def opened(part: Any) -> Any:
+    options = {"buffer_size": 1 << 16, "pre_buffer": False, "coerce_int96_timestamp_unit": "us"}
+    return require("pyarrow.parquet").ParquetFile(part, **options)
+
+
+def parquet_tables(source: str | IO[bytes], rows: int = 65_536) -> Iterator[Any]:
+    "The Arrow tables of a file or a folder, as they are stored, so many `rows` at a time."
+    arrow = require("pyarrow")
+    for part, keys in parquet_parts(source):
+        for batch in opened(part).iter_batches(rows, use_threads=False):
+            table = arrow.Table.from_batches([batch])
+            for name, value in keys.items():
+                if name not in table.schema.names:
+                    table = table.append_column(name, arrow.repeat(arrow.scalar(value, arrow.string()), len(table)))
+            yield table
 
 
 def parquet_grid(source: str | IO[bytes], cells: int) -> Grid:
     "The rows of a Parquet file or folder, about so many `cells` at a time."
-    opened = partial(
-        require("pyarrow.parquet").ParquetFile, buffer_size=1 << 16, pre_buffer=False, coerce_int96_timestamp_unit="us"
-    )
+    require("pyarrow")
     parts = parquet_parts(source)
     with unreadable_as("no Parquet file"):
         types = declared_types(schema := opened(parts[0][0]).schema_arrow)
@@ -111,14 +126,13 @@ def parquet_grid(source: str | IO[bytes], cells: int) -> Grid:
     def batches() -> Iterator[pd.DataFrame]:
         line = 2
         with unreadable_as("no Parquet file, nor a folder of them"):
-            for part, keys in parts:
-                for batch in opened(part).iter_batches(max(1, cells // max(1, len(types))), use_threads=False):
-                    rows = batch.to_pandas(ignore_metadata=True, integer_object_nulls=True, date_as_object=False)
-                    places = np.arange(len(rows)) + line - 2
-                    rows = rows.assign(**{name: r["start"] + r["step"] * places for name, r in stepped.items()})
-                    rows = rows.assign(**keys, **{name: None for name in types if name not in (*rows, *keys)})
-                    rows = rows[list(types)].set_axis(range(len(types)), axis=1)
-                    yield rows.set_axis(range(line, line := line + len(rows)))
+            for table in parquet_tables(source, max(1, cells // max(1, len(types)))):
+                rows = table.to_pandas(ignore_metadata=True, integer_object_nulls=True, date_as_object=False)
+                places = np.arange(len(rows)) + line - 2
+                rows = rows.assign(**{name: r["start"] + r["step"] * places for name, r in stepped.items()})
+                rows = rows.assign(**{name: None for name in types if name not in rows})
+                rows = rows[list(types)].set_axis(range(len(types)), axis=1)
+                yield rows.set_axis(range(line, line := line + len(rows)))
 
     return Grid(batches(), tabulate_parquet, "parquet", declared=tuple(types.items()), index_names=index)
 
@@ -134,7 +148,10 @@ def choose_sheet(book: Any, sheet: str | int | None, notes: list[Note]) -> str:
         return choices[str(sheet)]
     with unreadable_as("no workbook"):
         visible = [page.name for page in pages if page.visible == type(page.visible).Visible]
-        heads = {title: book.get_sheet_by_name(title).to_python(nrows=HEAD_ROWS) for title in visible}
+        heads = {
+            title: book.get_sheet_by_name(title, load_merged_cells=False).to_python(nrows=HEAD_ROWS)
+            for title in visible
+        }
         widths = {title: max((len(row) - row.count("") for row in head), default=0) for title, head in heads.items()}
         used = sorted(filter(widths.get, widths), key=lambda title: widths[title] == 1) or [titles[0]]
     if used[1:]:

@@ -6,23 +6,26 @@
 __all__ = []
 
 # %% ../../nbs/files/typed_output.ipynb #95f72b21
+import json
 import pickle
 import re
 import tempfile
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
+from datetime import datetime
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from celllts.files.parsing import excerpt
+from celllts.core.arrays import Ints
+from celllts.files.parsing import as_text, excerpt
 from celllts.files.stored import require
 from celllts.files.writing import PathLike, atomic_bytes
 
 # %% ../../nbs/files/typed_output.ipynb #a8348c9e
 SHEET_ROWS, SHEET_COLUMNS, CELL_LETTERS = 1_048_575, 16_384, 32_767  # Excel's limits; the first is below a header
-NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
+ESCAPED = re.compile("[\x00-\x08\x0b-\x1f\ufffe\uffff]|_(?=x[0-9A-Fa-f]{4})")
 
 
 class Marked(NamedTuple):
@@ -33,6 +36,15 @@ def check_sheet_size(n_rows: int, n_columns: int) -> None:
     if n_rows > SHEET_ROWS or n_columns > SHEET_COLUMNS:
         limits = f"A workbook holds {SHEET_ROWS:,} rows of {SHEET_COLUMNS:,} columns"
         raise ValueError(f"{limits}, and this output has {n_rows:,} of {n_columns:,}. Write CSV in its place.")
+
+
+def sheet_cell(value: Any) -> Any:
+    "`value`, or its text if a workbook would change it."
+    if pd.isna(value) or value == "":
+        return None
+    if isinstance(value, datetime):
+        return value if value >= datetime(1900, 3, 1) and value.microsecond % 1000 == 0 else as_text(value)
+    return str(value) if value in (np.inf, -np.inf) or (isinstance(value, int) and abs(value) >= 1e15) else value
 
 
 class Workbook:
@@ -46,14 +58,16 @@ class Workbook:
         )
 
     def cell(self, sheet: Any, given: Any, wrap: bool = False) -> Any:
-        value = given.value if isinstance(given, Marked) else given
-        value = None if pd.isna(value) or value == "" else str(value) if value in (np.inf, -np.inf) else value
-        if not isinstance(given, Marked) and not isinstance(value, str):
+        value = sheet_cell(given.value if isinstance(given, Marked) else given)
+        long = isinstance(value, float) and float(f"{value:.16g}") != value  # openpyxl would drop its 17th digit
+        if not (isinstance(given, Marked) or isinstance(value, str) or long):
             return value
-        if isinstance(value, str) and len(value := NOT_IN_XML.sub(" ", value)) > CELL_LETTERS:
-            raise ValueError(f"The cell {excerpt(value)} is too long for a workbook. Write CSV in its place.")
-        cell = self.library.cell.WriteOnlyCell(sheet, value)
-        cell.data_type = "s" if isinstance(value, str) else cell.data_type
+        if isinstance(value, str):
+            value = ESCAPED.sub(lambda letter: f"_x{ord(letter[0]):04X}_", value)
+            if len(value) > CELL_LETTERS:
+                raise ValueError(f"The cell {excerpt(value)} is too long for a workbook. Write CSV in its place.")
+        cell = self.library.cell.WriteOnlyCell(sheet, repr(float(value)) if long else value)
+        cell.data_type = "n" if long else "s" if isinstance(value, str) else cell.data_type
         if isinstance(given, Marked):
             cell.fill = self.yellow
         if wrap:
@@ -91,29 +105,70 @@ def new_workbook(path: PathLike) -> Iterator[Workbook]:
                 sheet.close()
 
 # %% ../../nbs/files/typed_output.ipynb #822c399b
-def arrow_column(arrow: Any, cells: Any) -> Any:
+def with_cells(table: Any, name: str, places: Ints, values: np.ndarray) -> Any:
+    "The Arrow `table` with new numbers or times at these `places` of one column."
+    arrow, column, j = require("pyarrow"), table[name], table.schema.get_field_index(name)
+    new = arrow.array(values, from_pandas=True)
     try:
-        column = arrow.array(cells, from_pandas=True)
-    except (ValueError, TypeError, OverflowError):
-        column = arrow.array([None if pd.isna(cell) else str(cell) for cell in cells])
-    return column.cast(arrow.string()) if column.type == arrow.large_string() else column
+        new = new.cast(column.type, safe=values.dtype.kind == "f" and not arrow.types.is_floating(column.type))
+        if arrow.types.is_decimal(column.type):  # which a cast rounds without a word
+            np.testing.assert_allclose(new.cast(arrow.float64()).to_numpy(zero_copy_only=False), values, 1e-12)
+    except (ValueError, AssertionError):
+        column, new = column.cast(arrow.float64()), arrow.array(values, from_pandas=True)
+    sources = np.arange(len(table))
+    sources[places] = len(table) + np.arange(len(places))
+    column = arrow.chunked_array([*column.chunks, new]).take(sources)
+    return table.set_column(
+        j, table.field(j).with_type(column.type).with_nullable(table.field(j).nullable or new.null_count > 0), column
+    )
 
 
-def write_parquet(chunks: Iterable[dict[str, Any]], path: PathLike) -> None:
+def arrow_table(cells: Any) -> Any:
+    "From a mapping of names to cells."
+
+    def column(values: Any) -> Any:
+        try:
+            found = arrow.array(values, from_pandas=True)
+        except (ValueError, TypeError, OverflowError):
+            found = arrow.array([None if pd.isna(cell) else str(cell) for cell in values])
+        return found.cast(arrow.string()) if found.type == arrow.large_string() else found
+
+    arrow = require("pyarrow")
+    return arrow.table({name: column(cells[name]) for name in cells})
+
+
+def common_schema(schemas: list[Any]) -> Any:
+    "A column is text if it is so in any of the `schemas`, and floats if it is so in any."
+    arrow = require("pyarrow")
+    widest = {
+        field.name: kind
+        for kind in (arrow.float64(), arrow.string())
+        for schema in schemas
+        for field in schema
+        if field.type == kind
+    }
+    alike = [arrow.schema(each.with_type(widest.get(each.name, each.type)) for each in schema) for schema in schemas]
+    metadata = dict(schemas[0].metadata or {})
+    if noted := schemas[0].pandas_metadata:  # pandas would force floats back into the type that it has noted
+        for each in noted["columns"]:
+            if widest.get(each.get("field_name")) == arrow.float64() and each["pandas_type"] != "float64":
+                each |= {"pandas_type": "float64", "numpy_type": "float64", "metadata": None}
+                metadata[b"pandas"] = json.dumps(noted).encode()
+    return arrow.unify_schemas(alike, promote_options="permissive").with_metadata(metadata)
+
+
+def write_parquet(tables: Iterable[Any], path: PathLike) -> None:
+    "Write Arrow `tables` below each other. A column that some of them lack is empty there."
     arrow, schemas = require("pyarrow"), []
     with tempfile.TemporaryFile() as spool:
-        for chunk in chunks:
-            pickle.dump(
-                table := arrow.table({name: arrow_column(arrow, cells) for name, cells in chunk.items()}), spool
-            )
+        for table in tables:
+            pickle.dump(table, spool)
             schemas.append(table.schema)
-        texts = {field.name for schema in schemas for field in schema if field.type == arrow.string()}
-        alike = [
-            arrow.schema(each.with_type(arrow.string()) if each.name in texts else each for each in schema)
-            for schema in schemas
-        ]
-        schema = arrow.unify_schemas(alike, promote_options="permissive")
+        schema = common_schema(schemas)
         spool.seek(0)
         with atomic_bytes(path) as file, require("pyarrow.parquet").ParquetWriter(file, schema) as writer:
-            for _ in schemas:
-                writer.write_table(pickle.load(spool).cast(schema))
+            for table in (pickle.load(spool) for _ in schemas):
+                columns = [
+                    table[name] if name in table.schema.names else arrow.nulls(len(table)) for name in schema.names
+                ]
+                writer.write_table(arrow.table(columns, schema.names).cast(schema))

@@ -124,6 +124,10 @@ def defuse(cell: str) -> str:
     "`cell`, with an apostrophe in front if a spreadsheet would take it for a formula."
     return "'" + cell if FORMULA.match(cell) and not HARMLESS.fullmatch(cell) else cell
 
+
+def undefused(cell: str) -> str:
+    return cell[1:] if cell.startswith("'") and defuse(cell[1:]) == cell else cell
+
 # %% ../../nbs/files/writing.ipynb #64626254
 def float_text(values: NDArray[np.float64]) -> list[str]:
     "Each of `values` as `repr` spells it, or '' for NaN. msgspec finds the same digits eight times as fast."

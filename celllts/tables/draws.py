@@ -91,7 +91,7 @@ class Sampler:
         i, j = np.nonzero(holes[:, own])
         means, variances = verdict.search.moments(i, j)
         values = margins.location[j] + margins.scale[j] * (means + np.sqrt(variances) * rng.normal(size=len(i)))
-        table[i, np.take(own, j)] = to_grid(values.clip(margins.low[j], margins.high[j]), margins.step[j])
+        table[i, np.array(own, int)[j]] = to_grid(values.clip(margins.low[j], margins.high[j]), margins.step[j])
         for factor in state.design.factors:
             rows = holes[:, factor.column] = self.empty_labels[:, factor.column]
             if len(seen := recorded[~rows, factor.column]):
