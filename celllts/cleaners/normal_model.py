@@ -7,7 +7,7 @@ __all__ = []
 
 # %% ../../nbs/cleaners/normal_model.ipynb #fb9d1502
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 from typing import Self
 
 import numpy as np
@@ -22,6 +22,15 @@ from celllts.method.symmetrization import Pairs
 from celllts.method.w_initialization import judge
 
 # %% ../../nbs/cleaners/normal_model.ipynb #73ded280
+@dataclass(frozen=True)
+class NormalVerdict(Verdict):
+    Z: Floats  # `X`, standardized; doing that again would take a twentieth of a long fit
+
+    @cached_property
+    def values(self) -> Floats:
+        return np.where(self.kept, self.Z, self.means)
+
+
 @dataclass(frozen=True)
 class NormalCleaner(Normal):
     cutoffs: Floats  # one for each column
@@ -38,8 +47,8 @@ class NormalCleaner(Normal):
 
     def judge(self, X: Floats, D: Floats, flag: bool = True) -> Verdict:
         cutoffs, fences = (self.cutoffs, self.fences) if flag else (np.inf, None)
-        W, means, variances = judge(self.standardize(X), self.precision, cutoffs, fences)
-        return Verdict(self, X, D, W, means, variances, partial(imputation_variance, W, self.precision))
+        W, means, variances = judge(Z := self.standardize(X), self.precision, cutoffs, fences)
+        return NormalVerdict(self, X, D, W, means, variances, partial(imputation_variance, W, self.precision), Z)
 
 # %% ../../nbs/cleaners/normal_model.ipynb #c133923a
 FIRST_TOLERANCE, REFIT_TOLERANCE = 1e-4, 1e-3  # resampling moves the correlations far more than the second

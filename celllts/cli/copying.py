@@ -21,8 +21,12 @@ from celllts.files.reading import typed_cells
 from celllts.files.writing import csv_lines, csv_text, defuse, open_output
 
 Edits = dict[int, dict[int, str]]  # for a line: positions and their new text
-# Finds, in joined cells, all that `defuse` would change. It passes over plain signed numbers, which are many.
-MAYBE_FORMULA = re.compile(rf"[=+\-@\t\r](?<!\S.)(?:(?<![+-])|(?!\d[\d.,]*(?:{CUT}|\Z)))")
+# These find, in joined cells, all that `defuse` would change. They pass over plain signed numbers, which are many.
+# One pattern for each sign is several times as fast as one for all.
+PLAIN_NUMBER = rf"\d[\d.,]*(?:{CUT}|\Z)"
+MAYBE_FORMULA = {
+    sign: re.compile(rf"{re.escape(sign)}(?<!\S.)" + f"(?!{PLAIN_NUMBER})" * (sign in "+-")) for sign in "=+-@\t\r"
+}
 
 # %% ../../nbs/cli/copying.ipynb #710b0a1e
 def spliced(raw: str, cells: list[str], changes: dict[int, str], sep: str) -> str:
@@ -39,7 +43,7 @@ def spliced(raw: str, cells: list[str], changes: dict[int, str], sep: str) -> st
 
 # %% ../../nbs/cli/copying.ipynb #2086543c
 def may_hold_formula(text: str) -> bool:
-    return any(sign in text for sign in "=+-@\t\r") and bool(MAYBE_FORMULA.search(text))  # the first test is far faster
+    return any(sign in text and pattern.search(text) for sign, pattern in MAYBE_FORMULA.items())
 
 
 @dataclass(frozen=True)
@@ -63,7 +67,7 @@ class Copier:
         if self.verbatim or not may_hold_formula(CUT.join(texts)):
             return
         for k, text in enumerate(texts):
-            for position, cell in enumerate(text.split(CUT) if MAYBE_FORMULA.search(text) else []):
+            for position, cell in enumerate(text.split(CUT) if may_hold_formula(text) else []):
                 if defuse(cell) != cell:
                     self.out.warn(
                         "Cells that a spreadsheet would run as formulas get an apostrophe in front; see --verbatim."

@@ -135,7 +135,7 @@ class CellEstimator(BaseEstimator):
             cells = pick(self._state.judge(coded[rows]), None if response is None else response[rows])
             return cells.assign(row=cells["row"] + rows.start)
 
-        cells = stacked(in_threads(block, blocks(len(coded), BLOCK), self.n_jobs))
+        cells = stacked(in_threads(block, blocks(len(coded), 4 * BLOCK), self.n_jobs))
         return cells.assign(row=X.index.to_flat_index()[cells["row"]]) if isinstance(X, pd.DataFrame) else cells
 
     def _suspects(self, judged: TableVerdict, y: pd.Series | None) -> pd.DataFrame:

@@ -6,6 +6,7 @@
 __all__ = []
 
 # %% ../../nbs/estimators/fitting.ipynb #9cfe30e3
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from typing import Any
 
@@ -39,8 +40,15 @@ def fit_sample(recipe: Recipe, prepared: Prepared, seed: int, rng: np.random.Gen
     intake, design, name = prepared
     check_response((sample := intake.sample).y, name, recipe.may_be_flat(sample.y))
     check_derived(intake.columns, design.judged, sample)
-    fit = recipe.fit(sample.split(design), rng)
-    state = State(intake.columns, design, *fit[:2], intake.n_rows, intake.source.fingerprint(), seed, name)
+    with ThreadPoolExecutor(1) as aside:  # hashing a long table takes a third as long as fitting its sample
+        hashed = (
+            aside.submit(intake.source.fingerprint)
+            if intake.n_rows > len(sample) and recipe.settings.n_jobs not in (None, 1)
+            else None
+        )
+        fit = recipe.fit(sample.split(design), rng)
+    fingerprint = hashed.result() if hashed else intake.source.fingerprint()
+    state = State(intake.columns, design, *fit[:2], intake.n_rows, fingerprint, seed, name)
     training = Training(state, sample, fit)
     if isinstance(formula := design.formula, FittedFormula) and formula.learned:
         filled = training.judged.complete

@@ -89,7 +89,7 @@ def text_lines(stream: IO[bytes], head: bytes, encoding: str | None, notes: list
         raise ValueError(f"The file is not {text.encoding} text. Give its --encoding.") from None
 
 # %% ../../nbs/files/grids.ipynb #fb0b5b35
-SAMPLED_LETTERS = 30_000
+SAMPLED_LETTERS, FEW_LINES = 30_000, 20
 
 
 def evenly_cut(text: str, mark: str) -> int:
@@ -99,13 +99,16 @@ def evenly_cut(text: str, mark: str) -> int:
 
 def guess_separator(lines: list[str]) -> str:
     "The separator of `lines`; for one column, a separator that they lack."
-    from clevercsv import Detector
-
     lines = [line.replace("\0", "").strip(" \r\n")[: SAMPLED_LETTERS // 5] + "\n" for line in lines if line.strip()]
     lines = lines[: max(5, SAMPLED_LETTERS // max(map(len, lines), default=1))]
     unquoted = re.sub(r'"[^"]*"', "", "".join(lines))
     even = {mark: evenly_cut(unquoted, mark) for mark in "\t;|,"}
     likeliest = max(even, key=even.__getitem__)
+    if even[likeliest] == len(lines) > FEW_LINES and sum(map(bool, even.values())) == 1 and " " not in unquoted:
+        return likeliest
+
+    from clevercsv import Detector
+
     marks = [mark for mark in even if mark != "," or likeliest == ","]
     aligned = sum(" " in line and any(map(is_number, line.split())) for line in lines) > len(lines) / 3
     marks += [" "] * (aligned and even[likeliest] <= len(lines) / 2)
@@ -165,7 +168,8 @@ def text_batches(
             spans, text, raw = map(list, zip(*rows, strict=True))
             lengths = np.array(spans)
         else:
-            text = [line.rstrip("\r\n").replace(sep, CUT) for line in raw]
+            whole = whole.replace("\r\n", "\n").replace("\r", "\n") if "\r" in whole else whole
+            text = whole.replace(sep, CUT).split("\n")[: len(raw)]
         cells = np.fromiter(chain(text, raw), object).reshape(2, -1).T
         yield pd.DataFrame(cells, first + lengths.cumsum() - lengths, ["text", "raw"], object, copy=False)
         first += lengths.sum()
@@ -178,7 +182,8 @@ def tabulate_text(rows: pd.DataFrame, kinds: dict[int, str], decimal: str) -> pd
     "`rows`, which are all equally wide, as a table."
     text, numeric = rows["text"].tolist(), {k for k, kind in kinds.items() if kind == "number"}
     marks, names = (decimal + ".", "." + decimal), range(text[0].count(CUT) + 1)
-    stream = io.BytesIO(END.join([*text, ""]).encode().translate(bytes.maketrans(*map(str.encode, marks))))
+    data = END.join([*text, ""]).encode()
+    stream = io.BytesIO(data if decimal == "." else data.translate(bytes.maketrans(*map(str.encode, marks))))
     dialect = {"sep": CUT, "lineterminator": END, "quoting": csv.QUOTE_NONE, "skip_blank_lines": False}
     gaps = {"keep_default_na": False, "na_values": dict.fromkeys(numeric, [*TEXT_GAPS, "NA"])}
     types = {k: object for k in names if k not in numeric}

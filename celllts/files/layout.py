@@ -10,7 +10,7 @@ import re
 from collections import Counter
 from collections.abc import Callable, Iterator
 from functools import partial
-from itertools import chain, repeat
+from itertools import chain, islice, repeat
 from typing import Any
 
 import numpy as np
@@ -176,7 +176,8 @@ def without_footer(batches: Iterator[pd.DataFrame], width: int, notes: list[Note
     held = next(batches)
     for batch in batches:
         held = pd.concat([held, batch])
-        start = min(np.flatnonzero(has_content(held))[-HEAD_ROWS:], default=0)
+        last_first = (len(held) - k for k, text in enumerate(held["text"].to_numpy()[::-1], 1) if text.strip())
+        start = min(islice(last_first, HEAD_ROWS), default=0)
         yield held.iloc[:start]
         held = held.iloc[start:]
     last = as_rows(held[has_content(held)].iloc[-HEAD_ROWS:])

@@ -51,7 +51,7 @@ class Sample:
 
     def answered(self) -> Self:
         "The rows that have a response."
-        return self.take(np.isfinite(self.y))
+        return self if (has := np.isfinite(self.y)).all() else self.take(has)
 
     def in_units(self, units: ResponseUnits) -> Self:
         "An infinite response becomes a gap, so that it is not taken for a large number."

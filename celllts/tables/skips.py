@@ -94,9 +94,10 @@ def find_skips(state: State, table: Floats) -> list[Skip]:
     if len(targets := np.flatnonzero((counts >= FEWEST_GAPS) & (counts < len(table)))) == 0:
         return []
     fewest = np.maximum(np.log(SKIP_LEVEL / len(columns)) / np.log(counts[targets] / len(table)), FEWEST_GAPS)
+    places = [np.flatnonzero(empty[:, j]) for j in targets]
     for by, column in sorted(enumerate(columns), key=lambda each: not each[1].levels):
         values, among, sizes = np.unique(table[:, by], return_inverse=True, return_counts=True)
-        by_value = pd.DataFrame(empty[:, targets]).groupby(among).sum().to_numpy()
+        by_value = np.column_stack([np.bincount(among[rows], minlength=len(values)) for rows in places])
         hopeful = np.ones(len(targets), bool)
         if not column.levels and len(values) > FEW_VALUES and column.kind != "date":  # this only saves time
             ends = by_value[~np.isnan(values)] > 0
