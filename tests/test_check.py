@@ -107,7 +107,7 @@ def test_a_bad_sheet_is_refused(text, words):
 def test_a_closed_terminal_leaves_no_file_behind():
     pd.concat([houses()] * 100).to_csv("long.csv", index=False)
     Path("out.csv").write_text("before")
-    with start("clean", "long.csv", "-o", "out.csv") as process:
+    with start("clean", "long.csv", "-o", "out.csv", "--overwrite") as process:
         while process.poll() is None and not list(Path().glob(".celllts-*")):
             time.sleep(0.001)
         process.send_signal(signal.SIGHUP)

@@ -281,7 +281,7 @@ def test_predict_holds_no_more_of_a_longer_file(model, monkeypatch):
 def test_a_late_fault_leaves_the_old_output(model):
     Path("out.csv").write_text("old")
     text = houses(25_000).to_csv(index=False) + "h,1,2,north,3,4,5\n" * 20
-    assert "Line 25002" in refusal("predict", "m.json", "-", "-o", "out.csv", stdin=text)
+    assert "Line 25002" in refusal("predict", "m.json", "-", "-o", "out.csv", "--overwrite", stdin=text)
     assert Path("out.csv").read_text() == "old" and sorted(os.listdir()) == ["houses.csv", "m.json", "out.csv"]
 
 

@@ -86,7 +86,7 @@ def test_a_report_opens_with_questions_and_patterns_and_no_one_fills_the_cellmap
     table.loc[150:153, "plot"] = -9
     html, (_, cellmap, *_) = report_of(command[0], table, tmp_path, "--id", "house", *command[1:])
     asked, first = html.split("<h2>")[1:3]
-    assert asked.startswith("Questions") and "plot is -9 in 4 rows" in asked
+    assert asked.startswith("Questions") and "look 100 times too large. Are these errors?" in asked
     assert first.startswith("Patterns") and "30 cells look 100 times too large" in first and "(-9)" in first
     assert "-9" in cellmap and "<script" not in html and "<b>" not in html
 

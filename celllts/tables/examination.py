@@ -61,8 +61,9 @@ def doubt_text(name: str, cells: Floats) -> str:
     "`cells` has a row for each: the probability that it is wrong, its value, its repair, and its factor if it has one."
     cells = cells[np.argsort(-cells[:, 0].round(2), kind="stable")]
     far, mild = cells[cells[:, 0] > 0.5], np.count_nonzero(cells[:, 0] <= 0.5)
-    pairs = ", ".join(f"{x:.10g} (expected {new:.{10 if new % 1 == 0 else 5}g})" for x, new in far[:SPELT_VALUES, 1:3])
-    text = f"{name} is unusual in {counted(len(far), 'row')}: {pairs}{' and others' * (len(far) > SPELT_VALUES)}."
+    pairs = list(dict.fromkeys(f"{x:.10g} (expected {new:.{10 if new % 1 == 0 else 5}g})" for x, new in far[:, 1:3]))
+    shown = ", ".join(pairs[:SPELT_VALUES]) + " and others" * (len(pairs) > SPELT_VALUES)
+    text = f"{name} is unusual in {counted(len(far), 'row')}: {shown}."
     if len(factors := pd.Series(far[:, 3]).value_counts()) and factors.iloc[0] > max(len(far) / 2, 1):
         count = "All" if factors.iloc[0] == len(far) else f"{factors.iloc[0]:,}"
         text += f" {count} of these look {times(factors.index[0], 'too')}."
