@@ -64,6 +64,13 @@ def test_survivors_get_no_date_of_death_and_men_no_pregnancies():
     assert {"skip:death == 0", "skip:sex == 0"} <= set(model.questions(X)["id"])
 
 
+def test_gaps_that_only_grow_more_common_along_a_column_are_filled():
+    X, y, rng = table(600)
+    chances = 1 / (1 + np.exp(1.2 - (y - y.mean()) / y.std()))
+    model = CellRepair().fit(X := X.assign(y=y))
+    assert all(model.impute(X.assign(a=X["a"].mask(rng.random(600) < chances)))["a"].notna().all() for _ in range(40))
+
+
 def test_the_codes_of_a_category_stay():
     X, _, rng = table(600)
     X["smokes"] = rng.choice([0, 1, 9], 600, p=[0.6, 0.37, 0.03])

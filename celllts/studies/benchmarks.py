@@ -238,7 +238,7 @@ TEN_RULES += ["group in ['a', 'b', 'c', 'd', 'e']", "not isna(y) or isna(x9)"]
 FILE_WORK = {
     "pandas.read_csv": ["import pandas; pandas.read_csv('table.csv')"],
     "fit": [_COMMAND, "fit", "table.csv", "--target", "y", "--id", "id", "--model", "model.json"],
-    "predict": [_COMMAND, "predict", "model.json", "table.csv", "-o", "out.csv"],
+    "predict": [_COMMAND, "predict", "model.json", "table.csv", "-o", "predicted.csv"],
     "clean": [_COMMAND, "clean", "table.csv", "--id", "id", "-o", "out.csv"],
     "clean with ten rules": [_COMMAND, "clean", "table.csv", "--id", "id", "--rules", "rules.txt", "-o", "out.csv"],
 }

@@ -56,7 +56,9 @@ CONTENDERS: dict[str, Callable[[], Any]] = {
 def _detection(clean: Any, spoiled: Any, X: pd.DataFrame, typed: pd.DataFrame, kinds: pd.DataFrame) -> Task:
     "Counts of cells, from the models that were fitted to the table as it is and with mixed errors."
     names, wrong = list(kinds), kinds != ""
-    flags, restored = spoiled.flag(typed)[names], np.isclose(spoiled.impute(typed)[names], X[names], rtol=1e-9, atol=0)
+    accepting = spoiled.informed(typed, answers={"doubt:*": "repair"}) if hasattr(spoiled, "informed") else spoiled
+    flags, repaired = spoiled.flag(typed)[names], accepting.impute(typed)[names]
+    restored = np.isclose(repaired, X[names], rtol=1e-9, atol=0)
     masks = {"cells": X[names].notna(), "flagged_as_is": clean.flag(X)[names], "wrong": wrong, "flagged": flags}
     masks |= {"caught": flags & wrong, "slipped": kinds == "factor", "restored": (kinds == "factor") & restored}
     return {name: mask.to_numpy().sum() for name, mask in masks.items()}

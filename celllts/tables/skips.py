@@ -68,6 +68,14 @@ FEWEST_GAPS, SKIP_LEVEL = 5, 1e-3
 FILLED_ELSEWHERE = 0.5  # outside a skip, at least this share of the cells is filled
 FEW_VALUES = 20  # a column of numbers with no more values than this is also read as a category
 NEARLY_AS_MANY = 0.9
+FOLLOWING_ROWS, SHARP_LEVEL = 30, 1e-6  # so low, since the threshold is the best of many
+
+
+def stops_sharply(sizes: Ints, gaps: Ints, end: int) -> bool:
+    "Whether the gaps of the first `end` values are too many for their share in the rows that come next."
+    count = gaps[:end].sum()
+    following = slice(end, end + np.searchsorted(sizes[end:].cumsum(), max(count, FOLLOWING_ROWS)) + 1)
+    return bool(((gaps[following].sum() + 1) / (sizes[following].sum() + 2)) ** count < SHARP_LEVEL)
 
 
 def candidates(column: Column, values: Floats, sizes: Ints, gaps: Ints, fewest: float) -> Iterator[tuple[Bools, bool]]:
@@ -79,7 +87,7 @@ def candidates(column: Column, values: Floats, sizes: Ints, gaps: Ints, fewest: 
         yield ~known & all_empty, True
     for order in [] if column.levels else (np.flatnonzero(known), np.flatnonzero(known)[::-1]):
         runs = np.flatnonzero((gaps[order].cumsum() >= (1 - MOST_BROKEN) * sizes[order].cumsum()) & all_empty[order])
-        if len(runs):
+        if len(runs) and stops_sharply(sizes[order], gaps[order], runs[-1] + 1):
             chosen = np.zeros(len(values), bool)
             chosen[order[: runs[-1] + 1]] = True
             yield chosen, False

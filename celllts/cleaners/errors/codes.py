@@ -223,7 +223,8 @@ def may_be_true(spike: Spike, column: Profile) -> bool:
     "Many zeros, a heap at the edge of a column, or one of a category's codes."
     many_zeros = spike.value == 0 and np.mean(column.x == 0) >= SPIKE_SHARE
     category = np.sort(column.counts)[-HANDFUL:].sum() >= (1 - SPIKE_SHARE) * len(column.x)
-    return bool(many_zeros or not spike.odd or (category and spike.value not in NINES))
+    heap = not spike.odd and (column.step > 0 or spike.value in (0, 1, 100))
+    return bool(many_zeros or heap or (category and spike.value not in NINES))
 
 
 def ordinary_nines(column: Profile) -> list[float]:
