@@ -32,18 +32,13 @@ def flattened(given: Any, errors: Floats) -> pd.Series | None:
     "The coefficients in the order of the standard `errors`, or None if the result's own errors are other ones."
     coef, own = given.params, np.asarray(given.bse, float)
     names = getattr(given.model, "exog_names", None) or []
+    ways: list[tuple[Any, Any, Floats]]
     if np.ndim(coef) == 2:
-        frame = (
-            pd.DataFrame(coef)
-            if isinstance(coef, pd.DataFrame) or len(names) != len(coef)
-            else pd.DataFrame(coef, names)
-        )
-        if outcomes := getattr(
-            given.model, "_ynames_map", None
-        ):  # a multinomial model, whose first outcome is the base
-            frame.columns = [re.sub(r"^(?:.*\[(.*)\]|(-?\d+)\.0)$", r"\1\2", str(each)) for each in outcomes.values()][
-                1:
-            ]
+        is_labelled = isinstance(coef, pd.DataFrame) or len(names) != len(coef)
+        frame = pd.DataFrame(coef) if is_labelled else pd.DataFrame(coef, names)
+        outcomes = list(getattr(given.model, "_ynames_map", {}).values())  # of a multinomial model, the base first
+        if outcomes:
+            frame.columns = [re.sub(r"^(?:.*\[(.*)\]|(-?\d+)\.0)$", r"\1\2", str(each)) for each in outcomes[1:]]
         labels = np.array([[f"{outcome}: {term}" for outcome in frame.columns] for term in frame.index])
         ways = [(frame.to_numpy().ravel(order), labels.ravel(order), own.ravel(order)) for order in ("F", "C")]
     else:
