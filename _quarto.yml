@@ -79,8 +79,8 @@ website:
         contents:
           - estimators/repair_lts.ipynb
           - cleaners/errors/kinds.ipynb
-          - tables/decision.ipynb
-          - tables/localization.ipynb
+          - decision/actions.ipynb
+          - decision/localization.ipynb
           - cleaners/matching.ipynb
           - estimators/adaptive_lts.ipynb
           - regression/intervals.ipynb
@@ -94,7 +94,7 @@ website:
           - studies/repair_simulation.ipynb
           - studies/coverage.ipynb
           - studies/pooled.ipynb
-          - studies/wide.ipynb
+          - studies/repair_simulation.ipynb
           - guide/speed.ipynb
       - section: Reference
         contents:

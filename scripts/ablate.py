@@ -19,10 +19,10 @@ from numba.core.caching import NullCache
 
 from celllts import CellRepair, RepairLTS
 from celllts.cleaners.errors.learning import STARTS
-from celllts.core.threads import one_blas_thread
+from celllts.core.kernels import one_blas_thread
+from celllts.studies.harm import clean_table
 from celllts.studies.public_tables import TUNING, UNTOUCHED_TUNING, load_table, load_untouched, mixed_errors
 from celllts.studies.scenarios import Scenario
-from celllts.studies.warned import clean_table
 
 ROOT = Path(__file__).parent.parent
 FAULTS, RESULTS = ROOT / "tests/fixtures/faults", ROOT / "ablation.csv"

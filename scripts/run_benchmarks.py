@@ -6,8 +6,8 @@ import warnings
 import pandas as pd
 
 from celllts import AdaptiveCellLTS, RepairLTS, SparseCellLTS
+from celllts.benchmarks import BENCHMARKS
 from celllts.examples import people
-from celllts.studies.benchmarks import BENCHMARKS
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", UserWarning)  # the tables are spoiled on purpose

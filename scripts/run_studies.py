@@ -4,17 +4,14 @@ import sys
 from pathlib import Path
 
 from celllts.studies.batches import batches
-from celllts.studies.coverage import prediction_coverage, slope_coverage, tests_and_clusters
-from celllts.studies.harm import harm, planted, real_errors
+from celllts.studies.coverage import prediction_coverage, real_intervals, slope_coverage, tests_and_clusters
+from celllts.studies.harm import harm, planted, real_errors, warned
 from celllts.studies.other_errors import missing, other_errors
 from celllts.studies.pairings import pairings
 from celllts.studies.pooled import pooled, sandwich
 from celllts.studies.real_data import real_data
-from celllts.studies.real_intervals import real_intervals
-from celllts.studies.repair_simulation import repair_simulation
+from celllts.studies.repair_simulation import repair_simulation, spectra, wide
 from celllts.studies.simulation import simulation
-from celllts.studies.warned import warned
-from celllts.studies.wide import spectra, wide
 
 SIMULATED = simulation, missing, other_errors, repair_simulation, pairings, prediction_coverage, slope_coverage
 REAL = harm, planted, real_errors, batches, real_data, real_intervals, spectra

@@ -10,10 +10,10 @@ import pytest
 from commands import as_typed, frame, houses, refusal, run
 
 from celllts import CellRepair
+from celllts.benchmarks import peak_bytes
 from celllts.cli.examiner import learn_examiner
 from celllts.datasets import find_us_cancer
 from celllts.files.reading import read_chunks
-from celllts.studies.benchmarks import peak_bytes
 
 
 @pytest.fixture(autouse=True)

@@ -13,11 +13,11 @@ import pytest
 from commands import as_typed, frame, houses, refusal, run, start
 
 import celllts
+from celllts.benchmarks import peak_bytes
 from celllts.cli.console import WITH_FLAGS, topic, worded
 from celllts.datasets import find_us_cancer
 from celllts.files.parsing import OddCells
 from celllts.files.reading import read_chunks
-from celllts.studies.benchmarks import peak_bytes
 from celllts.tables.checks import LeftOut
 
 FIT = ["fit", "houses.csv", "--target", "price", "--id", "house"]

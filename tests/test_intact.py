@@ -19,9 +19,9 @@ from numpy.testing import assert_array_equal
 
 import celllts
 from celllts.cli.copying import may_hold_formula
-from celllts.cli.identifiers import find_labels
 from celllts.files.reading import read_chunks, read_table
 from celllts.files.writing import defuse, float_text, write_csv
+from celllts.tables.labels import find_labels
 
 
 @pytest.fixture(autouse=True)

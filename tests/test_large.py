@@ -8,9 +8,9 @@ from sklearn.exceptions import NotFittedError
 from tables import SLOPES, close, each_regressor, table
 
 from celllts import CellLTS, CellMCD
-from celllts.core.threads import BLOCK
+from celllts.benchmarks import peak_bytes
+from celllts.core.kernels import BLOCK
 from celllts.regression import many_rows
-from celllts.studies.benchmarks import peak_bytes
 
 N = 200_000
 ROW = np.arange(N)

@@ -16,8 +16,8 @@ from test_estimators import BAD_PARAMETERS, weights_are_not_repeats
 from celllts import CellLTS, CellMCD, DataWarning, SparseCellLTS, load
 from celllts.files.reading import read_table
 from celllts.plot import cellmap, penalty_path
-from celllts.studies.real_intervals import load_meats
-from celllts.tables.sparse_review import TailsHurt
+from celllts.review.fits import TailsHurt
+from celllts.studies.coverage import load_meats
 
 pytestmark = pytest.mark.filterwarnings("ignore::celllts.DataWarning")
 SLOPES = {"c0": 3, "c20": -2, "c40": 2}

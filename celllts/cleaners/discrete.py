@@ -16,8 +16,7 @@ from scipy.sparse.linalg import splu
 from scipy.special import chdtri
 
 from celllts.cleaners.profile import LARGEST, Profile
-from celllts.core.arrays import Bools, Floats, Ints
-from celllts.core.matrices import Matrix, as_sparse, compact, dense, times_rows
+from celllts.core.arrays import Bools, Floats, Ints, Matrix, as_sparse, compact, dense, times_rows
 from celllts.method.cellmcd import NEARLY_EXACT, cellmcd, exact_relations
 from celllts.method.ridge_lts import solve_ridge
 from celllts.method.symmetrization import SUPPORT

@@ -11,17 +11,14 @@ from functools import cached_property
 from typing import ClassVar, NamedTuple
 
 import numpy as np
-from scipy.special import ndtr, stdtrit
+from scipy.sparse import csr_array, eye_array, hstack
+from scipy.special import bdtrc, ndtr, ndtri, stdtrit
 
 from celllts.cleaners.cleaner import Verdict
 from celllts.cleaners.discrete import Design
-from celllts.cleaners.groups import group_effects
-from celllts.core.arrays import Bools, Floats, Ints
-from celllts.core.kernels import kernel
-from celllts.core.matrices import as_sparse
-from celllts.core.threads import blocks
+from celllts.core.arrays import Bools, Floats, Ints, as_sparse, dense
+from celllts.core.kernels import blocks, in_threads, kernel
 from celllts.method.cellmcd import CUTOFF, column_scales
-from celllts.method.closest import BLOCK_ENTRIES, closest_columns
 from celllts.method.conditional import condition_row
 from celllts.method.steps import Settings
 from celllts.method.univariate_mcd import standardize, wrap
@@ -145,6 +142,78 @@ class NeighbourCleaner:
         W, means, variances = self.flags(Z, flag)
         doubt, floored = self.spreads**2 * variances * ~W, self.spreads**2 * np.maximum(variances, LEAST_DEVIATION**2)
         return Verdict(self, X, D, W, centres + self.spreads * means, floored, lambda b: (doubt * b**2).sum(axis=1))
+
+# %% ../../nbs/cleaners/neighbours.ipynb #505f5f35
+BLOCK_ENTRIES = 2_000_000  # of the matrix, held at one time by a thread
+
+# %% ../../nbs/cleaners/neighbours.ipynb #24eeced1
+def closest_columns(A: Floats, count: int, n_jobs: int | None = None) -> tuple[Ints, Floats]:
+    "For each column of `A`: the `count` others that correlate most with it, strongest first, and how strongly."
+    A, p = A - A.mean(axis=0), A.shape[1]
+    A, count = A / np.maximum(np.linalg.norm(A, axis=0), 1e-300), max(min(count, p - 1), 0)
+
+    def block(part: slice) -> tuple[Ints, Floats]:
+        sizes = abs(A[:, part].T @ A)
+        np.fill_diagonal(sizes[:, part], -1)
+        best = np.argpartition(-sizes, count)[:, :count] if p else np.empty((0, 0), np.intp)
+        best = np.take_along_axis(best, np.argsort(-np.take_along_axis(sizes, best, 1), kind="stable"), 1)
+        return best, np.take_along_axis(sizes, best, 1)
+
+    columns, sizes = zip(*in_threads(block, blocks(p, max(BLOCK_ENTRIES // (p + 1), 1)), n_jobs), strict=True)
+    return np.vstack(columns), np.vstack(sizes)
+
+# %% ../../nbs/cleaners/neighbours.ipynb #20560129
+FEWEST_MEMBERS = 5  # the median of fewer rows is no evidence of a group's effect
+MOST_BINARY = 25  # with more two-valued columns than this, as in genotypes, they are regressors and no groups
+MEDIAN_ERROR = float(np.sqrt(np.pi / 2))  # the standard error of a median, over that of a mean
+GROUP_LEVEL = 0.01  # for all the tests together
+
+# %% ../../nbs/cleaners/neighbours.ipynb #35729bb0
+def group_matrix(design: Design) -> csr_array:
+    "The matrix C such that a row belongs to the groups in which `D @ C` is not 0."
+    ends = design.term_ends
+    references = np.zeros((ends[-1], len(design.factors)))
+    for k, reference in enumerate(references.T):
+        reference[0], reference[ends[k] : ends[k + 1]] = 1, -1
+    return csr_array(hstack([eye_array(ends[-1], format="csc")[:, 1:], csr_array(references)]))
+
+# %% ../../nbs/cleaners/neighbours.ipynb #0d5239a8
+def column_medians(Z: Floats) -> tuple[Floats, Ints]:
+    "Of the observed cells, and their number. It is `np.nanmedian`, which is slow for many short columns."
+    ordered, counts = np.sort(Z, axis=0), np.count_nonzero(~np.isnan(Z), axis=0)
+    middle = np.take_along_axis(ordered, np.array([(counts - 1) // 2, counts // 2]), axis=0)
+    return middle.mean(axis=0), counts
+
+
+def group_effects(Z: Floats, D: Floats, design: Design) -> tuple[Ints, Floats]:
+    "The terms of `D` that have an effect on the standardized columns `Z`, and for each a row of its effects."
+    C = group_matrix(design)[:, len(design.varying) if len(design.varying) > MOST_BINARY else 0 :]
+    indicators, rest = dense(as_sparse(D) @ C), Z.copy()
+    cutoff, found = -ndtri(GROUP_LEVEL / max(2 * C.shape[1] * Z.shape[1], 1)), {}
+    for k, indicator in enumerate(indicators.T):
+        members = np.flatnonzero(indicator)
+        if len(members) >= FEWEST_MEMBERS and np.ptp(indicator[members]) == 0:
+            medians, counts = column_medians(rest[members])
+            plain = (abs(medians) * np.sqrt(counts) > cutoff * MEDIAN_ERROR) & (counts >= FEWEST_MEMBERS)
+            if plain.any():
+                rest[members] -= np.where(plain, medians, 0)
+                found[k] = np.where(plain, medians, 0) / indicator[members[0]]
+    used = C[:, list(found)]
+    terms = np.unique(used.nonzero()[0]).astype(np.intp)
+    return terms, used[terms] @ np.array(list(found.values())).reshape(len(found), Z.shape[1])
+
+# %% ../../nbs/cleaners/neighbours.ipynb #0d13a933
+def within_groups(r: Floats, members: Bools, limit: float) -> Floats:
+    "The residuals `r`, less the median of each group that lies beyond `limit`. `members` has a column a group."
+    r, sizes = r.copy(), members.sum(axis=0)
+    for outlying in r > limit, r < -limit:
+        counts = members[outlying].sum(axis=0)
+        elsewhere = (outlying.sum() - counts + 1) / (len(r) - sizes + 2)
+        chances = np.where(counts > sizes / 2, bdtrc(counts - 1, sizes, elsewhere), 1)
+        for k in np.argsort(chances, kind="stable")[: np.count_nonzero(chances * len(sizes) < GROUP_LEVEL)]:
+            if abs(median := np.median(r[members[:, k]])) > limit:
+                r[members[:, k]] -= median
+    return r
 
 # %% ../../nbs/cleaners/neighbours.ipynb #8c77db6e
 LEARNING_ROUNDS = 3

@@ -18,7 +18,7 @@ from celllts.cli.ledger import CONTEXT
 from celllts.cli.passes import Inspection, Request
 from celllts.cli.results import finite
 from celllts.cli.review import check_review_path, review_lines, write_review
-from celllts.tables.knowledge import RuleStillBroken
+from celllts.decision.knowledge import RuleStillBroken
 
 # %% ../../nbs/cli/check.ipynb #20fa9381
 NEEDS_A_LOOK = 3

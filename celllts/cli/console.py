@@ -16,12 +16,15 @@ from typing import Any
 import pandas as pd
 from tqdm import tqdm
 
-from celllts.core.notices import Notice
-from celllts.core.progress import at_terminal
+from celllts.checks.codes import LooksLikeACode
+from celllts.core.notices import Notice, at_terminal
+from celllts.decision.knowledge import RuleStillBroken
 from celllts.estimators.diagnosis import ManyRepairs
 from celllts.files.model_files import NotAModelFile
 from celllts.regression.intervals import IntervalsMiss
-from celllts.regression.two_fits import TwoFits
+from celllts.regression.repair import TwoFits
+from celllts.review.fits import CleaningHurt, RepairsHurt, SampleOnly, TailsHurt, TrimmingHurt
+from celllts.review.relations import DerivedColumn
 from celllts.tables.checks import (
     BinaryResponse,
     FewRowsForSlopes,
@@ -34,14 +37,8 @@ from celllts.tables.checks import (
     TooFewRowsForSlopes,
     TooFewRowsToValidate,
 )
-from celllts.tables.inputs import TooManyRegressors, TooWideForCovariance
-from celllts.tables.knowledge import RuleStillBroken
-from celllts.tables.missing_codes import LooksLikeACode
+from celllts.tables.inputs import BadWeights, TooManyRegressors, TooWideForCovariance, ZeroWeights
 from celllts.tables.new_rows import ColumnMoved, RecordsReplaced
-from celllts.tables.relations import DerivedColumn
-from celllts.tables.review import CleaningHurt, RepairsHurt, TrimmingHurt
-from celllts.tables.sparse_review import SampleOnly, TailsHurt
-from celllts.tables.weights import BadWeights, ZeroWeights
 
 # %% ../../nbs/cli/console.ipynb #07256d06
 def printable(text: Any, width: int | None = None) -> str:

@@ -14,12 +14,12 @@ import numpy as np
 import pandas as pd
 from sklearn.datasets import load_diabetes
 
+from celllts.checks.codes import LooksLikeACode
 from celllts.cli.console import text_table
 from celllts.cli.results import least_squares
 from celllts.core.notices import counted
 from celllts.estimators.cell_lts import CellLTS
 from celllts.estimators.repair_lts import RepairLTS
-from celllts.tables.missing_codes import LooksLikeACode
 
 # %% ../../nbs/cli/demo.ipynb #a0087be0
 DEMO_COLUMNS = {"age": "age", "bmi": "bmi", "bp": "pressure", "s1": "cholesterol", "s3": "hdl"}

@@ -16,6 +16,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from celllts.checks.examination import Examination
 from celllts.cli.predict import model_table
 from celllts.core.notices import DataWarning, warn
 from celllts.estimators.cell_repair import CellRepair
@@ -25,7 +26,6 @@ from celllts.files.grids import HEAD_ROWS
 from celllts.files.layout import plain_name
 from celllts.tables.checks import LeftOut, ManyFlags
 from celllts.tables.columns import UnseenLevels
-from celllts.tables.examination import Examination
 
 # %% ../../nbs/cli/examiner.ipynb #f5e956b8
 @dataclass(frozen=True)

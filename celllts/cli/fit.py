@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from celllts.checks.answers import usable_answers
 from celllts.cli.console import Console, open_console
 from celllts.cli.results import Results, account_as_json, account_as_text
 from celllts.cli.review import Answers, read_rules
@@ -26,18 +27,17 @@ from celllts.cli.sources import (
     separator_for,
     source_name,
 )
-from celllts.core.progress import at_terminal
+from celllts.core.notices import at_terminal
 from celllts.estimators.adaptive_lts import AdaptiveCellLTS
 from celllts.estimators.cell_lts import CellLTS
 from celllts.estimators.repair_lts import RepairLTS
 from celllts.estimators.sparse_lts import SparseCellLTS
 from celllts.files.layout import plain_name
 from celllts.files.writing import atomic_write, write_csv
-from celllts.regression.trimmed import LARGE
-from celllts.tables.answers import usable_answers
+from celllts.formulas.models import parse_formula
+from celllts.formulas.rules import usable_rules
+from celllts.regression.recipe import LARGE
 from celllts.tables.checks import Admission, WideAdmission
-from celllts.tables.declared import usable_rules
-from celllts.tables.formulas import parse_formula
 
 # %% ../../nbs/cli/fit.ipynb #1f71556e
 @dataclass(frozen=True)

@@ -17,8 +17,8 @@ import pandas as pd
 from celllts.cli.console import printable, residual_text, text_table
 from celllts.cli.patterns import PATTERN, pattern_sentences, with_causes
 from celllts.cli.sources import separator_for
+from celllts.core.kernels import BLOCK
 from celllts.core.notices import counted, listed
-from celllts.core.threads import BLOCK
 from celllts.files.writing import write_csv
 
 # %% ../../nbs/cli/ledger.ipynb #71668dea

@@ -25,8 +25,15 @@ from celllts.files.layout import plain_name
 from celllts.files.parsing import as_text, is_gap, is_limit
 from celllts.files.reading import STORED_AS, FileTable
 from celllts.files.stored import as_cells, parquet_tables, require
-from celllts.files.typed_output import Marked, arrow_table, check_sheet_size, new_workbook, with_cells, write_parquet
-from celllts.files.writing import write_csv
+from celllts.files.writing import (
+    Marked,
+    arrow_table,
+    check_sheet_size,
+    new_workbook,
+    with_cells,
+    write_csv,
+    write_parquet,
+)
 from celllts.tables.columns import UnseenLevels
 
 # %% ../../nbs/cli/outputs.ipynb #62f13b0e

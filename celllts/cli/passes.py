@@ -19,6 +19,7 @@ from typing import IO, Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from celllts.checks.examination import Examination
 from celllts.cli.console import Wording, open_console, progress
 from celllts.cli.examiner import Examiner, learn_examiner, stored_cleaner
 from celllts.cli.ledger import Account, Ledger
@@ -43,10 +44,9 @@ from celllts.files.model_files import NotAModelFile
 from celllts.files.parsing import KindChanges, is_gap, is_limit
 from celllts.files.reading import BATCH_CELLS, FileTable, open_grid
 from celllts.files.writing import atomic_write
+from celllts.formulas.rules import names_in
 from celllts.regression.many_rows import SAMPLE_SIZE
 from celllts.tables.checks import FewRows, check_flags
-from celllts.tables.declared import names_in
-from celllts.tables.examination import Examination
 from celllts.tables.labels import find_labels
 
 # %% ../../nbs/cli/passes.ipynb #e8b833dd

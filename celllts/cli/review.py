@@ -17,6 +17,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from celllts.checks.answers import WORDS, UnmatchedAnswers, word_of
 from celllts.cli.console import printable
 from celllts.cli.patterns import cause_of, places
 from celllts.cli.sources import separator_for
@@ -25,9 +26,7 @@ from celllts.files.grids import CUT, text_lines
 from celllts.files.parsing import is_limit, parse_measure
 from celllts.files.reading import FileTable, NoRows, read_chunks
 from celllts.files.stored import require
-from celllts.files.typed_output import new_workbook
-from celllts.files.writing import atomic_write, csv_chunks
-from celllts.tables.answers import WORDS, UnmatchedAnswers, word_of
+from celllts.files.writing import atomic_write, csv_chunks, new_workbook
 
 # %% ../../nbs/cli/review.ipynb #1c30aa62
 def read_rules(path: str | None) -> list[str] | None:

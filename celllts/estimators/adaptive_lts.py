@@ -13,8 +13,9 @@ import numpy as np
 import pandas as pd
 
 from celllts.cleaners.normal_model import NormalCleaner
+from celllts.decision.state import State, TableVerdict
 from celllts.estimators.base import worst_first
-from celllts.estimators.docstrings import documented
+from celllts.estimators.parameters import documented
 from celllts.estimators.regressor import CellRegressor
 from celllts.method.cellmcd import CUTOFF
 from celllts.method.steps import Settings
@@ -22,7 +23,6 @@ from celllts.method.univariate_mcd import FAR
 from celllts.regression.adaptive import AdaptiveRecipe
 from celllts.regression.recipe import Recipe
 from celllts.tables.checks import StillManyFlags
-from celllts.tables.state import State, TableVerdict
 
 # %% ../../nbs/estimators/adaptive_lts.ipynb #5cf96e8b
 @documented

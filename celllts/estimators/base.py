@@ -18,23 +18,22 @@ from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
 from sklearn.exceptions import NotFittedError
 from sklearn.utils.validation import validate_data
 
+from celllts.checks.codes import without_codes_of
 from celllts.cleaners.cleaner import Verdict
 from celllts.cleaners.discrete import Design, SweptDesign
 from celllts.core.arrays import Floats
+from celllts.core.kernels import BLOCK, blocks, in_blocks, in_threads, one_blas_thread
 from celllts.core.notices import listed
-from celllts.core.threads import BLOCK, blocks, in_blocks, in_threads, one_blas_thread
-from celllts.estimators.docstrings import documented
-from celllts.estimators.parameters import plain_parameter
+from celllts.decision.state import State, TableVerdict
+from celllts.estimators.parameters import documented, plain_parameter
 from celllts.files.model_files import FORMAT, VERSION, state_in, write_document
 from celllts.files.schema import encoded
+from celllts.formulas.models import as_named_table, check_defined, columns_named
 from celllts.method.steps import Settings
 from celllts.tables.checks import Admission, ManyFlags, check_flags, unused_columns
 from celllts.tables.columns import code, with_replacements
-from celllts.tables.formula_tables import as_named_table, check_defined, columns_named
 from celllts.tables.inputs import Table, as_table, has_names, like_table, names_of, other_frame, row_labels, to_pandas
 from celllts.tables.intake import Intake, Options, frame_of, take_in
-from celllts.tables.missing_codes import without_codes_of
-from celllts.tables.state import State, TableVerdict
 
 # %% ../../nbs/estimators/base.ipynb #51e6156a
 class CellEstimator(BaseEstimator):

@@ -9,13 +9,12 @@ __all__ = ['CellLTS']
 from dataclasses import dataclass
 from typing import Any
 
-from celllts.estimators.docstrings import documented
+from celllts.estimators.parameters import documented
 from celllts.estimators.regressor import CellRegressor
 from celllts.method.cellmcd import cutoff_for
 from celllts.method.steps import Settings
-from celllts.regression.recipe import Recipe
+from celllts.regression.recipe import Recipe, TrimmedRecipe
 from celllts.regression.solver import Solver
-from celllts.regression.trimmed import TrimmedRecipe
 
 # %% ../../nbs/estimators/cell_lts.ipynb #fe4b0d8a
 @documented

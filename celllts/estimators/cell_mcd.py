@@ -11,8 +11,7 @@ from typing import Any, Self
 
 from celllts.cleaners.normal_model import row_cleaner
 from celllts.estimators.base import ImputingTransformer
-from celllts.estimators.docstrings import documented
-from celllts.estimators.parameters import check_parameters
+from celllts.estimators.parameters import check_parameters, documented
 from celllts.method.cellmcd import cutoff_for
 from celllts.method.steps import Settings
 

@@ -13,22 +13,21 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
+from celllts.checks.examination import Examination
+from celllts.checks.findings import total_cells
 from celllts.cleaners.cleaner import Verdict
 from celllts.cleaners.errors.learning import learn_errors
-from celllts.core.threads import one_blas_thread
+from celllts.core.kernels import one_blas_thread
+from celllts.decision.draws import Sampler, with_drawn_labels
+from celllts.decision.knowledge import check_output
 from celllts.estimators.base import ImputingTransformer
 from celllts.estimators.diagnosis import RepairEstimator
-from celllts.estimators.docstrings import documented
-from celllts.estimators.parameters import check_parameters, seed_from
+from celllts.estimators.parameters import check_parameters, documented, seed_from
 from celllts.method.steps import Settings
 from celllts.regression.sample import Sample
 from celllts.tables.columns import code
-from celllts.tables.draws import Sampler, with_drawn_labels
-from celllts.tables.examination import Examination
 from celllts.tables.inputs import row_labels
-from celllts.tables.knowledge import check_output
 from celllts.tables.labels import Screening
-from celllts.tables.questions import total_cells
 
 # %% ../../nbs/estimators/cell_repair.ipynb #97cbcb16
 def learn_table(sample: Sample, rng: np.random.Generator) -> Verdict:

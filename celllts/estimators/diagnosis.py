@@ -15,31 +15,30 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
+from celllts.checks.answers import spelt_out
+from celllts.checks.examination import Examination
+from celllts.checks.rules import rule_frame
+from celllts.checks.shifts import QUARTILES, described
 from celllts.cleaners.cleaner import Findings
 from celllts.cleaners.discrete import RepairDesign
 from celllts.cleaners.errors.learning import with_relations
 from celllts.cleaners.errors.repairs import ErrorModel, Pattern
 from celllts.core.arrays import Floats, joined
+from celllts.core.kernels import BLOCK, blocks, in_threads
 from celllts.core.notices import warn
-from celllts.core.threads import BLOCK, blocks, in_threads
+from celllts.decision.actions import ACTIONS, ASK, BY_ANSWER, KEEP, REASONS, Outcome, Reader, differ
+from celllts.decision.knowledge import check_output, with_more
+from celllts.decision.state import State, TableVerdict
 from celllts.estimators.base import CellEstimator, stacked
-from celllts.estimators.docstrings import documented
-from celllts.estimators.parameters import check_parameters
+from celllts.estimators.parameters import check_parameters, documented
+from celllts.formulas.rules import rule_texts
 from celllts.method.steps import Settings
 from celllts.method.symmetrization import SUPPORT
 from celllts.regression.many_rows import SAMPLE_SIZE
-from celllts.tables.answers import spelt_out
-from celllts.tables.batches import QUARTILES, described
 from celllts.tables.checks import MANY_FLAGS, ManyFlags, check_flags
 from celllts.tables.columns import UnseenLevels, code, label
-from celllts.tables.decision import ACTIONS, ASK, BY_ANSWER, KEEP, REASONS, Outcome, Reader, differ
-from celllts.tables.declared import rule_texts
-from celllts.tables.examination import Examination
 from celllts.tables.inputs import Table, as_table, row_labels, select
 from celllts.tables.intake import Intake, Options
-from celllts.tables.knowledge import check_output, with_more
-from celllts.tables.rules import rule_frame
-from celllts.tables.state import State, TableVerdict
 
 # %% ../../nbs/estimators/diagnosis.ipynb #e37f4697
 class ManyRepairs(ManyFlags):

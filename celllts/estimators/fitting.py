@@ -12,17 +12,16 @@ from typing import Any
 
 import numpy as np
 
+from celllts.decision.state import State
+from celllts.formulas.models import FittedFormula, Prepared, prepare_formula, with_terms_learned
 from celllts.regression.many_rows import refine
 from celllts.regression.recipe import Recipe, coefficients
 from celllts.regression.terms import separated
+from celllts.review.fits import Training
+from celllts.review.relations import check_derived
 from celllts.tables.checks import check_overflow, check_response
-from celllts.tables.formula_tables import Prepared, prepare_formula
-from celllts.tables.formulas import FittedFormula, with_terms_learned
 from celllts.tables.inputs import as_response, response_name
 from celllts.tables.intake import Intake, Options, take_in
-from celllts.tables.relations import check_derived
-from celllts.tables.review import Training
-from celllts.tables.state import State
 
 # %% ../../nbs/estimators/fitting.ipynb #92d63823
 def prepare(X: Any, y: Any, weights: Any, options: Options, rng: np.random.Generator) -> Prepared:

@@ -17,7 +17,7 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from celllts.core.arrays import Floats
 from celllts.core.notices import DataWarning, Notice, warn
-from celllts.estimators.docstrings import documented
+from celllts.estimators.parameters import documented
 from celllts.method.power import FAMILIES, fit_power
 from celllts.tables.inputs import to_pandas
 

@@ -17,29 +17,25 @@ from sklearn.base import RegressorMixin
 from sklearn.metrics import r2_score
 
 from celllts.core.arrays import Bools, Floats, Ints
+from celllts.core.kernels import in_blocks, one_blas_thread
 from celllts.core.notices import listed
-from celllts.core.threads import in_blocks, one_blas_thread
+from celllts.decision.state import State, TableVerdict
 from celllts.estimators.base import CellEstimator, stacked
-from celllts.estimators.docstrings import documented
 from celllts.estimators.fitting import fit_sample, prepare, refined
-from celllts.estimators.inference import uncertainty_of
-from celllts.estimators.parameters import check_parameters, seed_from
-from celllts.estimators.sandwich import sandwich_uncertainty
+from celllts.estimators.inference import sandwich_uncertainty, uncertainty_of
+from celllts.estimators.parameters import check_parameters, documented, seed_from
 from celllts.estimators.summary import Summary, robust_r_squared
+from celllts.formulas.models import FittedFormula, as_named_table, check_defined, column_or_values, response_of
 from celllts.method.univariate_mcd import standardize
-from celllts.regression.losses import Bisquare, Loss, Squares
 from celllts.regression.many_rows import InMemory
 from celllts.regression.recipe import Recipe, coefficients
 from celllts.regression.sample import Sample, unsplit
+from celllts.regression.solver import Bisquare, Loss, Squares
+from celllts.review.fits import CleaningHurt, Training, check_batch, reviewed
 from celllts.tables.checks import FEWEST_FLAGS
 from celllts.tables.columns import code
-from celllts.tables.formula_tables import as_named_table, check_defined, column_or_values, response_of
-from celllts.tables.formulas import FittedFormula
-from celllts.tables.inputs import as_response, like_response, response_name
+from celllts.tables.inputs import as_clusters, as_response, cluster_ways, counted_rows, like_response, response_name
 from celllts.tables.intake import Intake, Options, frame_of, response_without
-from celllts.tables.review import CleaningHurt, Training, check_batch, reviewed
-from celllts.tables.state import State, TableVerdict
-from celllts.tables.weights import as_clusters, cluster_ways, counted_rows
 
 # %% ../../nbs/estimators/regressor.ipynb #f0f971af
 FINAL_LOSSES: dict[str, Loss] = {"bisquare": Bisquare(), "squared": Squares()}

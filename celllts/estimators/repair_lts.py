@@ -12,20 +12,20 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from celllts.checks.codes import LooksLikeACode
 from celllts.cleaners.cleaner import Findings
 from celllts.core.arrays import Floats, selected
 from celllts.core.notices import warn_of_columns
+from celllts.decision.state import State, TableVerdict
 from celllts.estimators.diagnosis import RepairEstimator
-from celllts.estimators.docstrings import documented
+from celllts.estimators.parameters import documented
 from celllts.estimators.regressor import CellRegressor
 from celllts.method.steps import Settings
 from celllts.regression.recipe import Recipe
 from celllts.regression.repair import RepairRecipe, all_findings, with_response, without_codes
+from celllts.review.fits import RepairsHurt
 from celllts.tables.intake import Intake
 from celllts.tables.labels import Pooling
-from celllts.tables.missing_codes import LooksLikeACode
-from celllts.tables.review import RepairsHurt
-from celllts.tables.state import State, TableVerdict
 
 # %% ../../nbs/estimators/repair_lts.ipynb #74e91ab1
 @documented

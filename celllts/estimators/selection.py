@@ -12,18 +12,17 @@ import numpy as np
 import pandas as pd
 
 from celllts.core.arrays import Bools, Floats
-from celllts.core.threads import in_threads, one_blas_thread
+from celllts.core.kernels import in_threads, one_blas_thread
+from celllts.decision.state import State
 from celllts.estimators.inference import Uncertainty
 from celllts.estimators.summary import Summary
 from celllts.method.symmetrization import SUPPORT
 from celllts.method.univariate_mcd import univariate_mcd
-from celllts.regression.coefficients import sparse_unscaling
 from celllts.regression.lasso import quiet_descent
 from celllts.regression.recipe import Regression
-from celllts.regression.replicates import first_replicates
 from celllts.regression.sample import Sample
-from celllts.regression.sparse import SparseRecipe
-from celllts.tables.state import State
+from celllts.regression.sparse import SparseRecipe, first_replicates
+from celllts.regression.terms import sparse_unscaling
 
 SHOWN_FREQUENCY = 0.5  # a term with slope 0 is printed if it is selected at least this often
 SHOWN_COLUMNS = 10  # the printed counts of flags and gaps are for the columns that have most

@@ -15,8 +15,9 @@ from scipy.special import bdtrc
 
 from celllts.cleaners.discrete import Design
 from celllts.core.arrays import Bools, Floats
-from celllts.estimators.docstrings import documented
+from celllts.decision.state import State
 from celllts.estimators.inference import answered_clusters
+from celllts.estimators.parameters import documented
 from celllts.estimators.regressor import CellRegressor
 from celllts.estimators.selection import SelectionSummary, selection_frequencies, validated_r_squared
 from celllts.estimators.summary import Summary
@@ -25,11 +26,9 @@ from celllts.method.steps import Settings
 from celllts.regression.recipe import Recipe
 from celllts.regression.sample import Sample
 from celllts.regression.sparse import SparseRecipe
+from celllts.review.fits import Training, reviewed_sparse
 from celllts.tables.checks import MANY_FLAGS, StillManyFlags, WideAdmission
 from celllts.tables.intake import Intake
-from celllts.tables.review import Training
-from celllts.tables.sparse_review import reviewed_sparse
-from celllts.tables.state import State
 
 USUAL_FLAGS = 0.02  # a share of flagged cells that the noise in a short column's scale can give
 FLAGS_LEVEL = 0.01  # for all columns together

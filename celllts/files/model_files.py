@@ -21,10 +21,10 @@ from celllts.cleaners.errors.transformation import Transformation
 from celllts.cleaners.profile import LARGEST
 from celllts.core.arrays import Floats
 from celllts.core.notices import Notice
+from celllts.decision.knowledge import Knowledge
+from celllts.decision.state import State
 from celllts.files.schema import decoded, encoded
 from celllts.files.writing import atomic_write
-from celllts.tables.knowledge import Knowledge
-from celllts.tables.state import State
 
 FORMAT, VERSION = "celllts-model", 4
 

@@ -6,7 +6,7 @@
 __all__ = []
 
 # %% ../../nbs/files/schema.ipynb #2ad6ba6e
-from celllts.tables.knowledge import Knowledge
+from celllts.decision.knowledge import Knowledge
 
 # %% ../../nbs/files/schema.ipynb #b9674c4c
 from dataclasses import fields, is_dataclass
@@ -24,7 +24,7 @@ from celllts.cleaners.errors.true_values import TrueValues
 from celllts.cleaners.neighbours import NeighbourCleaner
 from celllts.cleaners.normal_model import NormalCleaner
 from celllts.core.arrays import Ints
-from celllts.tables.formulas import FittedFormula
+from celllts.formulas.models import FittedFormula
 
 
 def with_subclasses(*classes: type) -> list[type]:

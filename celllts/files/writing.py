@@ -6,25 +6,36 @@
 __all__ = []
 
 # %% ../../nbs/files/writing.ipynb #acb592d3
-from typing import IO
+import json
+import pickle
+import re
+import tempfile
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
+from datetime import datetime
+from typing import IO, Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from celllts.core.arrays import Ints
+from celllts.files.parsing import as_text, excerpt
+from celllts.files.stored import require
 
 # %% ../../nbs/files/writing.ipynb #33d6b1f4
 import csv
 import io
 import os
-import re
 import secrets
 import shutil
 import sys
-from collections.abc import Iterable, Iterator, Sequence
-from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
+from collections.abc import Sequence
+from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
 from types import SimpleNamespace
 from typing import TextIO
 
 import msgspec
-import numpy as np
-import pandas as pd
 from numpy.typing import NDArray
 
 PathLike = str | os.PathLike[str]
@@ -189,3 +200,153 @@ def write_csv(
     "Write `chunks` under one header, without their index. With `verbatim`, no cell is defused."
     with open_output(path) as file:
         file.writelines(csv_chunks(chunks, sep, decimal, verbatim))
+
+# %% ../../nbs/files/writing.ipynb #bc2e7e52
+SHEET_ROWS, SHEET_COLUMNS, CELL_LETTERS = 1_048_575, 16_384, 32_767  # Excel's limits; the first is below a header
+ESCAPED = re.compile("[\x00-\x08\x0b-\x1f\ufffe\uffff]|_(?=x[0-9A-Fa-f]{4})")
+
+
+class Marked(NamedTuple):
+    value: Any
+
+
+def check_sheet_size(n_rows: int, n_columns: int) -> None:
+    if n_rows > SHEET_ROWS or n_columns > SHEET_COLUMNS:
+        limits = f"A workbook holds {SHEET_ROWS:,} rows of {SHEET_COLUMNS:,} columns"
+        raise ValueError(f"{limits}, and this output has {n_rows:,} of {n_columns:,}. Write CSV in its place.")
+
+
+def sheet_cell(value: Any) -> Any:
+    "`value`, or its text if a workbook would change it."
+    if pd.isna(value) or value == "":
+        return None
+    if isinstance(value, datetime):
+        return value if value >= datetime(1900, 3, 1) and value.microsecond % 1000 == 0 else as_text(value)
+    return str(value) if value in (np.inf, -np.inf) or (isinstance(value, int) and abs(value) >= 1e15) else value
+
+
+class Workbook:
+    "Sheets that are written row by row."
+
+    def __init__(self) -> None:
+        self.library = require("openpyxl")
+        self.book, self.yellow = (
+            self.library.Workbook(write_only=True),
+            self.library.styles.PatternFill("solid", "FFFFE699"),
+        )
+
+    def cell(self, sheet: Any, given: Any, wrap: bool = False) -> Any:
+        value = sheet_cell(given.value if isinstance(given, Marked) else given)
+        long = isinstance(value, float) and float(f"{value:.16g}") != value  # openpyxl would drop its 17th digit
+        if not (isinstance(given, Marked) or isinstance(value, str) or long):
+            return value
+        if isinstance(value, str):
+            value = ESCAPED.sub(lambda letter: f"_x{ord(letter[0]):04X}_", value)
+            if len(value) > CELL_LETTERS:
+                raise ValueError(f"The cell {excerpt(value)} is too long for a workbook. Write CSV in its place.")
+        cell = self.library.cell.WriteOnlyCell(sheet, repr(float(value)) if long else value)
+        cell.data_type = "n" if long else "s" if isinstance(value, str) else cell.data_type
+        if isinstance(given, Marked):
+            cell.fill = self.yellow
+        if wrap:
+            cell.alignment = self.library.styles.Alignment(wrap_text=True, vertical="top")
+        return cell
+
+    def add(self, title: str, chunks: Iterable[Any], widths: dict[str, int] | None = None) -> tuple[Any, int]:
+        "A new sheet, and its number of rows below the header. Columns with given `widths` wrap their text."
+        sheet, count, widths = self.book.create_sheet(title), 0, widths or {}
+        sheet.freeze_panes = "A2"
+        for number, chunk in enumerate(chunks):
+            names = list(chunk)
+            if number == 0:
+                for k, name in enumerate(names, 1):
+                    sheet.column_dimensions[self.library.utils.get_column_letter(k)].width = widths.get(
+                        name, min(max(len(name) + 3, 12), 40)
+                    )
+                sheet.append([self.cell(sheet, name) for name in names])
+            check_sheet_size(count := count + len(chunk[names[0]]), len(names))
+            for row in zip(*(chunk[name] for name in names), strict=True):
+                sheet.append([self.cell(sheet, value, name in widths) for name, value in zip(names, row, strict=True)])
+        return sheet, count
+
+
+@contextmanager
+def new_workbook(path: PathLike) -> Iterator[Workbook]:
+    book = Workbook()
+    try:
+        yield book
+        with atomic_bytes(path) as file:
+            book.book.save(file)
+    finally:
+        for sheet in (sheet for sheet in book.book.worksheets if not sheet.closed):
+            with suppress(Exception):  # its rows wait in a temporary file, which openpyxl removes at exit
+                sheet.close()
+
+# %% ../../nbs/files/writing.ipynb #f7ec47e1
+def with_cells(table: Any, name: str, places: Ints, values: np.ndarray) -> Any:
+    "The Arrow `table` with new numbers or times at these `places` of one column."
+    arrow, column, j = require("pyarrow"), table[name], table.schema.get_field_index(name)
+    new = arrow.array(values, from_pandas=True)
+    try:
+        new = new.cast(column.type, safe=values.dtype.kind == "f" and not arrow.types.is_floating(column.type))
+        if arrow.types.is_decimal(column.type):  # which a cast rounds without a word
+            np.testing.assert_allclose(new.cast(arrow.float64()).to_numpy(zero_copy_only=False), values, 1e-12)
+    except (ValueError, AssertionError):
+        column, new = column.cast(arrow.float64()), arrow.array(values, from_pandas=True)
+    sources = np.arange(len(table))
+    sources[places] = len(table) + np.arange(len(places))
+    column = arrow.chunked_array([*column.chunks, new]).take(sources)
+    return table.set_column(
+        j, table.field(j).with_type(column.type).with_nullable(table.field(j).nullable or new.null_count > 0), column
+    )
+
+
+def arrow_table(cells: Any) -> Any:
+    "From a mapping of names to cells."
+
+    def column(values: Any) -> Any:
+        try:
+            found = arrow.array(values, from_pandas=True)
+        except (ValueError, TypeError, OverflowError):
+            found = arrow.array([None if pd.isna(cell) else str(cell) for cell in values])
+        return found.cast(arrow.string()) if found.type == arrow.large_string() else found
+
+    arrow = require("pyarrow")
+    return arrow.table({name: column(cells[name]) for name in cells})
+
+
+def common_schema(schemas: list[Any]) -> Any:
+    "A column is text if it is so in any of the `schemas`, and floats if it is so in any."
+    arrow = require("pyarrow")
+    widest = {
+        field.name: kind
+        for kind in (arrow.float64(), arrow.string())
+        for schema in schemas
+        for field in schema
+        if field.type == kind
+    }
+    alike = [arrow.schema(each.with_type(widest.get(each.name, each.type)) for each in schema) for schema in schemas]
+    metadata = dict(schemas[0].metadata or {})
+    if noted := schemas[0].pandas_metadata:  # pandas would force floats back into the type that it has noted
+        for each in noted["columns"]:
+            if widest.get(each.get("field_name")) == arrow.float64() and each["pandas_type"] != "float64":
+                each |= {"pandas_type": "float64", "numpy_type": "float64", "metadata": None}
+                metadata[b"pandas"] = json.dumps(noted).encode()
+    return arrow.unify_schemas(alike, promote_options="permissive").with_metadata(metadata)
+
+
+def write_parquet(tables: Iterable[Any], path: PathLike) -> None:
+    "Write Arrow `tables` below each other. A column that some of them lack is empty there."
+    arrow, schemas = require("pyarrow"), []
+    with tempfile.TemporaryFile() as spool:
+        for table in tables:
+            pickle.dump(table, spool)
+            schemas.append(table.schema)
+        schema = common_schema(schemas)
+        spool.seek(0)
+        with atomic_bytes(path) as file, require("pyarrow.parquet").ParquetWriter(file, schema) as writer:
+            for table in (pickle.load(spool) for _ in schemas):
+                columns = [
+                    table[name] if name in table.schema.names else arrow.nulls(len(table)) for name in schema.names
+                ]
+                writer.write_table(arrow.table(columns, schema.names).cast(schema))

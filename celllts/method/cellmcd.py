@@ -6,22 +6,275 @@
 __all__ = ['CellMCDResult', 'cellmcd']
 
 # %% ../../nbs/method/cellmcd.ipynb #351f6888
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from joblib import effective_n_jobs
 from scipy.linalg.lapack import dpotrf
 from scipy.special import chdtri
 
-from celllts.core.arrays import Bools, Floats, Ints
-from celllts.core.progress import shown_steps
-from celllts.method.conditional import Normal, invert
-from celllts.method.descent_kernels import LEAST_EIGENVALUE, LOG_2PI, Conditionals, floor_eigenvalues
+from celllts.core.arrays import Bools, Floats, Ints, Places
+from celllts.core.kernels import blocks, in_threads, kernel
+from celllts.core.notices import shown_steps
+from celllts.method.conditional import Normal, dropped_cells, invert, sweep_cells
 from celllts.method.symmetrization import SUPPORT, ceil_share
-from celllts.method.univariate_mcd import positive_scale, standardize, univariate_mcd, wrap
+from celllts.method.univariate_mcd import kth_smallest, positive_scale, standardize, univariate_mcd, wrap
 
 # %% ../../nbs/method/cellmcd.ipynb #90656d08
 CUTOFF = float(np.sqrt(chdtri(1, 0.01)))  # 2.576 standard deviations hold 99% of normal data
+
+# %% ../../nbs/method/cellmcd.ipynb #74615e8a
+LOG_2PI = float(np.log(2 * np.pi))
+
+# %% ../../nbs/method/cellmcd.ipynb #d69c669a
+@kernel
+def _sweep_rows(W: Bools, P: Floats, G: Floats, A: Floats, spread: Floats) -> float:
+    "Sweep each row of `G`, fill `A`, add to one triangle of `spread`, and return the sum of ln det P_MM."
+    p, total, product = len(P), 0.0, 1.0
+    u, U, own, M = np.empty(p), np.empty((p, p)), np.empty((p, p)), np.empty(p, np.uintp)
+    for i in range(len(W)):
+        m = dropped_cells(W[i], M)
+        sweep_cells(P, M, m, G[i], A[i], U)
+        for a in range(m):
+            product *= -U[a, M[a]]  # 1 / sqrt(pivot); the pivots multiply to det P_MM
+            if not 1e-200 < product < 1e200:
+                total, product = total - 2 * np.log(product), 1.0
+            for b in range(a + 1):
+                u[b], own[a, b] = U[a, M[b]], 0.0
+            for b in range(a + 1):  # the row's own covariance is summed apart, where its entries lie side by side
+                weight = u[b]
+                for c in range(b + 1):
+                    own[b, c] += weight * u[c]
+        for b in range(m):
+            l = M[b]
+            for c in range(b + 1):
+                spread[l, M[c]] += own[b, c]
+    return total - 2 * np.log(product)
+
+# %% ../../nbs/method/cellmcd.ipynb #c0762600
+@kernel
+def _cost_of_keeping(z: float, g: float, a: float, q: float) -> float:
+    "d, or a negative bound on it. `z` is NaN in a cell that can never be kept."
+    inverse, kept = 1 / a, a > 0
+    C, pull = inverse if kept else -a, g if kept else z + g
+    rest = pull * pull * abs(inverse) + LOG_2PI - q
+    return rest + C - 1 if rest + C < 1 else np.inf if np.isnan(z) else rest + np.log(C)
+
+
+@kernel
+def _costs_in_column(Z: Floats, G: Floats, A: Floats, q: Floats, j: int, d: Floats) -> None:
+    for i in range(len(Z)):
+        d[i] = _cost_of_keeping(Z[i, j], G[i, j], A[i, j], q[j])
+
+# %% ../../nbs/method/cellmcd.ipynb #759ffc4c
+@kernel
+def _regression_on_dropped(P: Floats, M: Places, m: int, j: int, K: Floats, v: Floats) -> None:
+    "Fill `v` with `K @ P_Mj`, for the first `m` cells of `M`."
+    for c in range(m):
+        v[c] = 0.0
+    for b in range(m):
+        weight = P[j, M[b]]
+        for c in range(m):
+            v[c] += weight * K[b, c]
+
+
+@kernel
+def _add_outer(K: Floats, m: int, weight: float, v: Floats, grown: bool) -> None:
+    "Add `weight * outer(v, v)` to the first `m` rows and columns of `K`. If it has `grown`, the last of them are new."
+    if grown:
+        v[m - 1] = -1.0
+        for b in range(m):
+            K[m - 1, b] = K[b, m - 1] = 0.0
+    for b in range(m):
+        factor = weight * v[b]
+        for c in range(m):
+            K[b, c] += factor * v[c]
+
+
+@kernel
+def _invert_dropped(P: Floats, M: Places, m: int, K: Floats, v: Floats) -> None:
+    "Fill `K` with the inverse of `P_MM`, by dropping the cells one at a time."
+    for a in range(m):
+        l = M[a]
+        _regression_on_dropped(P, M, a, l, K, v)
+        pivot = P[l, l]
+        for b in range(a):
+            pivot -= P[l, M[b]] * v[b]
+        _add_outer(K, a + 1, 1 / pivot, v, True)
+
+
+@kernel
+def _swept_column(P: Floats, M: Places, m: int, j: int, keep: Bools, K: Floats, v: Floats, column: Floats) -> None:
+    "Fill `column` with column j of the swept matrix, and `v` with its entries in the `m` cells of `M`."
+    kept = keep[j]
+    if kept:
+        _regression_on_dropped(P, M, m, j, K, v)
+    for b in range(m):
+        if M[b] == j:
+            for c in range(m):
+                v[c] = -K[b, c]
+    for k in range(len(P)):
+        column[k] = P[j, k] * kept
+    for b in range(0, m - 3, 4):  # four at a time, as in the sweep
+        v0, v1, v2, v3, l0, l1, l2, l3 = v[b], v[b + 1], v[b + 2], v[b + 3], M[b], M[b + 1], M[b + 2], M[b + 3]
+        for k in range(len(P)):
+            column[k] = column[k] - v0 * P[l0, k] - v1 * P[l1, k] - v2 * P[l2, k] - v3 * P[l3, k]
+    for b in range(m - m % 4, m):
+        weight, l = v[b], M[b]
+        for k in range(len(P)):
+            column[k] -= weight * P[l, k]
+    for b in range(m):
+        if not keep[M[b]]:  # a cell that was taken back stays in M, with zeros in K
+            column[M[b]] = v[b]
+
+
+@kernel
+def _flip_cells(
+    Z: Floats,
+    W: Bools,
+    G: Floats,
+    A: Floats,
+    P: Floats,
+    q: Floats,
+    rows: Ints,
+    columns: Ints,
+    limit: float,
+    spread: Floats,
+) -> float:
+    "In these `rows` and `columns`, keep the cells with d up to `limit`. Return the change in deviance."
+    p, change = len(P), 0.0
+    column, v, K, M = np.empty(p), np.empty(p), np.empty((p, p)), np.empty(p, np.uintp)
+    for i in rows:
+        m, inverted = 0, False
+        for j in columns:
+            z, kept = Z[i, j], W[i, j]
+            if kept == (_cost_of_keeping(z, G[i, j], A[i, j], q[j]) <= limit):
+                continue
+            if not inverted:
+                m, inverted = dropped_cells(W[i], M), True
+                _invert_dropped(P, M, m, K, v)
+            _swept_column(P, M, m, j, W[i], K, v, column)
+            inverse, pull = 1 / A[i, j], G[i, j] if kept else G[i, j] + z
+            for k in range(p):
+                G[i, k] -= column[k] * inverse * pull
+                A[i, k] -= column[k] * inverse * column[k]
+            G[i, j], A[i, j], W[i, j] = pull * inverse - z if kept else -pull * inverse, -inverse, not kept
+            change -= np.log(abs(inverse)) + pull * pull * inverse + (LOG_2PI if kept else -LOG_2PI)
+            if kept:
+                M[m], m = j, m + 1
+            _add_outer(K, m, inverse, v, kept)
+            for b in range(m):
+                weight, l = inverse * v[b], M[b]
+                for c in range(b + 1):
+                    spread[l, M[c]] += weight * v[c]
+    return change
+
+# %% ../../nbs/method/cellmcd.ipynb #e4349190
+@kernel
+def _kept_or(Z: Floats, W: Bools, others: Floats) -> Floats:
+    "`np.where(W, Z, others)`, in place and without its branches."
+    z, keep, result = Z.ravel(), W.ravel(), others.ravel()
+    for k in range(len(z)):
+        cell, other = z[k], result[k]
+        result[k] = cell if keep[k] else other
+    return others
+
+
+BLOCK_RANGE = 96, 1024  # rows for a thread: fewer are not worth sending, and more leave the processor's cache
+
+
+class Conditionals:
+    "The rows `Z`, of which the cells `W` are kept, as a normal with centre 0 and covariance `S` sees them."
+
+    def __init__(self, Z: Floats, W: Bools, S: Floats, q: Floats, prior: float = 0, n_jobs: int | None = None) -> None:
+        self.W, self.q, self.prior, self.n_jobs = W.copy(), q, prior, effective_n_jobs(n_jobs)
+        self.G, self.A = np.empty(Z.shape), np.empty(Z.shape)
+        self.kept = np.einsum("ij->j", W, dtype=np.intp)
+        self.n = len(Z) + prior
+        self.look(Z, S)
+
+    def look(self, Z: Floats, S: Floats) -> None:
+        "Condition all rows afresh, in place, because the first write to a new array is slow."
+
+        def sweep(part: slice, spread: Floats) -> float:
+            W, G = self.W[part], self.G[part]
+            known = _kept_or(Z[part], W, np.zeros(G.shape))
+            np.matmul(known, self.P, out=G)
+            return _sweep_rows(W, self.P, G, self.A[part], spread) + float(np.vdot(known, G))
+
+        self.Z, self.S, self.P, self.spread = Z, S, invert(S), self.prior * np.eye(len(S))
+        self.deviance = self.n * np.linalg.slogdet(S)[1] + self.prior * self.P.trace() + LOG_2PI * self.kept.sum()
+        self._add(sweep, len(Z))
+
+    def _add(self, work: Callable[[slice, Floats], float], n: int) -> None:
+        "Run `work` on blocks of `n` rows, and add up its changes to the deviance and the conditional covariances."
+
+        def block(part: slice) -> tuple[float, Floats]:
+            spread = np.zeros(self.P.shape)
+            return work(part, spread), spread
+
+        size = min(max(n // 2 + 1, BLOCK_RANGE[0]), BLOCK_RANGE[1])
+        deviances, spreads = zip(*in_threads(block, blocks(n, size), self.n_jobs), strict=True)
+        halves = sum(spreads, np.zeros(self.P.shape))
+        self.deviance += sum(deviances)
+        self.spread += halves + halves.T - np.diag(halves.diagonal())
+
+    def _flip(self, rows: Ints, columns: Ints, limit: float) -> None:
+        arrays = self.Z, self.W, self.G, self.A, self.P, self.q
+        self._add(lambda part, spread: _flip_cells(*arrays, rows[part], columns, limit, spread), len(rows))
+
+    def _by_rows(self, order: Ints, least: Ints) -> bool:
+        "A W step that ignores the minimum shares. If it breaks one, it is undone, and the result is False."
+        before = self.W.copy()
+        self._flip(np.arange(len(before)), order, 0.0)
+        kept = np.einsum("ij->j", self.W, dtype=np.intp)
+        if allowed := bool((kept >= least).all()):
+            self.kept = kept
+        else:
+            self.W = before
+            self.look(self.Z, self.S)
+        return allowed
+
+    def _by_columns(self, order: Ints, least: Ints) -> None:
+        d = np.empty(len(self.Z))
+        for j in order.tolist():
+            _costs_in_column(self.Z, self.G, self.A, self.q, j, d)
+            limit = 0.0 if np.count_nonzero(d <= 0) >= least[j] else kth_smallest(d, least[j])
+            self.kept[j] = np.count_nonzero(keep := d <= limit)
+            self._flip(np.flatnonzero(keep != self.W[:, j]), np.array([j]), limit)
+
+    def w_step(self, least: Ints) -> None:
+        "Keep the cells that lower the objective, and at least `least[j]` in column j."
+        order = np.lexsort((self.q, self.kept))
+        if (self.kept <= least).any() or not self._by_rows(order, least):
+            self._by_columns(order, least)
+
+    @property
+    def Z_hat(self) -> Floats:
+        "The rows, with conditional means in the dropped cells."
+        return _kept_or(self.Z, self.W, -self.G)
+
+    def em_step(self, centered: bool) -> tuple[Floats, Floats]:
+        "The move of the centre, and the new covariance."
+        Z_hat = self.Z_hat
+        shift = np.zeros(len(self.P)) if centered else Z_hat.mean(axis=0)
+        second = Z_hat.T @ Z_hat + self.spread
+        return shift, floor_eigenvalues((second - len(self.Z) * np.outer(shift, shift)) / self.n)
+
+    def objective(self) -> float:
+        return float(self.deviance + self.q @ (len(self.Z) - self.kept))
+
+# %% ../../nbs/method/cellmcd.ipynb #68b9d9de
+LEAST_EIGENVALUE = 1e-4  # the published floor, which keeps the covariance invertible
+
+
+def floor_eigenvalues(S: Floats, floor: float = LEAST_EIGENVALUE) -> Floats:
+    if dpotrf(S - floor * np.eye(len(S)))[1] == 0:  # a Cholesky factor exists, so none is too low
+        return S
+    values, vectors = np.linalg.eigh(S)
+    return (vectors * np.maximum(values, floor)) @ vectors.T
 
 # %% ../../nbs/method/cellmcd.ipynb #969a6895
 def cutoff_for(quantile: float) -> float:

@@ -12,7 +12,7 @@ import numpy as np
 from scipy.special import chdtr, chdtri
 
 from celllts.core.arrays import Bools, Floats
-from celllts.core.threads import blocks, in_threads
+from celllts.core.kernels import blocks, in_threads
 from celllts.method.symmetrization import ceil_share
 from celllts.method.univariate_mcd import REWEIGHT
 

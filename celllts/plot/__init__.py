@@ -22,20 +22,24 @@ from matplotlib.textpath import text_to_path
 
 from celllts.core.arrays import Floats
 from celllts.plot.diagnostics import distributions as distributions  # offered here too
+from celllts.plot.diagnostics import drawn_values as drawn_values  # likewise
 from celllts.plot.diagnostics import penalty_path as penalty_path  # likewise
 from celllts.plot.diagnostics import residual_plot as residual_plot  # likewise
-from celllts.plot.draws import drawn_values as drawn_values  # likewise
-from celllts.plot.labels import PLAIN, cell_text, centre_and_spread, short, visible_range
 from celllts.plot.verdicts import (
     CLIP,
+    PLAIN,
     Verdicts,
     as_modelled,
+    cell_text,
+    centre_and_spread,
     choose_columns,
     choose_rows,
     grouped,
     judged,
     labelled,
     one_per_row,
+    short,
+    visible_range,
 )
 
 # %% ../../nbs/plot/index.ipynb #e15841ef

@@ -12,19 +12,17 @@ from typing import NamedTuple
 import numpy as np
 
 from celllts.cleaners.cleaner import Cleaner
-from celllts.cleaners.cutoffs import CAP_FACTORS, LADDER, capped, choose_cutoff
 from celllts.cleaners.discrete import Design, Guard, l1_fit
-from celllts.cleaners.normal_model import NormalCleaner, row_cleaner
+from celllts.cleaners.normal_model import CAP_FACTORS, LADDER, NormalCleaner, capped, choose_cutoff, row_cleaner
 from celllts.core.arrays import Floats
 from celllts.method.cellmcd import exact_relations
 from celllts.method.conditional import Normal
 from celllts.method.steps import ResponseUnits
 from celllts.method.univariate_mcd import FAR, standardize
 from celllts.regression.harm import Harm
-from celllts.regression.recipe import Fit
+from celllts.regression.recipe import Fit, TrimmedRecipe
 from celllts.regression.sample import Sample
 from celllts.regression.solver import Solver
-from celllts.regression.trimmed import TrimmedRecipe
 
 PRIOR = 2  # the weight of the prior on the covariance matrix, in rows
 CHOOSING_ROWS, CHOOSING_TOLERANCE = 10_000, 1e-2  # the choice needs only the rough size of each loss

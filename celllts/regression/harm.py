@@ -13,14 +13,12 @@ import numpy as np
 from scipy.stats import kurtosis, normaltest, skew
 
 from celllts.cleaners.cleaner import CleanRows
-from celllts.cleaners.cutoffs import RESOLUTION, capped_huber
 from celllts.cleaners.discrete import Design, l1_fit, weighted_fit
-from celllts.core.arrays import Bools, Floats, Ints
-from celllts.core.matrices import compact
+from celllts.cleaners.normal_model import RESOLUTION, capped_huber
+from celllts.core.arrays import Bools, Floats, Ints, compact
 from celllts.regression.intervals import damped_inverse, leverage
-from celllts.regression.losses import GROSS, Squares, median_scale
 from celllts.regression.sample import Sample
-from celllts.regression.solver import Solver, weighted_gram
+from celllts.regression.solver import GROSS, Solver, Squares, median_scale, weighted_gram
 
 Terms = Callable[[Floats], Floats]  # from a table without gaps to the terms of its regression
 

@@ -11,16 +11,16 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.special import bdtrc, ndtri, stdtrit
+from scipy.stats import kruskal
 
 from celllts.cleaners.cleaner import CleanRows
-from celllts.cleaners.cutoffs import RESOLUTION
-from celllts.core.arrays import Floats
-from celllts.core.matrices import as_sparse
+from celllts.cleaners.normal_model import RESOLUTION
+from celllts.core.arrays import Floats, as_sparse
 from celllts.core.notices import DataWarning, Notice, warn
 from celllts.method.ridge_lts import RIDGE
-from celllts.regression.losses import GROSS, Squares
-from celllts.regression.solver import weighted_gram
-from celllts.regression.spread import Spread, learn_spread
+from celllts.method.univariate_mcd import FAR
+from celllts.regression.intervals import Spread
+from celllts.regression.solver import GROSS, Squares, weighted_gram
 
 # %% ../../nbs/regression/intervals.ipynb #a1bafbe6
 def damped_inverse(gram: Floats) -> Floats:
@@ -66,6 +66,44 @@ class Band:
             pull = inverse @ through[0]
             inverse = inverse - np.outer(pull, pull) / (through[0] @ pull)
         return replace(self, inverse_gram=inverse)
+
+# %% ../../nbs/regression/intervals.ipynb #4cc46872
+GROUP_ROWS, SPREAD_GROUPS = 60, 8
+SPREAD_LEVEL = 0.001  # strict, since a spread for each group is noisier than one for all
+PLAIN_RATIO = 1.5
+CAPPED_AT = 4  # times the median absolute residual, which is 2.7 standard deviations for normal errors
+NORMAL_SIZE = 0.8  # the mean absolute value of a standard normal variable
+LEAST_SPREAD = 0.1  # of the mean spread: a group that is fitted exactly must not get intervals of no width
+
+# %% ../../nbs/regression/intervals.ipynb #afd66991
+@dataclass(frozen=True)
+class Spread:
+    "The standard deviation of the errors as a function of the prediction, relative to the overall error scale."
+
+    knots: Floats  # the median prediction of each group, in increasing order
+    sizes: Floats
+
+    def at(self, fitted: Floats) -> Floats:
+        low, high = (np.diff(self.sizes) / np.diff(self.knots))[[0, -1]]
+        below, above = np.minimum(fitted - self.knots[0], 0), np.maximum(fitted - self.knots[-1], 0)
+        return np.interp(fitted, self.knots, self.sizes) + min(low, 0) * below + max(high, 0) * above
+
+
+def learn_spread(fitted: Floats, sizes: Floats) -> Spread | None:
+    "Estimate the spread from the absolute standardized residuals `sizes`. Return None if it seems constant."
+    count = int(np.clip(len(sizes) // GROUP_ROWS, 2, SPREAD_GROUPS))
+    edges = np.quantile(fitted, np.arange(1, count) / count, method="lower")
+    places = np.searchsorted(edges, fitted)  # equal predictions stay together
+    groups = [rows for k in range(count) if len(rows := np.flatnonzero(places == k)) >= GROUP_ROWS / 4]
+    if len(groups) < 2 or np.ptp(sizes[np.concatenate(groups)]) == 0:
+        return None
+    if kruskal(*(sizes[rows] for rows in groups)).pvalue > SPREAD_LEVEL:
+        return None
+    spreads = np.array([np.minimum(sizes[rows], CAPPED_AT * np.median(sizes[rows])).mean() for rows in groups])
+    knots = np.array([np.median(fitted[rows]) for rows in groups])
+    if spreads.max() <= max(PLAIN_RATIO * spreads.min(), 1 / FAR):  # the square of a smaller one is 0
+        return None
+    return Spread(knots, np.maximum(spreads, LEAST_SPREAD * spreads.mean()) / NORMAL_SIZE)
 
 # %% ../../nbs/regression/intervals.ipynb #b8c8b895
 OUTLYING, FAR_OUTLYING = 4, 6  # hardly any good residual lies between these, so the wrong ones show their density

@@ -17,9 +17,9 @@ import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.linear_model import enet_path
 
-from celllts.cleaners.cutoffs import RESOLUTION
+from celllts.cleaners.normal_model import RESOLUTION
 from celllts.core.arrays import Floats, Ints
-from celllts.core.threads import blocks, in_threads
+from celllts.core.kernels import blocks, in_threads
 from celllts.method.ridge_lts import solve_ridge
 from celllts.method.univariate_mcd import FAR
 

@@ -16,7 +16,7 @@ import numpy as np
 
 from celllts.cleaners.discrete import Design
 from celllts.core.arrays import Bools, Floats
-from celllts.core.threads import BLOCK, blocks, in_threads
+from celllts.core.kernels import BLOCK, blocks, in_threads
 from celllts.regression.recipe import Fit, Recipe
 from celllts.regression.sample import Sample
 from celllts.regression.solver import Solver, weighted_gram

@@ -9,24 +9,26 @@ __all__ = []
 import sys
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
-from typing import ClassVar, Generic, NamedTuple, Self, TypeVar
+from functools import partial
+from typing import Any, ClassVar, Generic, NamedTuple, Self, TypeVar
 
 import numpy as np
 
 from celllts.cleaners.cleaner import Cleaner, CleanRows, Verdict
-from celllts.cleaners.cutoffs import RESOLUTION
-from celllts.cleaners.discrete import Design
-from celllts.core.arrays import Bools, Floats
+from celllts.cleaners.discrete import Design, l1_fit
+from celllts.cleaners.normal_model import NO_COLUMNS, RESOLUTION, NormalCleaner, paired_cleaner
+from celllts.core.arrays import Bools, Floats, compact
 from celllts.method.cellmcd import exact_relations
-from celllts.method.steps import ResponseUnits, Settings
-from celllts.method.symmetrization import support
-from celllts.regression.coefficients import origin_of, sparse_unscaling
+from celllts.method.conditional import Normal
+from celllts.method.steps import ResponseUnits, Settings, response_units
+from celllts.method.symmetrization import Pairs, pair_count, pair_rows, pair_share, support
+from celllts.method.univariate_mcd import univariate_mcd
 from celllts.regression.harm import Harm
 from celllts.regression.intervals import Band, plain_band
 from celllts.regression.lasso import PenaltyPath
-from celllts.regression.losses import Loss, mostly_one_value
 from celllts.regression.sample import Sample
-from celllts.regression.solver import Solver
+from celllts.regression.solver import Loss, Solver, mostly_one_value
+from celllts.regression.terms import origin_of, sparse_unscaling
 
 # %% ../../nbs/regression/recipe.ipynb #1a829215
 @dataclass(frozen=True)
@@ -152,3 +154,56 @@ class Recipe(ABC):
         scale = solver.loss.final_scale(r, V, sample.y, len(theta), share)
         band = plain_band(rows.T, solver.weights(r, V, scale, sample.weights), solver.through)
         return Fit(cleaner, Regression(units, theta, float(scale), band), verdict)
+
+# %% ../../nbs/regression/recipe.ipynb #16a3cf49
+LARGE, MOST_PAIRS = 5000, 100_000  # more pairs than those of 5,000 rows give no better start
+ALTERNATIONS = 2  # the reweighting does the rest
+
+# %% ../../nbs/regression/recipe.ipynb #fd51e12f
+class TrimmedRecipe(Recipe):
+    def pairs_per_row(self, n: int) -> int:
+        k = self.settings.pairs_per_row
+        return min(k, -(-MOST_PAIRS // n)) if n > LARGE else k
+
+    def pair(self, n: int, rng: np.random.Generator) -> Pairs:
+        return pair_rows(n, self.settings.pairs, self.pairs_per_row(n), rng)
+
+    def solver_for(self, n: int) -> Solver:
+        return replace(self.solver, n_pairs=pair_count(n, self.settings.pairs, self.pairs_per_row(n)))
+
+    def learn_cleaner(self, X: Floats, rng: np.random.Generator, start: Normal | None) -> NormalCleaner:
+        if X.shape[1] == 0:
+            return NO_COLUMNS
+        pairs = self.pair(len(X), rng)
+        self.say(f"estimating the covariance from {len(pairs.left):,} pairs")
+        return paired_cleaner(X, pairs, self.settings, start)
+
+    def trim(self, Z: Floats, sample: Sample, pairs: Pairs, h: int, rng: np.random.Generator, beta: Any) -> Floats:
+        "Steps (f) and (g): the coefficients of D and of the cleaned columns `Z`. `beta` is a start, or None."
+        D, y, dZ = compact(sample.D), sample.y, pairs.differences(Z)
+        search = partial(self.solver.search, share=pair_share(len(y), h), rng=rng, n_jobs=self.settings.n_jobs)
+        if Z.shape[1] and D.shape[1] == 1:
+            beta = search(dZ, pairs.differences(y), start=beta)
+            return np.r_[univariate_mcd(y - Z @ beta, h / len(y)).location, beta]
+        effects = l1_fit(D, y)
+        if Z.shape[1] == 0:
+            return effects
+        for _ in range(ALTERNATIONS):
+            beta = search(dZ, pairs.differences(sample.residuals(D @ effects)), start=beta)
+            effects = l1_fit(D, sample.residuals(Z @ beta))
+        return np.r_[effects, beta]
+
+    def fit(self, sample: Sample, rng: np.random.Generator, start: Fit[NormalCleaner] | None = None) -> Fit:
+        cleaner = self.learn_cleaner(sample.X, rng, start.cleaner if start else None)
+        verdict = cleaner.judge(sample.X, sample.D)
+        rows, sample = sample.answered_terms(verdict), sample.answered()
+        n, d = len(sample), rows.T.shape[1] - rows.n_slopes
+        pairs, h = self.pair(n, rng), support(n, rows.n_slopes, self.settings.support_fraction)
+        units = start.regression.response if start else response_units(sample.y, pairs, pair_share(n, h))
+        sample = sample.in_units(units)
+        self.say(f"fitting the slopes to {len(pairs.left):,} pairs")
+        bypassing = replace(sample, D=rows.T[:, :d])
+        theta = self.trim(rows.T[:, d:], bypassing, pairs, h, rng, start.regression.theta[d:] if start else None)
+        if d > 1 or (n > LARGE and self.settings.pairs != "all"):
+            theta = self.solver_for(n).reweight(rows, sample.plain(), theta)
+        return self.finish(verdict, rows, sample, units, theta)

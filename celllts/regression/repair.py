@@ -13,10 +13,8 @@ from typing import NamedTuple
 import numpy as np
 
 from celllts.cleaners.cleaner import CleanRows, Findings, Verdict
-from celllts.cleaners.cutoffs import RESOLUTION, capped_huber
 from celllts.cleaners.discrete import l1_fit
 from celllts.cleaners.errors.codes import learn_margins
-from celllts.cleaners.errors.evidence import Predictions, given_response, predictions_of
 from celllts.cleaners.errors.explanations import SURE
 from celllts.cleaners.errors.learning import (
     ROUNDS,
@@ -33,17 +31,25 @@ from celllts.cleaners.errors.learning import (
     with_second_look,
 )
 from celllts.cleaners.errors.margins import Margins
-from celllts.cleaners.errors.repairs import ErrorModel, Posterior, find_patterns
+from celllts.cleaners.errors.repairs import (
+    ErrorModel,
+    Posterior,
+    Predictions,
+    find_patterns,
+    given_response,
+    predictions_of,
+)
 from celllts.cleaners.errors.student import LEAST_DENSITY
 from celllts.cleaners.errors.sureness import learn_precedents
-from celllts.core.arrays import Floats, joined
+from celllts.cleaners.normal_model import RESOLUTION, capped_huber
+from celllts.core.arrays import Floats, dense, joined
+from celllts.core.notices import DataWarning, Notice, warn
+from celllts.method.ridge_lts import ridge_lts
 from celllts.method.steps import ResponseUnits
 from celllts.method.univariate_mcd import MAD_FACTOR, standardize
-from celllts.regression.losses import corrected, median_scale
 from celllts.regression.recipe import Fit, Recipe, Regression
 from celllts.regression.sample import Sample
-from celllts.regression.solver import Solver
-from celllts.regression.two_fits import better_fit
+from celllts.regression.solver import Solver, corrected, median_scale
 
 ROUND_TOLERANCE = 1e-2  # for the slopes, in error scales; more precision would be lost in the next round
 
@@ -174,6 +180,51 @@ def second_attempt(first: Attempt, sample: Sample, solver: Solver) -> Attempt:
     believing = regress(replace(hedged.verdict.cleaner, caution=1.0), sample, hedged.theta, solver)
     costly = excess_losses(hedged, believing).mean() > CAUTION_COST
     return believing._replace(converged=hedged.converged) if costly else hedged
+
+# %% ../../nbs/regression/repair.ipynb #b5a20a09
+S_CUTOFF, SCALE_STEPS = 1.548, 30  # the cutoff gives the breakdown value 1/2, and consistency at normal errors
+DISPUTED_SCALES, DISPUTED_SHARE = 5.0, 0.05  # two fits differ if they are this far apart in this share of the rows
+NEARLY_AS_GOOD = 1.05  # a ratio of M-scales
+ROWS_TO_TRIM = 3  # for each term; with fewer, half of the rows can always be fitted closely
+
+
+class TwoFits(Notice, DataWarning):
+    cause = "Two fits explain this table. They disagree about {share:.0%} of the rows, and the one given {choice}."
+    remedy = "Look at the rows with the largest response_residuals: they may come from another source or population."
+
+
+def m_scale(r: Floats, n_terms: int) -> float:
+    scale = max(float(np.median(abs(r))), RESOLUTION)
+    for _ in range(SCALE_STEPS):
+        losses = 1 - (1 - (np.minimum(abs(r), S_CUTOFF * scale) / (S_CUTOFF * scale)) ** 2) ** 3
+        scale = max(scale * np.sqrt(2 * losses.sum() / (len(r) - n_terms)), RESOLUTION)
+    return scale
+
+
+def trimmed_start(rows: CleanRows, sample: Sample, theta: Floats, rng: np.random.Generator) -> Floats:
+    "`theta` with a new intercept and new slopes. The effects of the categories and the trusted columns stay."
+    free, start = np.r_[0, len(theta) - rows.n_slopes : len(theta)], theta.copy()
+    T = dense(rows.T[:, free])
+    rest = sample.y - rows.T @ theta + T @ theta[free]
+    start[free] = ridge_lts(T, rest, (len(T) + len(free) + 1) / (2 * len(T)), rng).raw_coef
+    return start
+
+
+def better_fit(rows: CleanRows, sample: Sample, theta: Floats, solver: Solver, rng: np.random.Generator) -> Floats:
+    "The ordinary fit `theta` itself, unless the one from the trimmed start differs from it and is better."
+    if rows.n_slopes == 0 or len(sample) < ROWS_TO_TRIM * len(theta):
+        return theta
+    rival = solver.reweight(rows, sample, trimmed_start(rows, sample, theta, rng))
+    ordinary, trimmed = (m_scale(sample.residuals(rows.T @ each), len(theta)) for each in (theta, rival))
+    share = np.mean(abs(rows.T @ (rival - theta)) > DISPUTED_SCALES * min(ordinary, trimmed))
+    if share < DISPUTED_SHARE or trimmed > NEARLY_AS_GOOD * ordinary:
+        return theta
+    warn(
+        TwoFits(
+            share=share, choice="sets a group of these aside" if trimmed < ordinary else "is only slightly the better"
+        )
+    )
+    return rival if trimmed < ordinary else theta
 
 # %% ../../nbs/regression/repair.ipynb #88358f8a
 def unhedged(attempt: Attempt) -> Posterior:

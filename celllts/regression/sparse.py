@@ -13,22 +13,19 @@ import numpy as np
 from sklearn.utils.extmath import randomized_svd
 
 from celllts.cleaners.cleaner import CleanRows
-from celllts.cleaners.cutoffs import RESOLUTION
-from celllts.cleaners.groups import group_matrix, within_groups
-from celllts.cleaners.neighbours import learn_neighbours
-from celllts.core.arrays import Bools, Floats, Ints
-from celllts.core.matrices import as_sparse, dense
-from celllts.core.progress import shown_steps
+from celllts.cleaners.neighbours import group_matrix, learn_neighbours, within_groups
+from celllts.cleaners.normal_model import RESOLUTION
+from celllts.core.arrays import Bools, Floats, Ints, as_sparse, dense
+from celllts.core.kernels import blocks
+from celllts.core.notices import shown_steps
 from celllts.method.steps import ResponseUnits
 from celllts.method.symmetrization import ceil_share
 from celllts.method.univariate_mcd import REWEIGHT, kth_smallest, lower_median, positive_scale, standardize, wrap
 from celllts.regression.intervals import Band, Misses, calibrated, check_coverage
 from celllts.regression.lasso import PENALTY_FOLDS, Penalty, PenaltyPath, fit_path, quiet_descent
-from celllts.regression.losses import median_scale
 from celllts.regression.recipe import Fit, Recipe, Regression
-from celllts.regression.replicates import first_replicates
 from celllts.regression.sample import Sample
-from celllts.regression.solver import Solver
+from celllts.regression.solver import Solver, median_scale
 
 LEADING_COMPONENTS, LEADING_TERMS = 3, 20
 CLIPPED = 10  # scales: a wild value in a trusted column is no more outlying than this, and overflows nothing
@@ -58,6 +55,34 @@ def outlyingness(rows: CleanRows, y: Floats, rng: np.random.Generator) -> Outlyi
         of_response += [y - score * (wrap(score) @ wrap(y)) / (wrap(score) @ wrap(score) + 1)]
     leverage = np.max([robust_distances(view) for view in of_terms], axis=0)
     return Outlyingness(np.max([leverage, *map(robust_distances, of_response)], axis=0), leverage)
+
+# %% ../../nbs/regression/sparse.ipynb #86aa9ad3
+REPLICATE_DISTANCE = 1 / 3  # of the mean squared distance between two rows
+MEMORABLE_ROWS = 5  # per column
+COMPARED_ROWS = 1000  # at one time, which bounds the memory
+
+
+def sides_of_median(A: Floats) -> Floats:
+    "1 for a cell above its column's median, -1 for one below it, and 0 for the rest and for gaps."
+    known = np.count_nonzero(~np.isnan(A), axis=0)
+    medians = np.sort(A, axis=0)[known // 2, np.arange(A.shape[1])]
+    return 1.0 * np.greater(A, medians) - np.less(A, medians)
+
+
+def first_replicates(sample: Sample) -> Ints:
+    "For each row, the position of the first row that it replicates, which may be its own."
+    own = np.arange(len(sample))
+    if len(sample) > MEMORABLE_ROWS * (sample.X.shape[1] + sample.D.shape[1]):
+        return own
+    sides, firsts = sides_of_median(np.hstack([sample.X, sample.D])), own.copy()
+    limit, lengths = REPLICATE_DISTANCE * 2 * sides.var(axis=0).sum(), (sides**2).sum(axis=1)
+    responses, counts = np.unique(sample.y[np.isfinite(sample.y)], return_counts=True)
+    for response in responses[counts > 1]:
+        tied = np.flatnonzero(sample.y == response)
+        for rows in (tied[part] for part in blocks(len(tied), COMPARED_ROWS)):
+            distances = lengths[rows, None] + lengths[tied] - 2 * sides[rows] @ sides[tied].T
+            firsts[rows] = tied[(distances <= limit).argmax(axis=1)]
+    return firsts if len(np.unique(firsts[np.isfinite(sample.y)])) >= PENALTY_FOLDS else own
 
 # %% ../../nbs/regression/sparse.ipynb #62a4a402
 LEVERAGE_POINT = 3  # robust scales from the median, in some view of the terms

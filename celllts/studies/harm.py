@@ -6,17 +6,24 @@
 __all__ = ['harm', 'planted', 'real_errors']
 
 # %% ../../nbs/studies/harm.ipynb #19759fa8
+import warnings
 import zlib
-from typing import NamedTuple
+from collections.abc import Callable
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from sklearn.linear_model import LinearRegression
 
 from celllts.cleaners.profile import Profile
+from celllts.core.arrays import Floats
+from celllts.core.notices import DataWarning
 from celllts.estimators.cell_mcd import CellMCD
 from celllts.estimators.cell_repair import CellRepair
 from celllts.studies.public_tables import TABLES, UNSEEN, UNTOUCHED, load_table, load_untouched, mixed_errors
 from celllts.studies.runner import Study, Task, grid
+from celllts.studies.simulation import METHODS, REGRESSOR_NAMES
 
 # %% ../../nbs/studies/harm.ipynb #b709b9dd
 SCREENS, UNIVARIATE_CUTOFF = ["CellRepair", "CellMCD", "univariate"], 3.5
@@ -95,3 +102,111 @@ def measure_real_errors(table: str, method: str) -> Task:
 
 # %% ../../nbs/studies/harm.ipynb #a32def8b
 real_errors = Study("real_errors", grid(table=KNOWN_ERRORS, method=SCREENS), measure_real_errors)
+
+# %% ../../nbs/studies/harm.ipynb #4bbffab8
+Draw = Callable[[np.random.Generator, int], Floats]
+NEW_ROWS = 5000
+
+# %% ../../nbs/studies/harm.ipynb #4ab476c8
+def _correlated(rng: np.random.Generator, n: int, p: int = 4, rho: float = 0.5) -> Floats:
+    return np.sqrt(rho) * rng.normal(size=(n, 1)) + np.sqrt(1 - rho) * rng.normal(size=(n, p))
+
+
+def _beside_normals(special: Callable[[np.random.Generator, int], Any]) -> Draw:
+    "The `special` columns, followed by two normal ones."
+    return lambda rng, n: np.column_stack([special(rng, n), _correlated(rng, n, 2)])
+
+
+def _mostly_zero(share: float) -> Draw:
+    return _beside_normals(lambda rng, n: rng.lognormal(0, 1.2, (n, 2)) * (rng.random((n, 2)) > share))
+
+
+def _clusters(share: float, distance: float) -> Draw:
+    return lambda rng, n: _correlated(rng, n) + distance * (rng.random((n, 1)) < share)
+
+
+def _derived(make: Callable[[Floats, Floats], list[Any]]) -> Draw:
+    return _beside_normals(lambda rng, n: np.column_stack(make(rng.gamma(4, 2, n), rng.random(n))))
+
+
+REGRESSORS: dict[str, Draw] = {
+    "lognormal": lambda rng, n: np.exp(_correlated(rng, n)),
+    "mildly skewed": lambda rng, n: np.exp(0.4 * _correlated(rng, n)),
+    "exponential": lambda rng, n: rng.exponential(size=(n, 4)),
+    "Pareto": _beside_normals(lambda rng, n: rng.pareto(3, (n, 2))),
+    "t with 3 degrees": lambda rng, n: rng.standard_t(3, (n, 4)),
+    "rows of unequal spread": lambda rng, n: _correlated(rng, n) / np.sqrt(rng.chisquare(4, (n, 1)) / 4),
+    "uniform": lambda rng, n: rng.random((n, 4)),
+    "U-shaped": lambda rng, n: rng.beta(0.4, 0.4, (n, 4)),
+    "shares": lambda rng, n: rng.dirichlet([0.5, 1, 2, 4, 8], n)[:, :4],
+    "ceiling": lambda rng, n: np.minimum(_correlated(rng, n), 0.5),
+    "30% zeros": _mostly_zero(0.3),
+    "70% zeros": _mostly_zero(0.7),
+    "95% zeros": _mostly_zero(0.95),
+    "small counts": lambda rng, n: rng.poisson(np.exp(0.3 * _correlated(rng, n))).astype(float),
+    "overdispersed counts": lambda rng, n: rng.negative_binomial(1, 0.2, (n, 4)).astype(float),
+    "ratings": lambda rng, n: np.clip(np.rint(4 + _correlated(rng, n)), 1, 5),
+    "rare dummies": _beside_normals(lambda rng, n: rng.random((n, 2)) < 0.04),
+    "small far cluster": _clusters(0.1, 7),
+    "large near cluster": _clusters(0.3, 4),
+    "near duplicates": _derived(lambda x, u: [x, x * np.where(u < 0.1, 0.5 + 3 * u, 1)]),
+    "square": _derived(lambda x, u: [x, x**2]),
+    "interaction": _derived(lambda x, u: [x, 1.0 * (u < 0.85), x * (u < 0.85)]),
+    "ratio": _derived(lambda x, u: [x, x / (0.1 + u)]),
+}
+
+# %% ../../nbs/studies/harm.ipynb #7f4c9fe1
+Respond = Callable[[Floats, Floats, np.random.Generator], Floats]
+
+
+def _linear(signal: Floats, first: Floats, rng: np.random.Generator) -> Floats:
+    return signal + rng.normal(0, 0.5, len(signal))
+
+
+RESPONSES: dict[str, Respond] = {
+    "parabola": lambda s, x, rng: _linear(s + 0.5 * x**2, x, rng),
+    "exponential curve": lambda s, x, rng: _linear(np.exp(0.8 * s), x, rng),
+    "kink": lambda s, x, rng: _linear(s + 4 * np.maximum(x - 0.8, 0), x, rng),
+    "growing spread": lambda s, x, rng: s + rng.normal(0, 0.4 * np.exp(0.6 * s)),
+    "skewed errors": lambda s, x, rng: s + 0.4 * rng.lognormal(size=len(s)),
+    "heavy-tailed errors": lambda s, x, rng: s + 0.4 * rng.standard_t(3, len(s)),
+    "floor": lambda s, x, rng: np.maximum(_linear(s, x, rng), 0.3),
+    "counted response": lambda s, x, rng: rng.poisson(np.exp(0.5 + 0.7 * s)).astype(float),
+}
+NORMAL: dict[str, Draw] = {
+    "normal": _correlated,
+    "normal, independent": partial(_correlated, rho=0),
+    "normal, 10 columns": partial(_correlated, p=10, rho=0.3),
+}
+CLEAN_KINDS = [*REGRESSORS, *RESPONSES]
+
+
+def clean_table(kind: str, n: int, replication: int) -> tuple[Floats, Floats, Floats, Floats]:
+    "The regressors and the response of `n` training rows, then those of new rows."
+    rng = np.random.default_rng([zlib.crc32(kind.encode()), n, replication])
+    X = (REGRESSORS | NORMAL).get(kind, _correlated)(rng, n + NEW_ROWS)
+    slopes = np.r_[-3, 4, 1, 1] if kind == "near duplicates" else np.ones(X.shape[1])
+    signal = X / X.std(axis=0) @ slopes
+    y = RESPONSES.get(kind, _linear)((signal - signal.mean()) / signal.std(), X[:, 0], rng)
+    return X[:n], y[:n], X[n:], y[n:]
+
+# %% ../../nbs/studies/harm.ipynb #8e21c9bb
+def measure_harm(kind: str, n: int, method: str, replication: int) -> Task:
+    "The prediction errors relative to least squares, and the numbers of warnings from `fit` and `predict`."
+    X, y, X_new, y_new = clean_table(kind, n, replication)
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", DataWarning)
+        model = METHODS[method]().fit(X, y)
+        at_fit = len(caught)
+        ours = abs(model.predict(X_new) - y_new)
+    theirs = abs(LinearRegression().fit(X, y).predict(X_new) - y_new)
+    ratios = {"mse": np.mean(ours**2) / np.mean(theirs**2), "mae": ours.mean() / theirs.mean()}
+    return ratios | {"at_fit": at_fit, "at_predict": len(caught) - at_fit}
+
+
+warned = Study(
+    "warned",
+    grid(kind=CLEAN_KINDS, n=[50, 150, 500], method=REGRESSOR_NAMES, replication=range(3))
+    + grid(kind=NORMAL, n=[100, 500], method=REGRESSOR_NAMES, replication=range(25)),
+    measure_harm,
+)

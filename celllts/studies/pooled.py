@@ -15,9 +15,9 @@ from scipy.special import expit, ndtr
 
 from celllts.estimators.cell_lts import CellLTS
 from celllts.estimators.cell_repair import CellRepair
+from celllts.estimators.inference import SandwichTooSimple
 from celllts.estimators.pooling import pool
 from celllts.estimators.repair_lts import RepairLTS
-from celllts.estimators.sandwich import SandwichTooSimple
 from celllts.studies.public_tables import mixed_errors
 from celllts.studies.runner import Study, Task, grid
 

@@ -14,13 +14,14 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 from joblib import Parallel, delayed
 from tqdm import tqdm
 
+from celllts.core.kernels import one_blas_thread
 from celllts.core.notices import DataWarning
-from celllts.core.threads import one_blas_thread
 from celllts.files.writing import atomic_write
 
 Task = dict[str, Any]
@@ -96,3 +97,20 @@ class Study:
                 if not np.isclose(row[name], stored[self._key(task)][name], rtol=0.01, atol=1e-6):
                     raise ValueError(f"{name} is stale at {task}. Delete {self._path(folder)} and run `make studies`.")
         return len(tasks)
+
+# %% ../../nbs/studies/runner.ipynb #546845d0
+DPI = 88
+
+
+def small_png(dpi: int = DPI) -> bytes:
+    "Close the current figure, and return it as a PNG."
+    plt.savefig(image := io.BytesIO(), format="png", dpi=dpi)
+    plt.close()
+    return image.getvalue()
+
+
+def show(dpi: int = DPI) -> None:
+    "Display the current figure in a notebook, with `dpi` dots per inch."
+    from IPython import display  # present in every notebook, but not a requirement of the package
+
+    display.display(display.Image(small_png(dpi)))

@@ -17,7 +17,7 @@ from celllts.core.arrays import Floats
 from celllts.core.notices import DataWarning, Notice, listed, warn, warn_of_columns
 from celllts.method.steps import Settings
 from celllts.method.symmetrization import pair_count
-from celllts.regression.trimmed import LARGE
+from celllts.regression.recipe import LARGE
 from celllts.tables.columns import MAX_LEVELS, MISSING_LEVEL, POOLED_LEVEL, Column
 from celllts.tables.inputs import MAX_REGRESSORS, MAX_WIDE_REGRESSORS, TooManyRegressors, TooWideForCovariance
 

@@ -16,12 +16,11 @@ import numpy as np
 import pandas as pd
 
 from celllts.core.arrays import Floats
-from celllts.core.threads import one_blas_thread
+from celllts.core.kernels import one_blas_thread
 from celllts.regression.many_rows import InMemory, Source, thin
 from celllts.regression.sample import Sample, unsplit
 from celllts.tables.columns import MAX_LEVELS, Column, code, learn_columns, plain_kind, tally
-from celllts.tables.inputs import Table, as_response, as_table, names_of
-from celllts.tables.weights import as_weights
+from celllts.tables.inputs import Table, as_response, as_table, as_weights, names_of
 
 Drawn = tuple[Sample, Floats, int]  # sampled rows, their keys, and the number of rows that they stand for
 

@@ -17,8 +17,9 @@ import pandas as pd
 from scipy.sparse import issparse
 from sklearn.utils.validation import column_or_1d
 
-from celllts.core.arrays import Floats
-from celllts.core.notices import Notice, listed
+from celllts.core.arrays import Bools, Floats, Ints
+from celllts.core.notices import DataWarning, Notice, listed, warn
+from celllts.regression.resampling import FEW_CLUSTERS
 
 # %% ../../nbs/tables/inputs.ipynb #e96ddb3e
 Table: TypeAlias = np.ndarray | pd.DataFrame
@@ -199,3 +200,77 @@ def like_response(values: Floats, y: Any) -> Any:
     if isinstance(y, pd.Series | pd.DataFrame):
         return pd.Series(values, index=y.index, name=response_name(y) if y.ndim == 2 else y.name)
     return nw.new_series(y.name, values, backend="polars").to_native() if library_of(y) == "polars" else values
+
+# %% ../../nbs/tables/inputs.ipynb #6b64b96d
+def _one_per_row(values: Any, X: Any, name: str) -> np.ndarray:
+    if (array := np.asarray(values)).shape != (rows := count_rows(X),):
+        raise ValueError(f"{name} has the shape {array.shape}, and X has {rows:,} rows. Give one value for each row.")
+    check_index(values, X, name)
+    return array
+
+
+class BadWeights(Notice, ValueError):
+    cause = "{source} has {count:,} {fault} value(s), the first in {place} {row}."
+    source, place = "sample_weight", "row"
+    remedy = "Give each row a number of 0 or more; 0 leaves the row out."
+
+
+class ZeroWeights(Notice, ValueError):
+    cause = "{source} is zero in every row. Give some rows a weight above zero."
+    source = "sample_weight"
+
+
+def as_weights(weights: Any, X: Any) -> Floats:
+    "`weights` as floats, checked against the rows of `X`."
+    given = _one_per_row(weights, X, "sample_weight")
+    values = pd.to_numeric(pd.Series(given), errors="coerce").to_numpy(float, na_value=np.nan)
+    for fault, rows in {
+        "missing or non-numeric": np.isnan(values),
+        "negative": values < 0,
+        "infinite": np.isinf(values),
+    }.items():
+        if rows.any():
+            first = weights.index[rows.argmax()] if isinstance(weights, pd.Series) else rows.argmax()
+            raise BadWeights(count=int(rows.sum()), fault=fault, row=first)
+    return values
+
+
+def counted_rows(weights: Any, X: Any) -> tuple[Bools, Floats | None]:
+    "The rows of `X` with a weight above 0, and their weights, which are None if they are all the same."
+    values = as_weights(weights, X)
+    if not (rows := values > 0).any():
+        raise ZeroWeights()
+    values = values[rows] / values.max()
+    return rows, values if np.ptp(values) else None
+
+# %% ../../nbs/tables/inputs.ipynb #176b2731
+class FewClusters(Notice, DataWarning):
+    cause = (
+        "There are only {count} clusters. With fewer than {least}, the intervals are rough and tend to be too narrow."
+    )
+    remedy = "Read the summary with caution."
+
+
+def cluster_ways(clusters: Any) -> list[Any]:
+    "No, one or two columns of labels. Two come as a table, or as a pair of columns."
+    if isinstance(clusters, list | tuple) and 0 < len(clusters) <= 2 and all(np.ndim(each) == 1 for each in clusters):
+        return list(clusters)
+    if clusters is None or np.ndim(clusters := to_pandas(clusters)) != 2:
+        return [] if clusters is None else [clusters]
+    if not 1 <= (table := pd.DataFrame(clusters)).shape[1] <= 2:
+        raise ValueError(f"clusters has {table.shape[1]} columns. Give one column of labels, or two.")
+    return [column if isinstance(clusters, pd.DataFrame) else column.to_numpy() for _, column in table.items()]
+
+
+def as_clusters(labels: Any, X: Any, used: Bools | slice = slice(None)) -> Ints:
+    "The clusters of the `used` rows of `X`, numbered from 0."
+    codes, seen = pd.factorize(_one_per_row(labels, X, "clusters")[used])
+    if missing := np.count_nonzero(codes < 0):
+        raise ValueError(
+            f"{missing:,} row(s) have no cluster. Give each a label; a row that stands alone gets its own."
+        )
+    if len(seen) < 2:
+        raise ValueError("All rows are in one cluster, from which no standard error can be had. Choose finer clusters.")
+    if len(seen) < FEW_CLUSTERS:
+        warn(FewClusters(count=len(seen), least=FEW_CLUSTERS))
+    return codes

@@ -13,8 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from celllts.cleaners.errors.margins import NEAR_ZERO, NINES, Margins, among_values, margins_of
-from celllts.cleaners.errors.moments import TIED_FENCE, robust_start
-from celllts.cleaners.errors.transformation import forward, plausible, straightenings
+from celllts.cleaners.errors.transformation import TIED_FENCE, forward, plausible, robust_start, straightenings
 from celllts.cleaners.profile import Profile, on_grid
 from celllts.core.arrays import Bools, Floats, Ints, Marks
 from celllts.method.conditional import invert

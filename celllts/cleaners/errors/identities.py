@@ -19,7 +19,7 @@ from scipy.stats import rankdata
 
 from celllts.cleaners.errors.kinds import DECIMAL_FACTORS
 from celllts.cleaners.errors.margins import NINES, Margins, among_values
-from celllts.cleaners.groups import column_medians
+from celllts.cleaners.neighbours import column_medians
 from celllts.core.arrays import Bools, Floats
 from celllts.method.univariate_mcd import lower_median
 

@@ -18,13 +18,12 @@ from celllts.cleaners.errors.margins import Margins
 from celllts.cleaners.errors.mates import row_hashes
 from celllts.cleaners.errors.mending import Digit, Discrepancy
 from celllts.cleaners.errors.mixture import first_mixture
-from celllts.cleaners.errors.moments import LEAST_MAPPED_VARIANCE, TRUSTING_FENCE, robust_start, trusting_start
 from celllts.cleaners.errors.repairs import ErrorModel, Posterior, find_patterns
 from celllts.cleaners.errors.student import Student, StudentStart, Tuning
 from celllts.cleaners.errors.sureness import learn_precedents
+from celllts.cleaners.errors.transformation import LEAST_MAPPED_VARIANCE, TRUSTING_FENCE, robust_start, trusting_start
 from celllts.cleaners.errors.true_values import Start
-from celllts.core.arrays import Bools, Floats, Ints, Marks
-from celllts.core.matrices import as_sparse
+from celllts.core.arrays import Bools, Floats, Ints, Marks, as_sparse
 
 # %% ../../../nbs/cleaners/errors/learning.ipynb #25717ee8
 ROUNDS, SECOND_ROUNDS = 3, 3  # of the screen, and then of the mixture

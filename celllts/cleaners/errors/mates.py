@@ -12,7 +12,7 @@ from functools import cached_property
 import numpy as np
 
 from celllts.cleaners.errors.student import t_height
-from celllts.cleaners.profile import GRID_TOLERANCE, LARGEST, Profile
+from celllts.cleaners.profile import GRID_TOLERANCE, HUGE, LARGEST, Profile
 from celllts.core.arrays import Bools, Floats, Ints, Places
 from celllts.core.kernels import kernel
 from celllts.method.univariate_mcd import standardize
@@ -211,3 +211,71 @@ def mate_densities(
                     tied = abs(true[i, k] - x[m]) <= GRID_TOLERANCE * min(abs(x[m]), scale)
                     out[i, k, 2] += chances[m] / (1 + total) * tied / step
     return out
+
+# %% ../../../nbs/cleaners/errors/mates.ipynb #9ae9a24d
+CROWD = 3  # a value, or a row, that so many rows share is nobody's own
+
+
+def coarsened(x: Floats) -> Floats:
+    "Each three neighbouring rare values become the midpoint of the closer two. With fewer than three, they are gaps."
+    _, among, counts = np.unique(x, return_inverse=True, return_counts=True)
+    rare, new = np.flatnonzero((counts[among] < CROWD) & np.isfinite(x)), x.copy()
+    rare, groups = rare[np.argsort(x[rare], kind="stable")], len(rare) // CROWD
+    if groups == 0:
+        new[rare] = np.nan
+        return new
+    members = np.arange(len(rare)) * groups // len(rare)
+    low, middle, high = x[rare[np.searchsorted(members, np.arange(groups)) + np.c_[:CROWD]]] / 2
+    new[rare] = (middle + np.where(middle - low <= (1 + 1e-6) * (high - middle), low, high))[members]
+    return new
+
+# %% ../../../nbs/cleaners/errors/mates.ipynb #85740bdb
+def farness(X: Floats) -> tuple[Ints, Floats]:
+    "For each row that lies far out: the column in which it does so most, and roughly how far, with a sign. Else 0."
+    sides = np.apply_along_axis(stretched_ranks, 0, X) // len(X)  # -1 or 1 for a value that lies far out, else 0
+    sizes = np.column_stack([standardize(x, Profile(x).median, Profile(x).scale) for x in X.T])
+    sizes = np.nan_to_num(abs(sizes).clip(1, HUGE) * abs(sides))
+    furthest = sizes.argmax(axis=1)
+    return furthest, np.ceil(np.log(sizes.max(axis=1) + 1) / np.log(FAR_OUT)) * sides[np.arange(len(X)), furthest]
+
+
+def donors_for(X: Floats, effects: Floats, strata: Ints, rng: np.random.Generator) -> Ints:
+    "For each cell of the synthetic table, the row of `X` from which it comes."
+    donors, X = np.tile(np.arange(len(X))[:, None], X.shape[1]), X.copy()
+    for j in range(X.shape[1]):
+        for stratum in np.unique(strata):
+            if len(rows := rng.permutation(np.flatnonzero((strata == stratum) & np.isfinite(X[:, j])))):
+                leaves = leaves_of(j, X[rows], effects[rows, j], int(rng.integers(1, 2**31 - 1)))
+                ring, leaves, after = rows[np.argsort(leaves, kind="stable")], np.sort(leaves), np.arange(len(rows)) + 1
+                first, end = np.searchsorted(leaves, leaves), np.searchsorted(leaves, leaves, "right")
+                donors[ring, j] = ring[np.where(after < end, after, first)]
+        X[:, j] = X[donors[:, j], j]
+    return donors
+
+
+def gives_away(synthetic: Floats, X: Floats, marks: Floats) -> Bools:
+    "The `synthetic` rows that equal a row of `X` which few others share."
+    hashes, counts = np.unique(row_hashes(X, marks), return_counts=True)
+    return np.isin(row_hashes(synthetic, marks), hashes[counts < CROWD])
+
+
+PLAUSIBLE = 0.25  # a cell that is right with this probability still vouches for others
+
+
+def spliced(forest: Forest, chances: Floats, recorded: Floats) -> tuple[Forest, Floats]:
+    "A synthetic forest, and the `chances` that its cells are right. The real one has these `recorded` rows."
+    rng = np.random.default_rng(row_hashes(recorded, forest.ordered))  # a seed that is not stored
+    right = chances > PLAUSIBLE  # the other cells vouch for nothing, but they still say which rows are alike
+    X = np.where(
+        right, *(np.apply_along_axis(coarsened, 0, np.where(each, forest.X, np.nan)) for each in (right, ~right))
+    )
+    effects = np.nan_to_num(np.apply_along_axis(coarsened, 0, np.broadcast_to(forest.effects, X.shape)))
+    folds = folds_of(recorded, marks := np.sort(X, axis=0))
+    (furthest, reach), columns = farness(X), np.arange(X.shape[1])
+    strata = np.unique(np.column_stack([folds, furthest, reach]), axis=0, return_inverse=True)[1].ravel()
+    donors = donors_for(X, effects, strata, rng)
+    if (lonely := gives_away(X[donors, columns], X, marks) & (reach != 0)).any():
+        donors = np.where(lonely[:, None] & (columns != furthest[:, None]), donors_for(X, effects, folds, rng), donors)
+    rows = rng.permutation(np.flatnonzero(~gives_away(X[donors, columns], X, marks)))
+    new, effects = X[donors[rows], columns], effects[rows] if effects.any() else effects[:1]
+    return Forest(new, effects, folds[rows], marks), (chances.round(1) * right)[donors[rows], columns] * ~np.isnan(new)

@@ -17,15 +17,19 @@ from scipy.stats import cauchy, rankdata
 from celllts.cleaners.errors.explanations import SURE, Search, Suspects
 from celllts.cleaners.errors.kinds import CODE_WIDTH, MOST_ODDS, OTHER_WIDTH, WRONG_SIDE
 from celllts.cleaners.errors.margins import Margins, among_values
-from celllts.cleaners.errors.mates import TREES, Forest, folds_of, mate_densities
-from celllts.cleaners.errors.moments import TRUSTING_FENCE, trusting_start
-from celllts.cleaners.errors.splicing import spliced
+from celllts.cleaners.errors.mates import TREES, Forest, folds_of, mate_densities, spliced
 from celllts.cleaners.errors.student import LEAST_DENSITY, Student, Tuning
-from celllts.cleaners.errors.transformation import Transformation, forward, straightenings, with_slopes
+from celllts.cleaners.errors.transformation import (
+    TRUSTING_FENCE,
+    Transformation,
+    forward,
+    straightenings,
+    trusting_start,
+    with_slopes,
+)
 from celllts.cleaners.errors.true_values import Conditionals, TrueValues
 from celllts.cleaners.profile import Profile, on_grid
-from celllts.core.arrays import Bools, Floats, Ints, row_sums, selected
-from celllts.core.matrices import as_sparse
+from celllts.core.arrays import Bools, Floats, Ints, as_sparse, row_sums, selected
 from celllts.method.univariate_mcd import lower_median
 
 # %% ../../../nbs/cleaners/errors/mixture.ipynb #f2feba18

@@ -9,18 +9,19 @@ __all__ = []
 from collections import Counter
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from celllts.cleaners.cleaner import Findings, Verdict
+from celllts.cleaners.cleaner import CleanRows, Findings, Verdict
 from celllts.cleaners.errors.explanations import SURE, Search, Suspects
 from celllts.cleaners.errors.identities import Identity, Order
 from celllts.cleaners.errors.kinds import Kind
 from celllts.cleaners.errors.margins import Margins
 from celllts.cleaners.errors.mending import apply_relations
 from celllts.cleaners.errors.true_values import TrueValues
-from celllts.cleaners.profile import on_grid, to_grid
+from celllts.cleaners.normal_model import RESOLUTION
+from celllts.cleaners.profile import HUGE, on_grid, to_grid
 from celllts.core.arrays import Bools, Floats, Ints, Marks, marked_cells, row_sums, selected
 
 # %% ../../../nbs/cleaners/errors/repairs.ipynb #686b46fb
@@ -187,3 +188,52 @@ def find_patterns(found: Findings) -> list[Pattern]:
     parameters = [None if np.isnan(parameter) else parameter for parameter in found.parameter.tolist()]
     counts = Counter(zip(found.column.tolist(), found.kind, parameters, strict=True))
     return [Pattern(*key, count) for key, count in sorted(counts.items(), key=lambda item: (-item[1], item[0]))]
+
+# %% ../../../nbs/cleaners/errors/repairs.ipynb #db07f537
+WRONG_RESPONSE = 1e-4  # the floor of the response's likelihood, relative to its peak
+UNFORESEEN = 0.2  # the rate of true values beyond the fitted tails, relative to the minimum rate of other errors
+ABSURD = 1000.0  # a cell that moves the prediction this many error scales from the response belongs to no true cluster
+
+
+class Predictions(NamedTuple):
+    "What a regression on the posterior means says about the rows, in the units of the standardized response."
+
+    slopes: Floats  # of each row's prediction, in each standardized column
+    scale: float
+    fitted: Floats
+    residuals: Floats  # NaN where there is no response
+    V: Floats  # the variance that uncertain cells add to each prediction
+
+
+def predictions_of(rows: CleanRows, y: Floats, theta: Floats, scale: float) -> Predictions:
+    fitted = rows.fitted(theta)
+    return Predictions(rows.slopes(theta), max(scale, RESOLUTION), fitted, y - fitted, rows.variance(theta))
+
+
+def response_likelihoods(verdict: Posterior, predictions: Predictions) -> Floats:
+    "The likelihood of the response under each explanation of each suspect, up to a constant for the cell."
+    i, j, (true, unknown) = verdict.cells.row, verdict.cells.column, verdict.search.true_moments()
+    slope, V = predictions.slopes[i, j, None], predictions.V[i, None]
+    residual = predictions.residuals[i, None].clip(-HUGE, HUGE) + slope * (verdict.means[i, j, None] - true)
+    from_others = np.maximum(V - slope**2 * verdict.variances[i, j, None], 0)
+    variance = predictions.scale**2 + from_others + slope**2 * unknown
+    base = 1 / (1 + residual**2 / (4 * variance))
+    density = base * base * np.sqrt(base / variance)  # Student's t with 4 degrees of freedom
+    return density + WRONG_RESPONSE / np.sqrt(predictions.scale**2 + V)
+
+
+def given_response(verdict: Posterior, predictions: Predictions) -> Posterior:
+    "Update the probabilities in the rows that have a response. The values to use stay as they are."
+    j, chances, model = verdict.cells.column, verdict.chances.copy(), verdict.cleaner
+    other = next(kind for kind in model.kinds if kind.name == "other")
+    usual = np.minimum(other.least_rate / other.rates[j], 1) * (verdict.cells.x >= model.margins.least[j])
+    chances[:, 0] += UNFORESEEN * usual * verdict.chance("other")
+    chances *= response_likelihoods(verdict, predictions)
+    chances /= chances.sum(axis=1, keepdims=True)
+    as_before = np.isnan(chances)
+    if model.needs_first_column and len(j):
+        as_before |= np.isnan(verdict.X[verdict.cells.row, :1])
+    absurd, i = np.zeros(verdict.X.shape, bool), verdict.cells.row
+    moved = predictions.slopes[i, j] * (model.margins.standardize(verdict.cells.x, j) - verdict.means[i, j])
+    absurd[i, j] = abs(predictions.residuals[i] - moved) > ABSURD * predictions.scale
+    return replace(verdict, chances=np.where(as_before, verdict.chances, chances), absurd=absurd)

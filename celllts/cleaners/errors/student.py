@@ -15,20 +15,20 @@ import numpy as np
 from scipy.special import gammaln
 
 from celllts.cleaners.errors.margins import Margins, among_values, is_atom, padded
-from celllts.cleaners.errors.moments import Moments, update_moments
 from celllts.cleaners.errors.transformation import (
+    Moments,
     Transformation,
     forward,
     plausible,
     straightenings,
     transformed,
     untransformed,
+    update_moments,
 )
 from celllts.cleaners.errors.true_values import Start, TrueValues
 from celllts.cleaners.profile import TIED_SHARE
-from celllts.core.arrays import Bools, Floats, Ints
+from celllts.core.arrays import Bools, Floats, Ints, as_sparse
 from celllts.core.kernels import kernel
-from celllts.core.matrices import as_sparse
 from celllts.method.conditional import condition_row, invert
 
 # %% ../../../nbs/cleaners/errors/student.ipynb #7f87b1c9
