@@ -7,12 +7,8 @@ __all__ = []
 
 # %% ../../nbs/checks/codes.ipynb #407ee18d
 import re
-from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
-import pandas as pd
-from pandas.api.types import is_list_like
 
 from celllts.cleaners.discrete import Design
 from celllts.cleaners.errors.codes import SPIKE_SHARE, Spike, doubtful_spikes, find_codes, find_spikes, gap_and_width
@@ -22,48 +18,8 @@ from celllts.core.arrays import Floats
 from celllts.core.notices import DataWarning, Notice, warn_of_columns
 from celllts.regression.sample import Sample
 from celllts.tables.checks import MostlyACode
-from celllts.tables.columns import Column, label, plain_kind
-from celllts.tables.inputs import MAX_REGRESSORS, Table, names_of, select
-
-Codes = dict[str, list[str]]  # for each column that has any, the codes as text
-
-# %% ../../nbs/checks/codes.ipynb #75178f1a
-def _spelt(codes: Any) -> list[str]:
-    items = list(codes) if is_list_like(codes) else [codes]
-    if any(map(is_list_like, items)):
-        raise ValueError(f"missing_values must hold numbers, words or dates, not {codes!r}. Give one flat list.")
-    return [label(item).strip() for item in items if not pd.isna(item)]
-
-
-def codes_by_column(missing_values: Any, names: list[str], response: str | None = None) -> Codes:
-    "A mapping may give a column by its name or its position."
-    known = names if response in (None, *names) else [*names, str(response)]
-    if not isinstance(missing_values, Mapping):
-        return dict.fromkeys(known, codes) if (codes := _spelt(missing_values)) else {}
-    places = {key: select(key, known if isinstance(key, str) else names, "missing_values")[0] for key in missing_values}
-    return {known[places[key]]: _spelt(codes) for key, codes in missing_values.items()}
-
-
-def blanked(values: pd.Series, codes: list[str]) -> pd.Series:
-    "`values`, with gaps in place of the `codes`."
-    numbers, kind = pd.to_numeric(pd.Series(codes, dtype=object), errors="coerce").dropna(), plain_kind(values.dtype)
-    if kind == "number":
-        single = getattr(values.dtype, "itemsize", 8) == 4 and values.dtype.kind == "f"
-        values = pd.Series(values.to_numpy(float, na_value=np.nan), values.index, name=values.name)
-        return values.mask(values.isin(numbers.astype(np.float32 if single else float).astype(float)))
-    spellings = {*codes, *map(label, numbers), *(f"{code} 00:00:00" for code in codes)}  # the last are dates
-    return values.mask(values.isin([value for value in values.dropna().unique() if label(value).strip() in spellings]))
-
-
-def without_codes_of(codes: Codes, table: Table) -> Table:
-    "A table with gaps in place of the `codes`. The user's own is left as it is."
-    places = {j: codes[name] for j, name in enumerate(names_of(table)) if name in codes}
-    if not places:
-        return table
-    frame = pd.DataFrame(table).copy(deep=False)
-    for j, own in places.items():
-        frame.isetitem(j, blanked(frame.iloc[:, j], own))
-    return frame if isinstance(table, pd.DataFrame) else frame.to_numpy()
+from celllts.tables.columns import Column
+from celllts.tables.inputs import MAX_REGRESSORS
 
 # %% ../../nbs/checks/codes.ipynb #fbbe8af2
 SPIKE_ROWS = 5000  # are enough to show a value that is common

@@ -16,8 +16,8 @@ from scipy.sparse.csgraph import connected_components
 
 from celllts.cleaners.cleaner import Findings
 from celllts.cleaners.discrete import Design
+from celllts.cleaners.errors.explanations import Posterior
 from celllts.cleaners.errors.margins import among_values
-from celllts.cleaners.errors.repairs import Posterior
 from celllts.cleaners.errors.sureness import sure_causes
 from celllts.core.arrays import Bools, Floats, Ints, Marks, joined, selected
 from celllts.decision.localization import Cells, Suspicions, aims, keeps, mended_rows

@@ -15,9 +15,9 @@ import pandas as pd
 
 from celllts.checks.examination import Examination
 from celllts.checks.rules import identity_text
+from celllts.cleaners.errors.explanations import Posterior
 from celllts.cleaners.errors.identities import STORED_DIGITS
 from celllts.cleaners.errors.mending import Hidden
-from celllts.cleaners.errors.repairs import Posterior
 from celllts.cleaners.matching import chained
 from celllts.cleaners.profile import to_grid
 from celllts.core.arrays import Bools, Floats

@@ -13,7 +13,6 @@ from typing import Any, Generic
 import numpy as np
 import pandas as pd
 
-from celllts.checks.codes import Codes
 from celllts.cleaners.cleaner import CleanRows, believed
 from celllts.cleaners.discrete import Design
 from celllts.core.arrays import Bools, Floats
@@ -23,7 +22,7 @@ from celllts.method.cellmcd import CUTOFF
 from celllts.method.univariate_mcd import standardize
 from celllts.regression.recipe import Cleaning, Fit, Regression
 from celllts.regression.terms import built_rows, used_values
-from celllts.tables.columns import Column
+from celllts.tables.columns import Codes, Column
 from celllts.tables.new_rows import Usual
 
 # %% ../../nbs/decision/state.ipynb #2fcbd7e1

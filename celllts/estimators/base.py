@@ -18,7 +18,6 @@ from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
 from sklearn.exceptions import NotFittedError
 from sklearn.utils.validation import validate_data
 
-from celllts.checks.codes import without_codes_of
 from celllts.cleaners.cleaner import Verdict
 from celllts.cleaners.discrete import Design, SweptDesign
 from celllts.core.arrays import Floats
@@ -31,7 +30,7 @@ from celllts.files.schema import encoded
 from celllts.formulas.models import as_named_table, check_defined, columns_named
 from celllts.method.steps import Settings
 from celllts.tables.checks import Admission, ManyFlags, check_flags, unused_columns
-from celllts.tables.columns import code, with_replacements
+from celllts.tables.columns import code, with_replacements, without_codes_of
 from celllts.tables.inputs import Table, as_table, has_names, like_table, names_of, other_frame, row_labels, to_pandas
 from celllts.tables.intake import Intake, Options, frame_of, take_in
 

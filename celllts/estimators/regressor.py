@@ -7,6 +7,7 @@ __all__ = []
 
 # %% ../../nbs/estimators/regressor.ipynb #1ca3d5dc
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from functools import partial
 from typing import Any, Self
@@ -21,21 +22,74 @@ from celllts.core.kernels import in_blocks, one_blas_thread
 from celllts.core.notices import listed
 from celllts.decision.state import State, TableVerdict
 from celllts.estimators.base import CellEstimator, stacked
-from celllts.estimators.fitting import fit_sample, prepare, refined
 from celllts.estimators.inference import sandwich_uncertainty, uncertainty_of
 from celllts.estimators.parameters import check_parameters, documented, seed_from
 from celllts.estimators.summary import Summary, robust_r_squared
-from celllts.formulas.models import FittedFormula, as_named_table, check_defined, column_or_values, response_of
+from celllts.formulas.models import (
+    FittedFormula,
+    Prepared,
+    as_named_table,
+    check_defined,
+    column_or_values,
+    prepare_formula,
+    response_of,
+    with_terms_learned,
+)
 from celllts.method.univariate_mcd import standardize
-from celllts.regression.many_rows import InMemory
+from celllts.regression.many_rows import InMemory, refine
 from celllts.regression.recipe import Recipe, coefficients
 from celllts.regression.sample import Sample, unsplit
 from celllts.regression.solver import Bisquare, Loss, Squares
+from celllts.regression.terms import separated
 from celllts.review.fits import CleaningHurt, Training, check_batch, reviewed
-from celllts.tables.checks import FEWEST_FLAGS
+from celllts.review.relations import check_derived
+from celllts.tables.checks import FEWEST_FLAGS, check_overflow, check_response
 from celllts.tables.columns import code
 from celllts.tables.inputs import as_clusters, as_response, cluster_ways, counted_rows, like_response, response_name
-from celllts.tables.intake import Intake, Options, frame_of, response_without
+from celllts.tables.intake import Intake, Options, frame_of, response_without, take_in
+
+# %% ../../nbs/estimators/regressor.ipynb #92d63823
+def prepare(X: Any, y: Any, weights: Any, options: Options, rng: np.random.Generator) -> Prepared:
+    "Stages 1 and 2."
+    if options.formula is not None:
+        return prepare_formula(X, y, weights, options, rng)
+    if isinstance(weights, str):
+        raise ValueError(f"sample_weight can name a column only under a formula. Pass the column {weights!r} itself.")
+    intake = take_in(X, as_response(y) if y is None else y, options, rng, weights)
+    return Prepared(intake, intake.design(options), response_name(y))
+
+
+def fit_sample(recipe: Recipe, prepared: Prepared, seed: int, rng: np.random.Generator) -> Training:
+    "Stage 3."
+    intake, design, name = prepared
+    check_response((sample := intake.sample).y, name, recipe.may_be_flat(sample.y))
+    check_derived(intake.columns, design.judged, sample)
+    with ThreadPoolExecutor(1) as aside:  # hashing a long table takes a third as long as fitting its sample
+        hashed = (
+            aside.submit(intake.source.fingerprint)
+            if intake.n_rows > len(sample) and recipe.settings.n_jobs not in (None, 1)
+            else None
+        )
+        fit = recipe.fit(sample.split(design), rng)
+    fingerprint = hashed.result() if hashed else intake.source.fingerprint()
+    state = State(intake.columns, design, *fit[:2], intake.n_rows, fingerprint, seed, name)
+    training = Training(state, sample, fit)
+    if isinstance(formula := design.formula, FittedFormula) and formula.learned:
+        filled = training.judged.complete
+        relearned = with_terms_learned(formula, filled)
+        mixing = None if formula.mixing is None else separated(design, relearned, filled)
+        design = replace(design, formula=replace(relearned, mixing=mixing))
+        training = training.with_fit(design, recipe.fit(sample.split(design), rng))
+    check_overflow(training.state.term_names(), coefficients(design, training.fit))
+    return training
+
+
+def refined(recipe: Recipe, state: State, intake: Intake) -> State:
+    "Stage 5."
+    if intake.n_rows == len(intake.sample):
+        return state
+    fit = refine(state.fit, state.design, intake.source, recipe, len(intake.sample.answered()), intake.mean_weight)
+    return replace(state, regression=fit.regression)
 
 # %% ../../nbs/estimators/regressor.ipynb #f0f971af
 FINAL_LOSSES: dict[str, Loss] = {"bisquare": Bisquare(), "squared": Squares()}

@@ -18,9 +18,8 @@ import msgspec
 import numpy as np
 
 from celllts.cleaners.discrete import Design
-from celllts.cleaners.errors.kinds import Kind
+from celllts.cleaners.errors.explanations import Kind, TrueValues
 from celllts.cleaners.errors.repairs import ErrorModel
-from celllts.cleaners.errors.true_values import TrueValues
 from celllts.cleaners.neighbours import NeighbourCleaner
 from celllts.cleaners.normal_model import NormalCleaner
 from celllts.core.arrays import Ints

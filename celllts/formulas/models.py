@@ -19,7 +19,6 @@ import numpy as np
 import pandas as pd
 
 from celllts.checks.answers import usable_answers
-from celllts.checks.codes import Codes, codes_by_column
 from celllts.cleaners.cleaner import CleanRows
 from celllts.cleaners.discrete import Design, TermMaker, learn_guard
 from celllts.core.arrays import Bools, Floats
@@ -37,7 +36,16 @@ from celllts.formulas.rules import usable_rules
 from celllts.regression.recipe import ROUNDING
 from celllts.regression.terms import separated
 from celllts.tables.checks import check_terms
-from celllts.tables.columns import MAX_LEVELS, MISSING_LEVEL, Column, label, level_numbers, plain_kind
+from celllts.tables.columns import (
+    MAX_LEVELS,
+    MISSING_LEVEL,
+    Codes,
+    Column,
+    codes_by_column,
+    label,
+    level_numbers,
+    plain_kind,
+)
 from celllts.tables.inputs import as_response, as_table, library_of, other_frame, response_name, select
 from celllts.tables.intake import Intake, Options, frame_of, named_as_categorical, response_without, take_in
 
@@ -130,13 +138,6 @@ def parse_formula(text: str, available: tuple[str, ...] = ()) -> Parsed:
     return parsed
 
 # %% ../../nbs/formulas/models.ipynb #321bdf79
-def with_sorted_levels(column: Column) -> Column:
-    present = [level for level in column.levels if level is not None]
-    numbers = level_numbers(list(present))
-    ordered = sorted(present) if np.isnan(numbers).any() else [present[k] for k in np.argsort(numbers)]
-    return replace(column, levels=[*ordered, *column.levels[len(present) :]])
-
-
 def is_logical(tree: Any) -> bool:
     if isinstance(tree, Apply) and tree.function == "I":
         return is_logical(tree.arguments[0])

@@ -15,7 +15,7 @@ import numpy as np
 from celllts.cleaners.cleaner import CleanRows, Findings, Verdict
 from celllts.cleaners.discrete import l1_fit
 from celllts.cleaners.errors.codes import learn_margins
-from celllts.cleaners.errors.explanations import SURE
+from celllts.cleaners.errors.explanations import Posterior
 from celllts.cleaners.errors.learning import (
     ROUNDS,
     SECOND_ROUNDS,
@@ -31,14 +31,7 @@ from celllts.cleaners.errors.learning import (
     with_second_look,
 )
 from celllts.cleaners.errors.margins import Margins
-from celllts.cleaners.errors.repairs import (
-    ErrorModel,
-    Posterior,
-    Predictions,
-    find_patterns,
-    given_response,
-    predictions_of,
-)
+from celllts.cleaners.errors.repairs import ErrorModel, Predictions, find_patterns, given_response, predictions_of
 from celllts.cleaners.errors.student import LEAST_DENSITY
 from celllts.cleaners.errors.sureness import learn_precedents
 from celllts.cleaners.normal_model import RESOLUTION, capped_huber
@@ -210,29 +203,30 @@ def trimmed_start(rows: CleanRows, sample: Sample, theta: Floats, rng: np.random
     return start
 
 
-def better_fit(rows: CleanRows, sample: Sample, theta: Floats, solver: Solver, rng: np.random.Generator) -> Floats:
-    "The ordinary fit `theta` itself, unless the one from the trimmed start differs from it and is better."
+def better_fit(
+    rows: CleanRows, sample: Sample, theta: Floats, solver: Solver, rng: np.random.Generator
+) -> Floats | None:
+    "The fit from the trimmed start, if it differs from the ordinary fit `theta` and is better."
     if rows.n_slopes == 0 or len(sample) < ROWS_TO_TRIM * len(theta):
-        return theta
+        return None
     rival = solver.reweight(rows, sample, trimmed_start(rows, sample, theta, rng))
     ordinary, trimmed = (m_scale(sample.residuals(rows.T @ each), len(theta)) for each in (theta, rival))
     share = np.mean(abs(rows.T @ (rival - theta)) > DISPUTED_SCALES * min(ordinary, trimmed))
     if share < DISPUTED_SHARE or trimmed > NEARLY_AS_GOOD * ordinary:
-        return theta
+        return None
     warn(
         TwoFits(
             share=share, choice="sets a group of these aside" if trimmed < ordinary else "is only slightly the better"
         )
     )
-    return rival if trimmed < ordinary else theta
+    return rival if trimmed < ordinary else None
 
 # %% ../../nbs/regression/repair.ipynb #88358f8a
 def unhedged(attempt: Attempt) -> Posterior:
     "Use the recorded value of every cell that is probably right, as a fit of the mean must."
     verdict, search = attempt.verdict, attempt.verdict.search
     right = given_response(verdict, attempt.predictions).chance_right > 0.5
-    if verdict.cleaner.caution > 1:  # the slopes may follow a hedge, and then speak against a value for no other reason
-        right |= verdict.kept & (verdict.everywhere(0 * verdict.means, verdict.chance("other")) > 1 - SURE)
+    right |= verdict.kept & verdict.hedged  # the slopes may follow a hedge, and speak against it for no other reason
     means = np.where(right, standardize(verdict.X, verdict.cleaner.location, verdict.cleaner.scale), verdict.means)
     variances = np.where(right, 0, verdict.variances)
     variance = partial(search.conditionals.variance, variances, right | ~np.isnan(search.true))
@@ -280,7 +274,7 @@ class RepairRecipe(Recipe):
         self.say("taking a second look at the suspect cells")
         second = second_attempt(first, sample, self.solver)
         rows, answered = sample.answered_terms(unhedged(second)), sample.answered().plain()
-        if (theta := better_fit(rows, answered, second.theta, self.solver, rng)) is second.theta:
+        if (theta := better_fit(rows, answered, second.theta, self.solver, rng)) is None:
             return second
         believing = replace(second.verdict.cleaner, caution=1.0)  # a hedge would draw the fit back to those rows
         return take_rounds(believing, sample, theta, self.solver, 1)

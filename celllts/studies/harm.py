@@ -191,7 +191,7 @@ def clean_table(kind: str, n: int, replication: int) -> tuple[Floats, Floats, Fl
     return X[:n], y[:n], X[n:], y[n:]
 
 # %% ../../nbs/studies/harm.ipynb #8e21c9bb
-def measure_harm(kind: str, n: int, method: str, replication: int) -> Task:
+def measure_warnings(kind: str, n: int, method: str, replication: int) -> Task:
     "The prediction errors relative to least squares, and the numbers of warnings from `fit` and `predict`."
     X, y, X_new, y_new = clean_table(kind, n, replication)
     with warnings.catch_warnings(record=True) as caught:
@@ -208,5 +208,5 @@ warned = Study(
     "warned",
     grid(kind=CLEAN_KINDS, n=[50, 150, 500], method=REGRESSOR_NAMES, replication=range(3))
     + grid(kind=NORMAL, n=[100, 500], method=REGRESSOR_NAMES, replication=range(25)),
-    measure_harm,
+    measure_warnings,
 )

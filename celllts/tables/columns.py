@@ -7,7 +7,8 @@ __all__ = []
 
 # %% ../../nbs/tables/columns.ipynb #9b5dd353
 import datetime
-from dataclasses import dataclass, field
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from decimal import Decimal
 from numbers import Real
 from typing import Any
@@ -15,10 +16,11 @@ from typing import Any
 import narwhals as nw
 import numpy as np
 import pandas as pd
+from pandas.api.types import is_list_like
 
 from celllts.core.arrays import Bools, Floats, Ints
 from celllts.core.notices import DataWarning, Notice, listed, warn
-from celllts.tables.inputs import Table, commonest_first, library_of, other_frame
+from celllts.tables.inputs import Table, commonest_first, library_of, names_of, other_frame, select
 
 # %% ../../nbs/tables/columns.ipynb #045d70ad
 MAX_LEVELS = 1000
@@ -57,6 +59,13 @@ def level_numbers(levels: list[str | None]) -> Floats:
     "NaN for a level that is no number."
     spelt = pd.Series(levels, dtype=object).replace({"True": "1", "False": "0"})
     return pd.to_numeric(spelt, errors="coerce").to_numpy(float)
+
+
+def with_sorted_levels(column: Column) -> Column:
+    present = [level for level in column.levels if level is not None]
+    numbers = level_numbers(list(present))
+    ordered = sorted(present) if np.isnan(numbers).any() else [present[k] for k in np.argsort(numbers)]
+    return replace(column, levels=[*ordered, *column.levels[len(present) :]])
 
 
 def plain_kind(dtype: Any) -> str | None:
@@ -265,3 +274,44 @@ def with_replacements(X: Any, table: pd.DataFrame, columns: list[Column], filled
             .to_native()
         )
     return result if isinstance(X, pd.DataFrame) or library_of(X) == "pyarrow" else result.to_numpy()
+
+# %% ../../nbs/tables/columns.ipynb #75178f1a
+Codes = dict[str, list[str]]  # for each column that has any, the codes as text
+
+
+def _spelt(codes: Any) -> list[str]:
+    items = list(codes) if is_list_like(codes) else [codes]
+    if any(map(is_list_like, items)):
+        raise ValueError(f"missing_values must hold numbers, words or dates, not {codes!r}. Give one flat list.")
+    return [label(item).strip() for item in items if not pd.isna(item)]
+
+
+def codes_by_column(missing_values: Any, names: list[str], response: str | None = None) -> Codes:
+    "A mapping may give a column by its name or its position."
+    known = names if response in (None, *names) else [*names, str(response)]
+    if not isinstance(missing_values, Mapping):
+        return dict.fromkeys(known, codes) if (codes := _spelt(missing_values)) else {}
+    places = {key: select(key, known if isinstance(key, str) else names, "missing_values")[0] for key in missing_values}
+    return {known[places[key]]: _spelt(codes) for key, codes in missing_values.items()}
+
+
+def blanked(values: pd.Series, codes: list[str]) -> pd.Series:
+    "`values`, with gaps in place of the `codes`."
+    numbers, kind = pd.to_numeric(pd.Series(codes, dtype=object), errors="coerce").dropna(), plain_kind(values.dtype)
+    if kind == "number":
+        single = getattr(values.dtype, "itemsize", 8) == 4 and values.dtype.kind == "f"
+        values = pd.Series(values.to_numpy(float, na_value=np.nan), values.index, name=values.name)
+        return values.mask(values.isin(numbers.astype(np.float32 if single else float).astype(float)))
+    spellings = {*codes, *map(label, numbers), *(f"{code} 00:00:00" for code in codes)}  # the last are dates
+    return values.mask(values.isin([value for value in values.dropna().unique() if label(value).strip() in spellings]))
+
+
+def without_codes_of(codes: Codes, table: Table) -> Table:
+    "A table with gaps in place of the `codes`. The user's own is left as it is."
+    places = {j: codes[name] for j, name in enumerate(names_of(table)) if name in codes}
+    if not places:
+        return table
+    frame = pd.DataFrame(table).copy(deep=False)
+    for j, own in places.items():
+        frame.isetitem(j, blanked(frame.iloc[:, j], own))
+    return frame if isinstance(table, pd.DataFrame) else frame.to_numpy()

@@ -14,17 +14,25 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from celllts.checks.codes import Codes, blanked, check_codes, codes_by_column, suspected_codes, without_codes_of
+from celllts.checks.codes import check_codes, suspected_codes
 from celllts.cleaners.discrete import Design, SweptDesign
 from celllts.core.notices import warn_of_columns
 from celllts.decision.knowledge import Knowledge, with_more
-from celllts.formulas.models import with_sorted_levels
 from celllts.formulas.rules import names_in, usable_rules
 from celllts.method.steps import Settings
 from celllts.regression.many_rows import InMemory, Source
 from celllts.regression.sample import Sample, unsplit
 from celllts.tables.checks import Admission, EmptyResponse, LeftOut, check_levels, unused_columns
-from celllts.tables.columns import Column, code, learn_columns
+from celllts.tables.columns import (
+    Codes,
+    Column,
+    blanked,
+    code,
+    codes_by_column,
+    learn_columns,
+    with_sorted_levels,
+    without_codes_of,
+)
 from celllts.tables.dask import DaskFrame
 from celllts.tables.inputs import (
     Table,

@@ -97,31 +97,30 @@ class PooledLevels(Notice, DataWarning):
     remedy = "To choose the groups yourself, merge levels before the fit."
 
 
+def with_pools(columns: list[Column]) -> list[Column]:
+    n_rows = max(sum(column.sizes.values()) for column in columns)
+    room = min(n_rows // ROWS_PER_TERM - sum(not (column.levels or column.idle) for column in columns), MAX_LEVELS)
+    others = [size for column in columns for size in sorted(column.sizes.values())[:-1]]  # the largest is no term
+    too_rare = sorted(others, reverse=True)[max(room, 0) :][:1] or [0]
+    return [pooled(column, too_rare[0]) for column in columns]
+
+
 class Pooling(Admission):
     "For `RepairLTS`, which pools levels where it would otherwise have to refuse."
 
     def admitted(self, columns: list[Column]) -> list[Column]:
         n_rows, terms = max(sum(column.sizes.values()) for column in columns), sum(each.n_terms for each in columns)
-        if terms + 2 <= n_rows or n_rows == 0:
-            return super().admitted(columns)
-        fewer = self.with_pools(columns)
+        fewer = with_pools(columns) if 0 < n_rows < terms + 2 else columns
         if names := [new.name for new, old in zip(fewer, columns, strict=True) if new is not old]:
             warn(PooledLevels(columns=names))
         return super().admitted(fewer)
 
-    def with_pools(self, columns: list[Column]) -> list[Column]:
-        n_rows = max(sum(column.sizes.values()) for column in columns)
-        room = min(n_rows // ROWS_PER_TERM - sum(not (column.levels or column.idle) for column in columns), MAX_LEVELS)
-        others = [size for column in columns for size in sorted(column.sizes.values())[:-1]]  # the largest is no term
-        too_rare = sorted(others, reverse=True)[max(room, 0) :][:1] or [0]
-        return [pooled(column, too_rare[0]) for column in columns]
 
-
-class Screening(Pooling):
+class Screening(Admission):
     "For an estimator without a response, which takes a table as it comes."
 
     def admitted(self, columns: list[Column]) -> list[Column]:
-        return Admission.admitted(self, self.with_pools(columns))
+        return super().admitted(with_pools(columns))
 
     def labels(self, columns: list[Column], sample: Floats, n_rows: int) -> list[int]:
         places = {column.name: j for j, column in enumerate(columns) if column.kind == "number"}

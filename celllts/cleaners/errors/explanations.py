@@ -6,15 +6,112 @@
 __all__ = []
 
 # %% ../../../nbs/cleaners/errors/explanations.ipynb #82a7822a
-from typing import Any, NamedTuple
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any, ClassVar, NamedTuple, Protocol, Self
 
 import numpy as np
 
-from celllts.cleaners.errors.kinds import Kind
+from celllts.cleaners.cleaner import Findings, Verdict
 from celllts.cleaners.errors.margins import Margins, first_look
-from celllts.cleaners.errors.true_values import TrueValues
-from celllts.cleaners.profile import LARGEST
+from celllts.cleaners.profile import LARGEST, on_grid, to_grid
 from celllts.core.arrays import Bools, Floats, Ints, Marks, joined, marked_cells, selected
+
+# %% ../../../nbs/cleaners/errors/explanations.ipynb #9d5ec8ed
+@dataclass(frozen=True, eq=False)
+class Kind:
+    least_rate: float = 5e-4  # new rows can have errors even if the training rows have none
+    rates: Floats = field(default_factory=lambda: np.empty(0), kw_only=True)  # one for each column
+
+    name: ClassVar[str]
+    mistake: ClassVar[bool] = True  # whether it strikes cells by accident, which a code does not
+    slip: ClassVar[bool] = True  # whether the true value follows from the cell's own recorded value
+    exact: ClassVar[bool] = True  # whether that gives its last digit too
+
+    def true_values(self, x: Floats, j: Ints) -> Floats | float:
+        "NaN where this kind leaves no trace of the true value."
+        return np.nan
+
+    def stretch(self, x: Floats, j: Ints) -> Floats | float:
+        "The size of the derivative of the recorded value with respect to the true one."
+        return 1.0
+
+    def weights(self, x: Floats, j: Ints, margins: Margins) -> Floats:
+        "The rate. Where the true value is lost, the rate times the density of the standardized `x`."
+        return self.rates[j] / self.heaping(j)
+
+    def heaping(self, j: Ints) -> Floats:
+        "How many times more often than by chance a true value ends in the zeros that this kind would give it."
+        return np.ones(len(j))
+
+    def parameters(self, x: Floats, j: Ints, partners: Ints) -> Floats | float:
+        "What the user is told beside the name."
+        return np.nan
+
+    def reconsider(self, search: "Search") -> Ints:
+        "A kind that involves several cells makes its offers once the search has ended. Return the rows that change."
+        return np.empty(0, np.intp)
+
+    def started(self, rates: Floats, X: Floats, margins: Margins) -> Self:
+        return replace(self, rates=rates)
+
+    def learned(self, rates: Floats, verdict: "Posterior") -> Self:
+        "`rates` have been estimated from the `verdict` on the training rows."
+        return replace(self, rates=rates)
+
+
+class Conditionals(Protocol):
+    "Cells are given by their rows `i` and columns `j`. Densities and moments are those of the standardized columns."
+
+    means: Floats  # of all cells, on any scale on which the columns are roughly symmetric
+
+    def condition(self, rows: Ints, true: Floats, cutoffs: Floats) -> Bools:
+        "In these `rows`, take the table `true` as known, but for its gaps. Mark the residuals beyond the `cutoffs`."
+
+    def residuals(self) -> Floats:
+        "Of the recorded cells, in conditional standard deviations."
+
+    def densities(self, i: Ints, j: Ints, true: Floats) -> Floats:
+        "`true` has a row of candidate values for each cell. An unknown value, which is NaN, gets the density 1."
+
+    def moments(self, i: Ints, j: Ints) -> tuple[Floats, Floats]:
+        "The mean and the variance of each cell's true value."
+
+    def variance(self, variances: Floats, known: Bools, slopes: Floats) -> Floats:
+        "Of each row's prediction, if its cells have these `variances`. Those that are not `known` are correlated."
+
+
+class TrueValues(ABC):
+    "A subclass is a frozen dataclass, so that it can be saved."
+
+    @abstractmethod
+    def conditionals(self, X: Floats, D: Floats, margins: Margins) -> Conditionals: ...
+
+    @abstractmethod
+    def improved(self, verdict: "Posterior") -> "TrueValues":
+        "One step of the estimation, from this model's verdict on the training rows."
+
+    def review(self, search: "Search", rows: Ints) -> None:  # noqa: B027
+        "A model that is too costly to apply to every cell may revise the likelihoods of the suspects in these `rows`."
+
+    def anonymous(self, X: Floats) -> "TrueValues":
+        "A model that keeps any of the rows `X`, from which it was estimated, must give them up here."
+        return self
+
+    @abstractmethod
+    def covariance(self, margins: Margins) -> Floats:
+        "Of the columns in their own units, near their medians."
+
+
+@dataclass(frozen=True)
+class Start(ABC):
+    name: str
+    error_rates: float  # the initial rates of the errors, as a multiple of their lower bounds
+
+    @abstractmethod
+    def first(self, X: Floats, D: Floats, margins: Margins) -> tuple[TrueValues, Bools]:
+        "The initial model, and the cells that it takes to be right."
 
 # %% ../../../nbs/cleaners/errors/explanations.ipynb #28c8834f
 SURE = 0.95  # a cell this likely to be right is used as it is, so that an ordinary row gets the plain linear prediction
@@ -171,3 +268,91 @@ class Search:
         cells.true[which, k], cells.likelihoods[which, k] = true, likelihoods
         cells.weights[which, k] = likelihoods / densities
         return self.adopt(which[taken], k)
+
+# %% ../../../nbs/cleaners/errors/explanations.ipynb #9d902193
+LARGEST_VALUES = 30  # are enough to show how a column's large values are rounded
+
+
+@dataclass(frozen=True)
+class Posterior(Verdict):
+    "Its `means` and `variances` are those of the true values. A cell is kept if it is more likely right than wrong."
+
+    cleaner: Any  # the `ErrorModel` that ran the search
+    search: Search
+    chances: Floats  # for each suspect, the probability of each kind
+    absurd: Bools | np.bool_ = np.False_  # the cells that the response rules out
+    hedged: Bools | np.bool_ = np.False_  # those whose mean leans further toward an other error than their chances do
+
+    @property
+    def cells(self) -> Suspects:
+        return self.search.cells
+
+    @property
+    def margins(self) -> Margins:
+        return self.search.margins
+
+    @cached_property
+    def values(self) -> Floats:
+        return self.means
+
+    def chance(self, name: str) -> Floats:
+        "For each suspect, the probability of the kinds with this name."
+        return self.chances[:, [kind.name == name for kind in self.search.kinds]].sum(axis=1)
+
+    @cached_property
+    def chance_of_mistake(self) -> Floats:
+        return self.chances[:, [kind.mistake for kind in self.search.kinds]].sum(axis=1)
+
+    def everywhere(self, others: Floats, of_suspects: Any) -> Floats:
+        "A copy of the table `others`, with new entries for the suspects."
+        table = others.astype(float)
+        table[self.cells.row, self.cells.column] = of_suspects
+        return table
+
+    @cached_property
+    def chance_right(self) -> Floats:
+        "For each cell; 0 for a gap."
+        return self.everywhere(1.0 - np.isnan(self.X), self.chances[:, 0])
+
+    @cached_property
+    def likeliest(self) -> Floats:
+        "The true table under each cell's most probable explanation, with gaps where the value is unknown."
+        return self.everywhere(self.X, self.cells.true[np.arange(len(self.chances)), self.chances.argmax(axis=1)])
+
+    @cached_property
+    def largest_true(self) -> Floats:
+        "The sizes of each column's largest values that are surely right."
+        return np.sort(np.where(self.chance_right > SURE, abs(self.search.X), 0), axis=0)[-LARGEST_VALUES:]
+
+    @np.errstate(over="ignore")
+    def guesses(self, i: Ints, j: Ints) -> Floats:
+        "The means of these cells given the rest of their rows, in the units of `X`."
+        margins, means = self.margins, self.search.moments(i, j)[0]
+        return (margins.location[j] + margins.scale[j] * means).clip(margins.least[j], margins.most[j])
+
+    def rounded_guesses(self, i: Ints, j: Ints) -> Floats:
+        return to_grid(self.guesses(i, j), self.margins.step[j])
+
+    @cached_property
+    def expected(self) -> Floats:
+        expected = self.rounded_guesses(*np.indices(self.X.shape).reshape(2, -1)).reshape(self.X.shape)
+        found = self.findings()
+        expected[found.row, found.column] = found.repair
+        return expected
+
+    @cached_property
+    def residuals(self) -> Floats:
+        return self.search.conditionals.residuals()
+
+    def findings(self, least: float = 0.5) -> Findings:
+        listed, kinds = 1 - self.chances[:, 0] > least, self.search.kinds
+        cells, chances = selected(self.cells, listed), self.chances[listed]
+        i, j, chosen = cells.row, cells.column, 1 + chances[:, 1:].argmax(axis=1)
+        true, step = cells.true[np.arange(len(i)), chosen], self.margins.step[j]
+        repair, parameter = np.where(np.isnan(true), self.guesses(i, j), true), np.empty(len(i))
+        exact = np.array([kind.exact for kind in kinds])[chosen] & ~on_grid(repair, step)
+        for k in np.unique(chosen):
+            own = chosen == k
+            parameter[own] = kinds[k].parameters(cells.x[own], j[own], cells.partner[own])
+        names, repair = np.array([kind.name for kind in kinds], object), np.where(exact, repair, to_grid(repair, step))
+        return Findings(i, j, self.X[i, j], names[chosen], parameter, repair, 1 - chances[:, 0])

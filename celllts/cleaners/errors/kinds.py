@@ -7,61 +7,15 @@ __all__ = []
 
 # %% ../../../nbs/cleaners/errors/kinds.ipynb #40585b54
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, ClassVar, Self
+from typing import Self
 
 import numpy as np
 
+from celllts.cleaners.errors.explanations import Kind, Posterior, Search
 from celllts.cleaners.errors.margins import Margins, among_values
 from celllts.cleaners.profile import CONVERSIONS, on_grid
 from celllts.core.arrays import Bools, Floats, Ints, row_sums, selected
 from celllts.method.univariate_mcd import MAD_FACTOR, lower_median
-
-# %% ../../../nbs/cleaners/errors/kinds.ipynb #8255bbb1
-if TYPE_CHECKING:
-    from celllts.cleaners.errors.explanations import Search
-    from celllts.cleaners.errors.repairs import Posterior
-
-# %% ../../../nbs/cleaners/errors/kinds.ipynb #0aabec65
-@dataclass(frozen=True, eq=False)
-class Kind:
-    least_rate: float = 5e-4  # new rows can have errors even if the training rows have none
-    rates: Floats = field(default_factory=lambda: np.empty(0), kw_only=True)  # one for each column
-
-    name: ClassVar[str]
-    mistake: ClassVar[bool] = True  # whether it strikes cells by accident, which a code does not
-    slip: ClassVar[bool] = True  # whether the true value follows from the cell's own recorded value
-    exact: ClassVar[bool] = True  # whether that gives its last digit too
-
-    def true_values(self, x: Floats, j: Ints) -> Floats | float:
-        "NaN where this kind leaves no trace of the true value."
-        return np.nan
-
-    def stretch(self, x: Floats, j: Ints) -> Floats | float:
-        "The size of the derivative of the recorded value with respect to the true one."
-        return 1.0
-
-    def weights(self, x: Floats, j: Ints, margins: Margins) -> Floats:
-        "The rate. Where the true value is lost, the rate times the density of the standardized `x`."
-        return self.rates[j] / self.heaping(j)
-
-    def heaping(self, j: Ints) -> Floats:
-        "How many times more often than by chance a true value ends in the zeros that this kind would give it."
-        return np.ones(len(j))
-
-    def parameters(self, x: Floats, j: Ints, partners: Ints) -> Floats | float:
-        "What the user is told beside the name."
-        return np.nan
-
-    def reconsider(self, search: "Search") -> Ints:
-        "A kind that involves several cells makes its offers once the search has ended. Return the rows that change."
-        return np.empty(0, np.intp)
-
-    def started(self, rates: Floats, X: Floats, margins: Margins) -> Self:
-        return replace(self, rates=rates)
-
-    def learned(self, rates: Floats, verdict: "Posterior") -> Self:
-        "`rates` have been estimated from the `verdict` on the training rows."
-        return replace(self, rates=rates)
 
 # %% ../../../nbs/cleaners/errors/kinds.ipynb #345335fb
 WRONG_SIDE = 0.003  # the weight of a true value below 0, in a column that has shown none
@@ -84,10 +38,10 @@ class Sign(Kind):
     def true_values(self, x: Floats, j: Ints) -> Floats:
         return -x
 
-    def learned(self, rates: Floats, verdict: "Posterior") -> Self:
+    def learned(self, rates: Floats, verdict: Posterior) -> Self:
         "Where both signs are true, a few reversals are to be expected, as when a large firm makes a loss."
         beyond = np.maximum(rates - TRUE_REVERSALS, np.minimum(rates, self.least_rate))
-        return replace(self, rates=np.where(verdict.cleaner.margins.least < 0, beyond, rates))
+        return replace(self, rates=np.where(verdict.margins.least < 0, beyond, rates))
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,10 +56,10 @@ class DecimalPoint(Kind):
     def started(self, rates: Floats, X: Floats, margins: Margins) -> Self:
         return replace(self, rates=rates, heaps=np.ones(len(rates)))
 
-    def learned(self, rates: Floats, verdict: "Posterior") -> Self:
+    def learned(self, rates: Floats, verdict: Posterior) -> Self:
         if self.factor < 1 or len(self.heaps) == 0:
             return replace(self, rates=rates)
-        largest, steps = verdict.largest_true, verdict.cleaner.margins.step
+        largest, steps = verdict.largest_true, verdict.margins.step
         rounds = np.count_nonzero(on_grid(largest / self.factor, steps) & (largest * steps > 0), axis=0)
         return replace(self, rates=rates, heaps=np.maximum(self.factor * (rounds - 1) / len(largest), 1))
 
@@ -136,9 +90,9 @@ class Other(Kind):
         digits = np.where(on_grid(x, margins.step[j]), 1, np.maximum(OTHER_OFF_GRID, margins.off_grid[j]))
         return density / np.pi * digits
 
-    def learned(self, rates: Floats, verdict: "Posterior") -> Self:
+    def learned(self, rates: Floats, verdict: Posterior) -> Self:
         cells = selected(verdict.cells, verdict.chance(self.name) > 0.5)
-        sizes = abs(verdict.cleaner.margins.standardize(cells.x, cells.column))
+        sizes = abs(verdict.margins.standardize(cells.x, cells.column))
         return replace(self, rates=rates, width=max(lower_median(sizes), OTHER_WIDTH))
 
 
@@ -169,9 +123,9 @@ class Code(Kind):
         i, j = np.nonzero(among_values(X, margins.codes))
         return self.counted(X[i, j], j, np.full(len(i), 1 / len(X)), margins)
 
-    def learned(self, rates: Floats, verdict: "Posterior") -> Self:
+    def learned(self, rates: Floats, verdict: Posterior) -> Self:
         shares = verdict.chance(self.name) / len(verdict.X)
-        return self.counted(verdict.cells.x, verdict.cells.column, shares, verdict.cleaner.margins)
+        return self.counted(verdict.cells.x, verdict.cells.column, shares, verdict.margins)
 
 # %% ../../../nbs/cleaners/errors/kinds.ipynb #3a6ce88b
 DECIMAL_FACTORS = 10.0, 100.0, 1000.0, 0.1, 0.01, 0.001
@@ -220,25 +174,25 @@ class OwnFactor(Kind):
     def started(self, rates: Floats, X: Floats, margins: Margins) -> Self:
         return replace(self, rates=rates, factors=np.ones(len(rates)))
 
-    def learned(self, rates: Floats, verdict: "Posterior") -> Self:
-        wrong = (verdict.chance_of_mistake > 0.5) & (verdict.cleaner.margins.least[verdict.cells.column] == 0)
+    def learned(self, rates: Floats, verdict: Posterior) -> Self:
+        wrong = (verdict.chance_of_mistake > 0.5) & (verdict.margins.least[verdict.cells.column] == 0)
         rates, factors = np.zeros(len(rates)), np.ones(len(rates))
         for j in np.flatnonzero(np.bincount(verdict.cells.column[wrong]) > FEWEST_FACTOR_CELLS):
             rates[j], factors[j] = self.best_factor(verdict, wrong & (verdict.cells.column == j))
         return replace(self, rates=rates, factors=factors)
 
     @np.errstate(all="ignore")
-    def best_factor(self, verdict: "Posterior", wrong: Bools) -> tuple[float, float]:
+    def best_factor(self, verdict: Posterior, wrong: Bools) -> tuple[float, float]:
         "The rate and the factor that best explain the `wrong` cells of one column; 0 and 1 if none does."
         cells, n = selected(verdict.cells, wrong), len(verdict.X)
         guesses = verdict.guesses(cells.row, cells.column)
         if not (candidates := candidate_factors(cells.x, guesses, self.prefer_round)):
             return 0.0, 1.0
         factors, costs = np.transpose(candidates)
-        decimal, step = np.isin(factors, DECIMAL_FACTORS), verdict.cleaner.margins.step[cells.column[0]]
+        decimal, step = np.isin(factors, DECIMAL_FACTORS), verdict.margins.step[cells.column[0]]
         exact = decimal & ((on_grid(cells.x[:, None] / factors, step).mean(axis=0) > 0.5) | (not self.prefer_round))
         odds = verdict.search.likelihoods(cells, cells.x[:, None] / factors, factors, exact=exact).T
-        odds /= cells.likelihoods[:, [kind is not self for kind in verdict.cleaner.kinds]].sum(axis=1)
+        odds /= cells.likelihoods[:, [kind is not self for kind in verdict.search.kinds]].sum(axis=1)
         rates = np.full((len(factors), 1), len(cells.x) / n)
         for _ in range(RATE_STEPS):
             rates = (rates * odds / (1 + rates * odds)).sum(axis=1, keepdims=True) / n
@@ -262,7 +216,7 @@ class Swap(Kind):
     def parameters(self, x: Floats, j: Ints, partners: Ints) -> Floats:
         return partners.astype(float)
 
-    def reconsider(self, search: "Search") -> Ints:
+    def reconsider(self, search: Search) -> Ints:
         cells, wrong = search.cells, search.mistaken()
         row, total = cells.row[wrong], row_sums(cells.likelihoods)
         found = []

@@ -12,17 +12,17 @@ from dataclasses import replace
 import numpy as np
 
 from celllts.cleaners.errors.codes import SUBGROUP_ERRORS, learn_margins
+from celllts.cleaners.errors.explanations import Kind, Posterior, Start
 from celllts.cleaners.errors.identities import Identity, Order, find_identities, find_orders
-from celllts.cleaners.errors.kinds import KINDS, Kind, Other, Right
+from celllts.cleaners.errors.kinds import KINDS, Other, Right
 from celllts.cleaners.errors.margins import Margins
 from celllts.cleaners.errors.mates import row_hashes
 from celllts.cleaners.errors.mending import Digit, Discrepancy
 from celllts.cleaners.errors.mixture import first_mixture
-from celllts.cleaners.errors.repairs import ErrorModel, Posterior, find_patterns
+from celllts.cleaners.errors.repairs import ErrorModel, find_patterns
 from celllts.cleaners.errors.student import Student, StudentStart, Tuning
 from celllts.cleaners.errors.sureness import learn_precedents
 from celllts.cleaners.errors.transformation import LEAST_MAPPED_VARIANCE, TRUSTING_FENCE, robust_start, trusting_start
-from celllts.cleaners.errors.true_values import Start
 from celllts.core.arrays import Bools, Floats, Ints, Marks, as_sparse
 
 # %% ../../../nbs/cleaners/errors/learning.ipynb #25717ee8

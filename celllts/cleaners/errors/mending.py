@@ -8,9 +8,9 @@ __all__ = []
 # %% ../../../nbs/cleaners/errors/mending.ipynb #5dac88f2
 import numpy as np
 
-from celllts.cleaners.errors.explanations import Search
+from celllts.cleaners.errors.explanations import Kind, Search
 from celllts.cleaners.errors.identities import Identity, Order, digit_chances
-from celllts.cleaners.errors.kinds import CODE_WIDTH, MOST_ODDS, DecimalPoint, Kind
+from celllts.cleaners.errors.kinds import CODE_WIDTH, MOST_ODDS, DecimalPoint
 from celllts.cleaners.errors.margins import Margins
 from celllts.cleaners.errors.mixture import holds_code
 from celllts.cleaners.errors.student import LEAST_DENSITY

@@ -8,13 +8,12 @@ __all__ = []
 # %% ../../../nbs/cleaners/errors/mixture.ipynb #42237b5e
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy.sparse import csr_array
 from scipy.stats import cauchy, rankdata
 
-from celllts.cleaners.errors.explanations import SURE, Search, Suspects
+from celllts.cleaners.errors.explanations import SURE, Conditionals, Posterior, Search, Suspects, TrueValues
 from celllts.cleaners.errors.kinds import CODE_WIDTH, MOST_ODDS, OTHER_WIDTH, WRONG_SIDE
 from celllts.cleaners.errors.margins import Margins, among_values
 from celllts.cleaners.errors.mates import TREES, Forest, folds_of, mate_densities, spliced
@@ -27,14 +26,9 @@ from celllts.cleaners.errors.transformation import (
     trusting_start,
     with_slopes,
 )
-from celllts.cleaners.errors.true_values import Conditionals, TrueValues
 from celllts.cleaners.profile import Profile, on_grid
 from celllts.core.arrays import Bools, Floats, Ints, as_sparse, row_sums, selected
 from celllts.method.univariate_mcd import lower_median
-
-# %% ../../../nbs/cleaners/errors/mixture.ipynb #f2feba18
-if TYPE_CHECKING:
-    from celllts.cleaners.errors.repairs import Posterior
 
 # %% ../../../nbs/cleaners/errors/mixture.ipynb #0b8de440
 UNRELATED = 4e-3  # the least weight of the column's own distribution
@@ -148,7 +142,7 @@ class Mixture(TrueValues):
         forest, chances = spliced(self.forest, self.chances, X[: len(self.chances)])
         return replace(self, forest=forest, chances=chances)
 
-    def reweighted(self, verdict: "Posterior") -> "Mixture":
+    def reweighted(self, verdict: Posterior) -> "Mixture":
         search, right, model = verdict.search, verdict.chance_right.copy(), self
         if self.begins(verdict.X):
             head = slice(len(self.chances))
@@ -164,7 +158,7 @@ class Mixture(TrueValues):
         weights[weights[:, -3:].sum(axis=1) < LEAST_MATES, -3:] = 0
         return replace(model, weights=weights, unrelated=self.unrelated + self.ordinary_misfits(verdict))
 
-    def ordinary_misfits(self, verdict: "Posterior") -> Floats:
+    def ordinary_misfits(self, verdict: Posterior) -> Floats:
         "For each column, the share of its cells that have an error of no known kind, yet look drawn from the column."
         cells, margins = selected(verdict.cells, verdict.chance("other") > 0.5), verdict.cleaner.margins
         j, p = cells.column, len(self.weights)
@@ -175,7 +169,7 @@ class Mixture(TrueValues):
             shares = np.bincount(j, shares[j] * odds / (shares[j] * odds + 1 - shares[j]), p) / (counts + 1)
         return np.maximum(shares * (counts + 1) - LONE_MISFITS, 0) / len(verdict.X)
 
-    def improved(self, verdict: "Posterior") -> "Mixture":
+    def improved(self, verdict: Posterior) -> "Mixture":
         "On the forest's own rows the screen stays as it is, since it would otherwise drift toward accepting errors."
         own = len(verdict.X) == self.n_rows and self.begins(verdict.X)
         return replace(self.reweighted(verdict), screen=self.screen if own else self.screen.improved(verdict))
@@ -253,7 +247,7 @@ def first_expert(true: Floats, D: Floats, transformations: list[Transformation],
     return Student(np.array(transformations), effects, S, tails, 10.0, tuning, EXPERT_RANGES)
 
 
-def first_mixture(screen: Student, verdict: "Posterior") -> Mixture:
+def first_mixture(screen: Student, verdict: Posterior) -> Mixture:
     "From the `verdict` of the `screen` on rows of which no two are copies, in an order that is as good as random."
     true, D, margins, p = verdict.likeliest, verdict.D, verdict.search.margins, verdict.X.shape[1]
     linear = first_expert(true, D, list(map(Transformation, margins.location, margins.scale)), 15.0)

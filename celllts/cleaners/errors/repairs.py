@@ -8,21 +8,19 @@ __all__ = []
 # %% ../../../nbs/cleaners/errors/repairs.ipynb #1c56b2ea
 from collections import Counter
 from dataclasses import dataclass, field, replace
-from functools import cached_property, partial
-from typing import Any, NamedTuple
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
-from celllts.cleaners.cleaner import CleanRows, Findings, Verdict
-from celllts.cleaners.errors.explanations import SURE, Search, Suspects
+from celllts.cleaners.cleaner import CleanRows, Findings
+from celllts.cleaners.errors.explanations import SURE, Kind, Posterior, Search, TrueValues
 from celllts.cleaners.errors.identities import Identity, Order
-from celllts.cleaners.errors.kinds import Kind
 from celllts.cleaners.errors.margins import Margins
 from celllts.cleaners.errors.mending import apply_relations
-from celllts.cleaners.errors.true_values import TrueValues
 from celllts.cleaners.normal_model import RESOLUTION
-from celllts.cleaners.profile import HUGE, on_grid, to_grid
-from celllts.core.arrays import Bools, Floats, Ints, Marks, marked_cells, row_sums, selected
+from celllts.cleaners.profile import HUGE
+from celllts.core.arrays import Floats, Marks, marked_cells, row_sums
 
 # %% ../../../nbs/cleaners/errors/repairs.ipynb #686b46fb
 @dataclass(frozen=True)
@@ -80,7 +78,7 @@ class ErrorModel:
         "Fit to be stored. It was estimated from the rows `X`, in this order."
         return replace(self, true_values=self.true_values.anonymous(X))
 
-    def judge(self, X: Floats, D: Floats, flag: Marks = True, doubted: Marks = False) -> "Posterior":
+    def judge(self, X: Floats, D: Floats, flag: Marks = True, doubted: Marks = False) -> Posterior:
         search = Search(X, D, self.margins, self.true_values, self.kinds, flag, doubted)
         apply_relations(search, self.identities, self.orders)
         cells, conditionals = search.cells, search.conditionals
@@ -88,7 +86,7 @@ class ErrorModel:
         kept, means, variances = ~np.isnan(X), self.margins.standardize(search.X), np.zeros(X.shape)
         shares, wrong = chances.copy(), row_sums(chances[:, 1:])
         shares[:, 0] = np.fmin(shares[:, 0], np.maximum(shares[:, 0] / self.caution, wrong * cells.screened))
-        totals = row_sums(shares)
+        totals, cautious = row_sums(shares), shares[:, 0] < chances[:, 0]
         gaps, hedged = marked_cells(~kept), np.flatnonzero(shares[:, 0] / totals < SURE)
         means[gaps], variances[gaps] = search.moments(*gaps)
         places = cells.row[hedged], cells.column[hedged]
@@ -97,92 +95,12 @@ class ErrorModel:
         variances[places] = row_sums(shares * (spreads + (true - means[places][:, None]) ** 2))
         kept[cells.row, cells.column] = chances[:, 0] >= 0.5
         variance = partial(conditionals.variance, variances, ~np.isnan(search.true))
-        return Posterior(self, X, D, kept, means, variances, variance, search, chances)
+        verdict = Posterior(self, X, D, kept, means, variances, variance, search, chances)
+        return replace(
+            verdict, hedged=verdict.everywhere(0 * kept, cautious & (verdict.chance("other") > 1 - SURE)) > 0
+        )
 
 # %% ../../../nbs/cleaners/errors/repairs.ipynb #f5899322
-LARGEST_VALUES = 30  # are enough to show how a column's large values are rounded
-
-
-@dataclass(frozen=True)
-class Posterior(Verdict):
-    "Its `means` and `variances` are those of the true values. A cell is kept if it is more likely right than wrong."
-
-    cleaner: ErrorModel
-    search: Search
-    chances: Floats  # for each suspect, the probability of each kind
-    absurd: Bools | np.bool_ = np.False_  # the cells that the response rules out
-
-    @property
-    def cells(self) -> Suspects:
-        return self.search.cells
-
-    @cached_property
-    def values(self) -> Floats:
-        return self.means
-
-    def chance(self, name: str) -> Floats:
-        "For each suspect, the probability of the kinds with this name."
-        return self.chances[:, [kind.name == name for kind in self.cleaner.kinds]].sum(axis=1)
-
-    @cached_property
-    def chance_of_mistake(self) -> Floats:
-        return self.chances[:, [kind.mistake for kind in self.cleaner.kinds]].sum(axis=1)
-
-    def everywhere(self, others: Floats, of_suspects: Any) -> Floats:
-        "A copy of the table `others`, with new entries for the suspects."
-        table = others.astype(float)
-        table[self.cells.row, self.cells.column] = of_suspects
-        return table
-
-    @cached_property
-    def chance_right(self) -> Floats:
-        "For each cell; 0 for a gap."
-        return self.everywhere(1.0 - np.isnan(self.X), self.chances[:, 0])
-
-    @cached_property
-    def likeliest(self) -> Floats:
-        "The true table under each cell's most probable explanation, with gaps where the value is unknown."
-        return self.everywhere(self.X, self.cells.true[np.arange(len(self.chances)), self.chances.argmax(axis=1)])
-
-    @cached_property
-    def largest_true(self) -> Floats:
-        "The sizes of each column's largest values that are surely right."
-        return np.sort(np.where(self.chance_right > SURE, abs(self.search.X), 0), axis=0)[-LARGEST_VALUES:]
-
-    @np.errstate(over="ignore")
-    def guesses(self, i: Ints, j: Ints) -> Floats:
-        "The means of these cells given the rest of their rows, in the units of `X`."
-        margins, means = self.cleaner.margins, self.search.moments(i, j)[0]
-        return (margins.location[j] + margins.scale[j] * means).clip(margins.least[j], margins.most[j])
-
-    def rounded_guesses(self, i: Ints, j: Ints) -> Floats:
-        return to_grid(self.guesses(i, j), self.cleaner.margins.step[j])
-
-    @cached_property
-    def expected(self) -> Floats:
-        expected = self.rounded_guesses(*np.indices(self.X.shape).reshape(2, -1)).reshape(self.X.shape)
-        found = self.findings()
-        expected[found.row, found.column] = found.repair
-        return expected
-
-    @cached_property
-    def residuals(self) -> Floats:
-        return self.search.conditionals.residuals()
-
-    def findings(self, least: float = 0.5) -> Findings:
-        listed, kinds = 1 - self.chances[:, 0] > least, self.cleaner.kinds
-        cells, chances = selected(self.cells, listed), self.chances[listed]
-        i, j, chosen = cells.row, cells.column, 1 + chances[:, 1:].argmax(axis=1)
-        true, step = cells.true[np.arange(len(i)), chosen], self.cleaner.margins.step[j]
-        repair, parameter = np.where(np.isnan(true), self.guesses(i, j), true), np.empty(len(i))
-        exact = np.array([kind.exact for kind in kinds])[chosen] & ~on_grid(repair, step)
-        for k in np.unique(chosen):
-            own = chosen == k
-            parameter[own] = kinds[k].parameters(cells.x[own], j[own], cells.partner[own])
-        names, repair = np.array([kind.name for kind in kinds], object), np.where(exact, repair, to_grid(repair, step))
-        return Findings(i, j, self.X[i, j], names[chosen], parameter, repair, 1 - chances[:, 0])
-
-
 def find_patterns(found: Findings) -> list[Pattern]:
     "Count the findings by column, kind and parameter, and return the most frequent pattern first."
     parameters = [None if np.isnan(parameter) else parameter for parameter in found.parameter.tolist()]

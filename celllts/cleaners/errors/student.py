@@ -9,11 +9,12 @@ __all__ = []
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from scipy.special import gammaln
 
+from celllts.cleaners.errors.explanations import Posterior, Start, TrueValues
 from celllts.cleaners.errors.margins import Margins, among_values, is_atom, padded
 from celllts.cleaners.errors.transformation import (
     Moments,
@@ -25,7 +26,6 @@ from celllts.cleaners.errors.transformation import (
     untransformed,
     update_moments,
 )
-from celllts.cleaners.errors.true_values import Start, TrueValues
 from celllts.cleaners.profile import TIED_SHARE
 from celllts.core.arrays import Bools, Floats, Ints, as_sparse
 from celllts.core.kernels import kernel
@@ -179,9 +179,6 @@ class StudentCells:
         return _variance(variances, known, self.model.precision, np.array(slopes, ndmin=2, order="C"))
 
 # %% ../../../nbs/cleaners/errors/student.ipynb #cdbb0d84
-if TYPE_CHECKING:
-    from celllts.cleaners.errors.repairs import Posterior
-
 TAIL_SHRINKAGE = 10  # the weight, in cells, of the prior that the scale on each side is 1
 TAIL_STEPS, TAIL_ROWS = 3, 5000  # iterations and rows; enough to estimate three parameters
 
@@ -230,7 +227,7 @@ class Student(TrueValues):
     def conditionals(self, X: Floats, D: Floats, margins: Margins) -> StudentCells:
         return StudentCells(self, X, D, margins)
 
-    def improved(self, verdict: "Posterior") -> "Student":
+    def improved(self, verdict: Posterior) -> "Student":
         X, D, cells = verdict.X, verdict.D, self.conditionals(verdict.search.X, verdict.D, verdict.cleaner.margins)
         cells.condition(np.arange(len(X)), verdict.search.true, np.ones(X.shape[1]))
         atoms, some = among_values(X, verdict.cleaner.margins.atoms), slice(None, None, -(-len(X) // TAIL_ROWS))

@@ -11,9 +11,10 @@ from scipy.special import ndtri
 from scipy.stats import rankdata
 
 from celllts.cleaners.errors.codes import FEWEST_REPEATS, HANDFUL, SLIP_RATIO
+from celllts.cleaners.errors.explanations import Posterior
 from celllts.cleaners.errors.kinds import DECIMAL_FACTORS, DecimalPoint, OwnFactor, Swap
 from celllts.cleaners.errors.margins import NINES, Margins, padded
-from celllts.cleaners.errors.repairs import Posterior, Precedents
+from celllts.cleaners.errors.repairs import Precedents
 from celllts.cleaners.profile import CONVERSIONS, on_grid
 from celllts.core.arrays import Bools, Floats, Ints, row_sums
 
