@@ -7,10 +7,10 @@ __all__ = ['AdaptiveCellLTS', 'CellLTS', 'CellMCD', 'CellRepair', 'DataWarning',
            'SparseCellLTS', 'breakdown_curve', 'load', 'pool', 'trimmed_rmse']
 
 # %% ../nbs/package.ipynb #4270aeb0
+import sys
 from importlib import import_module
+from importlib.machinery import ModuleSpec
 from typing import TYPE_CHECKING, Any
-
-from celllts import old_paths
 
 if TYPE_CHECKING:
     from celllts.core.notices import DataWarning as DataWarning
@@ -61,8 +61,6 @@ _all_ = [
 def __getattr__(name: str) -> Any:
     if name == "__version__":
         return import_module("importlib.metadata").version("celllts")
-    if name in old_paths.MOVED:
-        return import_module(f"celllts.{name}")
     if name not in _HOMES:
         raise AttributeError(f"module 'celllts' has no attribute {name!r}")
     return getattr(import_module(f"celllts.{_HOMES[name]}"), name)
@@ -70,3 +68,12 @@ def __getattr__(name: str) -> Any:
 
 def __dir__() -> list[str]:
     return sorted([*globals(), *_HOMES])
+
+# %% ../nbs/package.ipynb #bd1813e9
+class _Pickled:
+    def find_spec(self, name: str, path: Any = None, target: Any = None) -> ModuleSpec | None:
+        old = import_module("celllts.files.migrations") if name.startswith("celllts.") else None
+        return ModuleSpec(name, old.StandIn(), is_package=True) if old and name[8:] in old.PICKLED else None
+
+
+sys.meta_path.append(_Pickled())

@@ -36,7 +36,7 @@ TOPICS = {  # a page's title and description, and the modules whose names it hol
     "studies": ("The studies", "Case studies and simulations, to rerun or to extend", ("studies",)),
 }
 # These have no underscore only because other folders call them.
-INTERNAL = {"check_flag_counts", "cells_to_check", "questions_to_check", "examination", "examined", "unfilled_columns"}
+INTERNAL = {"check_flag_counts", "cells_to_check", "fit_to_sample", "examination", "examined", "unfilled_columns"}
 LINE = 92  # characters: a longer signature is wrapped
 PARSER = NumpydocParser()
 PARSER.add_section(Section("Examples", "examples"))  # doctest tells their code from their prose

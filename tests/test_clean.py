@@ -11,7 +11,7 @@ from commands import as_typed, frame, houses, refusal, run
 
 from celllts import CellRepair
 from celllts.benchmarks import peak_bytes
-from celllts.cli.examiner import learn_examiner
+from celllts.cli.passes import judged_columns, learn_cleaner
 from celllts.datasets import find_us_cancer
 from celllts.files.reading import read_chunks
 
@@ -34,8 +34,9 @@ def typed():
 
 
 def cells_of(table, **options):
-    examiner = learn_examiner(table, **options)
-    return examiner.examine(table, examiner.model.examination(table), 0.5, asks=False)
+    model = learn_cleaner(table, len(table), options.pop("trusted", ()), **options)
+    cells = model.examined(table, model.examination(table), asks=False)
+    return cells[cells["column"].isin(judged_columns(model))]
 
 
 def examined(table, **options):

@@ -18,9 +18,10 @@ from numpy import nan
 from numpy.testing import assert_array_equal
 
 import celllts
-from celllts.cli.copying import may_hold_formula
+from celllts.cli.outputs import may_hold_formula
+from celllts.files.parsing import defuse
 from celllts.files.reading import read_chunks, read_table
-from celllts.files.writing import defuse, float_text, write_csv
+from celllts.files.writing import float_text, write_csv
 from celllts.tables.labels import find_labels
 
 

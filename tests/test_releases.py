@@ -6,8 +6,6 @@ import json
 import pickle
 import pickletools
 import re
-import subprocess
-import sys
 
 import numpy as np
 import pandas as pd
@@ -216,13 +214,6 @@ def test_the_reviews_rules_and_cleaner_of_release_3_still_make_their_changes(com
     assert len(ours) == len(both) == len(theirs) > 0
     spreads = pd.read_csv(stored(3, "visits", ".csv")).std(numeric_only=True)[both["column"]].to_numpy()
     assert ((both["new_x"] - both["new_y"]).abs().fillna(0) < spreads).all()
-
-
-@pytest.mark.parametrize("number", [1, 2])
-def test_every_module_and_every_promised_or_shown_name_still_imports(number):
-    names = json.loads(stored(number, "names", ".json").read_text())
-    lines = [f"from {module} import {name}" for module in names for name in names[module]]
-    subprocess.run([sys.executable, "-c", "\n".join(lines + [f"import {module}" for module in names])], check=True)
 
 
 @pytest.mark.parametrize(

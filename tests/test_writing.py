@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from celllts.files.writing import atomic_write, check_outputs, defuse, write_csv
+from celllts.files.parsing import defuse
+from celllts.files.writing import atomic_write, check_outputs, write_csv
 
 posix = pytest.mark.skipif(os.name != "posix", reason="needs links, pipes and permission bits")
 

@@ -6,57 +6,54 @@
 __all__ = []
 
 # %% ../../nbs/checks/answers.ipynb #68b9f5cd
-import hashlib
-from collections.abc import Collection, Iterable, Mapping
+import json
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from contextlib import suppress
-from dataclasses import dataclass, field, replace
-from functools import partial
+from dataclasses import replace
 from numbers import Integral, Real
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from celllts.cleaners.errors.identities import MOST_BROKEN
-from celllts.cleaners.errors.kinds import DECIMAL_FACTORS
-from celllts.cleaners.profile import CONVERSIONS
+from celllts.checks.codes import MissingCodes
+from celllts.checks.far import Doubts, FarRows, Many, Totals
+from celllts.checks.findings import Check, Coded, Seen
+from celllts.checks.rules import Groups, Relations
+from celllts.checks.shifts import Gaps, Levels, ManySuspects, ShiftedResiduals, Shifts
+from celllts.checks.skips import Skips
+from celllts.checks.units import Units
+from celllts.cleaners.profile import Profile
 from celllts.core.arrays import Floats
 from celllts.core.notices import DataWarning, Notice, listed, warn
-from celllts.formulas.expressions import spelt_name
-from celllts.formulas.rules import TRUE, Declared, empty_cells, names_in, with_roundings
-from celllts.method.univariate_mcd import lower_median
+from celllts.decision.knowledge import CellAnswer, Effect, Knowledge
+from celllts.formulas.rules import check_rules, names_in, rule_texts, usable_rules, with_roundings
+from celllts.regression.many_rows import SAMPLE_SIZE
 from celllts.tables.columns import Column
-from celllts.tables.inputs import select
 
 # %% ../../nbs/checks/answers.ipynb #92903976
+CHECKS: list[Check] = [Skips(), Units(), Shifts(), Gaps(), Totals()]
+CHECKS += [
+    MissingCodes(),
+    Relations(),
+    Groups(),
+    FarRows(),
+    Levels(),
+    ShiftedResiduals(),
+    ManySuspects(),
+    Doubts(),
+    Many(),
+]
+
+
+def learned_by(checks: list[Check], seen: Seen) -> dict[str, Any]:
+    "It passes through JSON, so that a check gets the same data from a saved model."
+    with np.errstate(all="ignore"):
+        learned = {check.name: data for check in checks if (data := check.learn(seen)) is not None}
+    return json.loads(json.dumps(learned, allow_nan=False))
+
+# %% ../../nbs/checks/answers.ipynb #8b6d0df5
 WORDS = "keep", "repair", "missing"
-
-
-@dataclass(frozen=True)
-class Effect:
-    question: str
-    action: str  # "trust", "believe", "blank", "convert", "look up", "stay empty", "accept" or "declare"
-    columns: list[int]
-    where: Declared | None = None  # None means all rows
-    numbers: list[float | None] = field(default_factory=list)
-    by: int = 0  # the category whose levels are looked up
-
-
-@dataclass(frozen=True)
-class CellAnswer:
-    row: str
-    column: int
-    value: float | None  # None for a gap
-    says: str  # "keep", "repair" or "missing". A true value is kept.
-    recorded: str = ""  # the digest of its row; that is how it finds the row again
-    edited: str = ""  # the same, once all answers have edited the row
-
-
-def row_digests(table: Floats, columns: list[Column], salt: str) -> np.ndarray:
-    "Rows with the same values have the same digest, from which the values cannot be read."
-    values = np.where(np.isfinite(table), table + 0.0, np.inf)[:, [not column.idle for column in columns]]
-    rows, key = np.ascontiguousarray(values, "<f8"), salt.encode()
-    return np.array([hashlib.blake2b(row, digest_size=8, key=key).hexdigest() for row in rows], object)
 
 
 class UnmatchedAnswers(Notice, DataWarning):
@@ -64,11 +61,6 @@ class UnmatchedAnswers(Notice, DataWarning):
     remedy = (
         "Check their spelling, or remove them. A regression takes answers on its regressors, and none on its response."
     )
-
-
-class AlreadyConverted(Notice, DataWarning):
-    cause = "The answer to {question!r} is not applied, since these values are in the usual unit already."
-    remedy = "If that stays so, remove the answer."
 
 
 def word_of(key: Any, answer: Any) -> Any:
@@ -85,73 +77,13 @@ def word_of(key: Any, answer: Any) -> Any:
     more = ", or the cell's true value" if isinstance(key, tuple) else ""
     raise ValueError(f"The answer to {key!r} must be one of {listed(WORDS)}{more}, not {answer!r}.")
 
-# %% ../../nbs/checks/answers.ipynb #8b6d0df5
-LEAST_DOUBT = 0.1  # the probability of an error from which a kept cell is in doubt
-KNOWN_FACTORS = np.r_[CONVERSIONS, 1 / CONVERSIONS, DECIMAL_FACTORS, 1e6, 1e-6]
 
-
-def nearest_factor(logarithm: float) -> float:
-    return float(KNOWN_FACTORS[abs(np.log(KNOWN_FACTORS) - logarithm).argmin()])
-
-
-def typical_size(x: Floats) -> float:
-    return lower_median(abs(x[np.isfinite(x) & (x != 0)]))
-
-
-def conversion(x: Floats, usual: float) -> list[float | None]:
-    "The factor by which `x` is too large, and its present size; nothing if it has the `usual` size."
-    shift = np.log(typical_size(x) / usual) if usual * typical_size(x) else 0
-    factor = nearest_factor(shift)
-    return [factor, typical_size(x)] if abs(shift - np.log(factor)) < min(abs(shift), np.log(2)) / 2 else []
-
-
-def effect_on_column(
-    question: str, word: str, j: int, rest: str, columns: list[Column], table: Floats, usual: Floats | None
-) -> Effect | None:
-    "`rest` is what follows the column's name in the id."
-    kind, x, effect = question.partition(":")[0], table[:, j], partial(Effect, question, columns=[j])
-    if kind == "group":
-        medians = pd.Series(x).groupby(table[:, by := select(rest, [column.name for column in columns], "")[0]])
-        known = medians.quantile(0.5, "lower")[medians.count() > 2]
-        values = [known.get(k) for k in range(len(columns[by].levels))]
-        return effect("look up", numbers=values if word != "keep" else [], by=by)
-    if kind in ("many", "doubt"):
-        kept, least = (effect("trust"), 0.5) if kind == "many" else (effect("believe", numbers=[1.0]), LEAST_DOUBT)
-        return kept if word == "keep" else effect("accept", numbers=[least])
-    where = Declared(f"{spelt_name(columns[j].name)} == {float(rest)!r}" if kind == "code" else rest) if rest else None
-    rows = where.on(columns).truth(table) == TRUE if where else np.ones(len(x), bool)
-    if kind not in ("code", "unit", "shift") or (kind == "shift" and usual is None):
-        return None
-    if kind == "code" or word != "repair":
-        return effect("trust" if word == "keep" else "blank", where=where)
-    numbers = conversion(x[rows], typical_size(x[~rows]) if usual is None or where else abs(usual[j]))
-    return effect("convert", where=where, numbers=numbers) if numbers else None
-
-
-def effect_of(question: str, word: str, columns: list[Column], table: Floats, usual: Floats | None) -> Effect | None:
-    "None if the id means nothing here. `usual` has the medians of the columns, if `table` is a new batch."
-    kind, _, subject = question.partition(":")
-    if kind in ("total", "levels", "gaps", "suspects"):
-        return Effect(question, "trust", [])
-    if kind == "rows":
-        return Effect(
-            question, "trust" if word == "keep" else "blank", Declared(subject).on(columns).columns, Declared(subject)
-        )
-    if kind == "rule":
-        rule = with_roundings(subject, columns, table, 1 - MOST_BROKEN)
-        kept = Effect(question, "trust", rule.on(columns).columns, replace(rule, text=f"not ({subject})"))
-        return kept if word == "keep" else Effect(question, "declare", [], rule)
-    if kind == "skip":
-        rows = Declared(subject).on(columns).truth(table) == TRUE
-        gaps = np.column_stack([empty_cells(column, x) for column, x in zip(columns, table.T, strict=True)])
-        skipped = (gaps[rows].sum(axis=0) >= max((1 - MOST_BROKEN) * rows.sum(), 1)) & ~gaps.all(axis=0)
-        skipped[Declared(subject).on(columns).columns] = False
-        return Effect(question, "stay empty", np.flatnonzero(skipped & (word != "repair")).tolist(), Declared(subject))
-    named = [
-        j for j, column in enumerate(columns) if column.kind == "number" and f"{subject}:".startswith(f"{column.name}:")
-    ]
-    for j in sorted(named, key=lambda j: -len(columns[j].name))[:1]:
-        return effect_on_column(question, word, j, subject[len(columns[j].name) + 1 :], columns, table, usual)
+def effect_of(question: str, word: str, coded: Coded) -> Effect | None:
+    "None if the id means nothing for this table."
+    name, _, subject = question.partition(":")
+    with suppress(ValueError, StopIteration):
+        effect = next(check for check in CHECKS if check.name == name).effect(subject, word, coded)
+        return effect and replace(effect, question=question)
     return None
 
 
@@ -169,9 +101,6 @@ def cell_answer(
     return CellAnswer(str(labels[i]), numbers[key[1]], stored, answer if answer in WORDS else "keep")
 
 
-KINDS_OF_ID = "code doubt gaps group levels many rows rule shift skip suspects total unit".split()
-
-
 def matching(question: str, answers: Mapping[Any, Any]) -> str | None:
     "The key that answers this id: the id itself, or else the longest beginning of it that is followed by a star."
     starred = [key for key in answers if isinstance(key, str) and key.endswith("*") and question.startswith(key[:-1])]
@@ -184,57 +113,69 @@ def spelt_out(answers: Any, questions: Iterable[str]) -> dict[Any, Any]:
     return {each: answers[key] for each, key in keys.items() if key not in (None, each)}
 
 
-def starred_doubts(answers: Mapping[Any, Any], columns: list[Column], table: Floats) -> list[Effect]:
+def starred_doubts(answers: Mapping[Any, Any], coded: Coded) -> Iterator[Effect]:
     "Nobody has seen the cells that a star covers, so it repairs only those that are probably wrong."
-    effects = []
-    for name in (column.name for column in columns if column.kind == "number"):
+    for name in (column.name for column in coded.columns if f"doubt:{column.name}" not in answers):
         for question in f"many:{name}", f"doubt:{name}":
             key = matching(question, answers)
-            if key and key != question and f"doubt:{name}" not in answers and (key != "*" or question[0] == "d"):
-                effect: Any = effect_of(question, word_of(key, answers[key]), columns, table, None)
-                effects.append(replace(effect, numbers=[0.5]) if effect.action == "accept" else effect)
-    return effects
+            covers = key and key != question and (key != "*" or question[0] == "d")
+            if covers and (effect := effect_of(question, word_of(key, answers[key]), coded)):
+                yield replace(effect, numbers=[0.5]) if effect.action == "accept" else effect
 
 
-def read_answers(
-    answers: Any, columns: list[Column], table: Floats, labels: pd.Index, usual: Floats | None = None
-) -> tuple[list[Effect], list[CellAnswer]]:
+def read_answers(answers: Any, coded: Coded, labels: pd.Index) -> tuple[list[Effect], list[CellAnswer]]:
     "An answer that can apply to new rows is kept even if it matches none of these."
     if not isinstance(answers, Mapping):
-        raise ValueError(
-            f"answers must map each question's id to its answer, such as {{'code:age:0': 'missing'}}, not {answers!r}."
-        )
-    effects: list[Effect | None] = [*starred_doubts(answers, columns, table)]
-    cells, unmatched = [], []
+        example = "{'code:age:0': 'missing'}"
+        raise ValueError(f"answers must map each question's id to its answer, such as {example}, not {answers!r}.")
+    effects, cells, unmatched = list(starred_doubts(answers, coded)), [], []
     for key, word in ((key, word_of(key, answer)) for key, answer in answers.items()):
-        found: Any = None
-        if isinstance(key, tuple):
-            cells.append(found := cell_answer(key, word, columns, table, labels))
-        else:
-            with suppress(ValueError):  # the id names a column that the table lacks, or is no id
-                effects.append(found := effect_of(str(key), word, columns, table, usual))
-        if found is None and str(key).endswith("*"):  # it may well find no question, but must be able to
-            found = any(kind.startswith(str(key)[:-1].partition(":")[0]) for kind in KINDS_OF_ID) or None
-        where = getattr(found, "where", None) if not str(key).startswith("rule:") else None
-        if found is None or (where and not (where.on(columns).truth(table) == TRUE).any()):
-            unmatched.append(key)
+        if isinstance(key, tuple) and (cell := cell_answer(key, word, coded.columns, coded.table, labels)):
+            cells.append(cell)
+        elif effect := effect_of(str(key), word, coded):
+            effects.append(effect)
+            if effect.where and not key.startswith("rule:") and not coded.meets(effect.where.text).any():
+                unmatched.append(key)
+        elif not (str(key).endswith("*") and any(f"{x.name}:".startswith(key[:-1][: len(x.name) + 1]) for x in CHECKS)):
+            unmatched.append(key)  # a star may well find no question, but must be able to
     if unmatched:
         warn(UnmatchedAnswers(questions=unmatched))
-    return list(filter(None, effects)), list(filter(None, cells))
+    return effects, cells
+
+# %% ../../nbs/checks/answers.ipynb #34e7d89b
+def concerns(key: Any, names: Collection[str]) -> bool:
+    "Whether the answer with this key is about a column with one of these `names`."
+    if isinstance(key, tuple):
+        return key[-1] in names
+    subject = str(key).partition(":")[2]
+    with suppress(ValueError):  # unless the subject is a condition, it begins with its column
+        return not set(names).isdisjoint([subject, *names_in(subject)])
+    return any(f"{subject}:".startswith(f"{name}:") for name in names)
 
 
-def usable_answers(answers: Any, unused: Collection[str]) -> Any:
-    "Without the answers about the `unused` columns of a table, which take no part in a fit."
+class Told(NamedTuple):
+    rules: Any = None
+    answers: Any = None
 
-    def is_unused(key: Any) -> bool:
-        if isinstance(key, tuple):
-            return key[-1] in unused
-        kind, _, subject = str(key).partition(":")
-        with suppress(ValueError):
-            if kind in ("rule", "skip", "rows"):
-                return any(name in unused for name in names_in(subject))
-        return any(f"{subject}:".startswith(f"{name}:") for name in unused)
+    def within(self, regressors: list[str], responses: list[str], every: Collection[str] = ()) -> "Told | None":
+        "For a fit that uses only some of `every` column of a table. None if nothing remains."
+        rules, answers = usable_rules(self.rules, regressors, [*responses, *every]), self.answers
+        if isinstance(answers, Mapping) and (unused := set(every) - {*regressors, *responses}):
+            answers = {key: word for key, word in answers.items() if not concerns(key, unused)}
+        return Told(rules, answers) if rules or answers else None
 
-    return (
-        {key: word for key, word in answers.items() if not is_unused(key)} if isinstance(answers, Mapping) else answers
-    )
+    def about(self, columns: list[Column], table: Floats, labels: pd.Index) -> Knowledge:
+        return self.added_to(Knowledge(columns), Coded(columns, table), labels)
+
+    def added_to(self, known: Knowledge, coded: Coded, labels: pd.Index) -> Knowledge:
+        effects, cells = read_answers({} if self.answers is None else self.answers, coded, labels)
+        asked, some = {effect.question for effect in effects}, slice(None, None, 1 + len(labels) // SAMPLE_SIZE)
+        effects = [effect for effect in known.effects if effect.question not in asked] + effects
+        steps, texts = known.steps or [Profile(x).step for x in coded.table[some].T], rule_texts(self.rules)
+        known = replace(known, effects=effects, cells=known.cells + cells, steps=steps).anchored(coded.table, labels)
+        edited = known.edited(coded.table[some], labels[some])
+        new = [with_roundings(text, known.columns, edited) for text in texts]
+        new += [effect.where for effect in effects if effect.action == "declare" and effect.where]
+        known = replace(known, rules=list({rule.text: rule for rule in new + known.rules}.values()))
+        check_rules([rule for rule in known.conditions if coded.usual is None or rule.text in texts], edited)
+        return known

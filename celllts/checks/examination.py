@@ -6,179 +6,134 @@
 __all__ = []
 
 # %% ../../nbs/checks/examination.ipynb #06f96251
-from collections import defaultdict
-from dataclasses import dataclass, field
+from collections.abc import Iterable
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from celllts.checks.answers import LEAST_DOUBT
-from celllts.checks.findings import (
-    UNCHANGED,
-    Question,
-    apart_questions,
-    code_questions,
-    rule_questions,
-    skip_questions,
-    total_questions,
-    unit_questions,
-)
-from celllts.checks.rules import Checked, find_rules
-from celllts.checks.shifts import batch_questions, held_columns
-from celllts.core.arrays import Bools, Floats, Ints
-from celllts.core.notices import counted, times
-from celllts.decision.actions import ASK, FILL, REPAIR, Outcome, Reader, decide
-from celllts.decision.state import State, TableVerdict
-from celllts.regression.many_rows import SAMPLE_SIZE
+from celllts.checks.answers import CHECKS
+from celllts.checks.far import Totals
+from celllts.checks.findings import Check, Part, Question, Seen
+from celllts.core.arrays import Bools, Floats, Ints, joined
+from celllts.core.kernels import BLOCK, blocks, in_threads
+from celllts.decision.actions import ACTIONS, BY_ANSWER, REASONS, Outcome, Reader, decide, differ
+from celllts.decision.knowledge import Knowledge, check_output
+from celllts.decision.state import TableVerdict
 
 # %% ../../nbs/checks/examination.ipynb #18f55457
-SHOWN_ROWS = 200  # of one question, whose cells can be answered one by one
-SPELT_VALUES = 3
+def named_parameters(kinds: Iterable[str], parameters: Iterable[Any], names: list[str]) -> pd.Series:
+    "The factor, the code, or the name of the other column; None for a kind that has no parameter."
+    pairs = zip(kinds, parameters, strict=True)
+    return pd.Series(
+        [None if pd.isna(x) else names[int(x)] if kind == "swap" else x for kind, x in pairs], dtype=object
+    )
 
 
-@dataclass
-class Tally:
-    "The rows of one question so far."
+def listed_cells(
+    judged: TableVerdict, outcome: Outcome, recorded: Floats, least: float, shown: np.ndarray
+) -> pd.DataFrame:
+    "A cell without a finding has the kind 'gap', 'answer', 'rule', or else 'asked'."
+    verdict, design, table, final = judged.verdict, judged.state.design, judged.table, outcome.table
+    reasons = np.where(differ(recorded, table), BY_ANSWER, outcome.reasons) * differ(recorded, final)
+    found = pd.DataFrame(joined([judged.case.findings, verdict.findings(least)])._asdict())
+    found["residual"] = verdict.residuals[found["row"], found["column"]]
+    found.index = found["row"] * table.shape[1] + np.array(design.continuous, int)[found["column"]]
+    suspect = np.zeros(table.shape, bool)
+    suspect.flat[found.index[len(judged.case.findings.row) :].to_numpy()] = True
+    i, j = np.nonzero((reasons > 0) | suspect | (shown != "") | np.isnan(recorded))
+    found = found[~found.index.duplicated("last")].reindex(i * table.shape[1] + j).reset_index(drop=True)
+    causes = [suspect[i, j], np.isnan(recorded[i, j]), reasons[i, j] == BY_ANSWER, reasons[i, j] > 0]
+    cells = {"place": i, "position": j, "value": recorded[i, j], "reason": REASONS[reasons[i, j]]}
+    cells["kind"] = np.select(causes, [found["kind"].to_numpy(object), "gap", "answer", "rule"], "asked")
+    cells["expected"] = np.where(reasons[i, j] > 0, final[i, j], judged.case.suspicions[0][i, j])
+    cells |= {"new": final[i, j], "action": ACTIONS[outcome.actions[i, j]], "question": shown[i, j]}
+    return pd.DataFrame(cells).join(found[["residual", "parameter", "probability"]])
 
-    labels: list[pd.Index] = field(default_factory=list)
-    values: list[list[float]] = field(default_factory=list)  # in its columns, for the first rows
-    raised: bool = False
 
-    def add(self, labels: pd.Index, table: Floats, rows: Ints, columns: list[int]) -> Ints:
-        "Return the `rows` that are among the first."
-        first = rows[: SHOWN_ROWS - len(self.values)]
-        self.labels.append(labels[rows])
-        self.values += table[first][:, columns].tolist()
-        return first
-
-    def rows(self) -> list[Any]:
-        return [label for part in self.labels for label in part.tolist()]
-
-
-def doubt_text(name: str, cells: Floats) -> str:
-    "`cells` has a row for each: the probability that it is wrong, its value, its repair, and its factor if it has one."
-    cells = cells[np.argsort(-cells[:, 0].round(2), kind="stable")]
-    far, mild = cells[cells[:, 0] > 0.5], np.count_nonzero(cells[:, 0] <= 0.5)
-    pairs = list(dict.fromkeys(f"{x:.10g} (expected {new:.{10 if new % 1 == 0 else 5}g})" for x, new in far[:, 1:3]))
-    shown = ", ".join(pairs[:SPELT_VALUES]) + " and others" * (len(pairs) > SPELT_VALUES)
-    text = f"{name} is unusual in {counted(len(far), 'row')}: {shown}."
-    if len(factors := pd.Series(far[:, 3]).value_counts()) and factors.iloc[0] > max(len(far) / 2, 1):
-        count = "All" if factors.iloc[0] == len(far) else f"{factors.iloc[0]:,}"
-        text += f" {count} of these look {times(factors.index[0], 'too')}."
-    text += f" It is less unusual in {mild:,} more, which the answer covers too." * bool(mild)
-    return f"{text} Are these errors? Answer 'repair' if so, and 'keep' if they are true. {UNCHANGED}"
+def stacked(lists: list[pd.DataFrame]) -> pd.DataFrame:
+    "An empty list does not affect the types of the columns."
+    return pd.concat([cells for cells in lists if len(cells)] or lists[:1], ignore_index=True)
 
 # %% ../../nbs/checks/examination.ipynb #4dc6c7ca
+AT_ONCE = 8  # blocks of rows whose verdicts are in memory together
+
+
 class Examination:
-    "Of one coded table. Its patterns are found in the `sample`, which may be all of it."
+    "Of one table, whose patterns are found in a sample that may be all of it. The user's answers have edited that."
 
-    def __init__(
-        self, state: State, sample: Floats, reader: Reader, unseen: dict[str, list[str]] | None = None
-    ) -> None:
-        self.state, self.sample, self.reader, self.unseen = state, sample, reader, unseen or {}
-        self.places = {column.name: j for j, column in enumerate(state.columns)}
-        self.answered = {effect.question for effect in state.knowledge.effects}
-        self.tallies, self.doubts = defaultdict[str, Tally](Tally), defaultdict[str, list[Floats]](list)
-        with np.errstate(all="ignore"):
-            found = skip_questions(state, some := sample[:: 1 + (len(sample) - 1) // SAMPLE_SIZE or 1])
-            found += [] if reader.is_model else [*unit_questions(state, some), *held_columns(state, some)]
-        self.holding = [each for each in found if each.id not in self.answered] + total_questions(state, sample)
+    def __init__(self, seen: Seen, reader: Reader, knowledge: Knowledge) -> None:
+        self.seen, self.state, self.reader, self.knowledge = seen, seen.state, reader, knowledge
+        for check in (each for each in CHECKS if each.early and (each.binds_models or not reader.is_model)):
+            self.apply(check)
+        answered = {effect.question for effect in self.state.knowledge.effects} - {Totals.name}  # it stays a total
+        self.holding = [each for each in seen.found if each.finding.holds and each.id not in answered]
 
-    def held(self, judged: TableVerdict) -> Bools:
-        "The cells that an open question keeps as they are, in any rows of the table."
-        held = np.zeros(judged.table.shape, bool)
+    @np.errstate(all="ignore")
+    def apply(self, check: Check) -> None:
+        findings = list(check.apply(self.seen, self.state.learned.get(check.name)))
+        self.seen.found += [check.asks(check, finding, self.seen) for finding in findings]
+
+    def held(self, table: Floats, recorded: Floats | None = None) -> Bools:
+        "The cells that open questions keep as they are. Their own columns are read as `recorded`, if that is given."
+        held = np.zeros(table.shape, bool)
         for question in self.holding:
-            cells = question.rows(judged.table)[:, None] & np.isin(list(self.places), question.columns)
-            held |= cells & judged.case.gaps if question.kind == "skip" else cells
+            own = np.isin(np.arange(table.shape[1]), question.own)
+            held[:, question.own] |= question.cells(table if recorded is None else np.where(own, recorded, table))
         return held
 
     def outcome(self, judged: TableVerdict) -> Outcome:
-        return decide(judged.case, self.reader, self.held(judged))
+        return decide(judged.case, self.reader, self.held(judged.table))
 
     @cached_property
-    def judged(self) -> TableVerdict:
-        return self.state.judge(self.sample)
+    def open(self) -> list[Question]:
+        "The questions that the rows may raise. Of two with one id, the last counts."
+        self.seen.actions = self.outcome(self.seen.judged).actions
+        for check in (each for each in CHECKS if not each.early):
+            self.apply(check)
+        answered = {effect.question for effect in self.state.knowledge.effects}
+        coded = [each.own for each in self.seen.found if each.new and each.kind == "code"]  # a code moves its column
+        found = (each for each in self.seen.found if not (each.id.startswith("shift:") and each.own in coded))
+        return list({each.id: each for each in found if each.id not in answered or each.kind == "doubt"}.values())
 
-    @cached_property
-    def rules(self) -> list[Checked]:
-        return find_rules(self.judged)
+    def enter(self, judged: TableVerdict, actions: Ints, labels: pd.Index) -> tuple[np.ndarray, Bools]:
+        "Take in the next rows. Return the `shown` of their `Part`, and which of them belong to some question."
+        part = Part(judged.case, actions, labels, np.zeros(actions.shape, bool), np.full(actions.shape, "", object))
+        concerned = np.zeros(len(labels), bool)
+        for question in self.open:
+            concerned[question.enter(part)] = True
+        return part.shown, concerned
 
-    @cached_property
-    @np.errstate(all="ignore")
-    def patterns(self) -> list[Question]:
-        "The open questions, other than doubts. Of two with one id, the last counts."
-        state, outcome, old = self.state, self.outcome(self.judged), self.state.baseline
-        unexplained = np.where(outcome.actions == REPAIR, np.nan, self.sample)
-        found = [*code_questions(state, self.sample), *rule_questions(self.rules)]
-        for each in (each for each in found + self.holding if each.kind in ("code", "total")):
-            unexplained[each.rows(self.sample)[:, None] & np.isin(list(self.places), each.columns)] = np.nan
-        found += apart_questions(state, unexplained, outcome.actions == ASK)
-        found += [
-            each._replace(new=True) if old and each.kind != "skip" and each.id not in old.questions else each
-            for each in self.holding
-        ]
-        found += batch_questions(self.judged, self.rules, self.unseen)
-        return list({each.id: each for each in found if each.id not in self.answered}.values())
+    def cells(self, recorded: Floats, labels: pd.Index, least: float, n_jobs: int | None, asks: bool) -> pd.DataFrame:
+        "The list for some coded rows, with each finding above `least`. If it `asks`, the rows are entered."
+        edited, names = self.knowledge.edited(recorded, labels), np.array(list(self.seen.places), object)
+        lists, finals, parts, self.concerned = [], [], list(blocks(len(edited), 4 * BLOCK)), np.zeros(len(edited), bool)
 
-    def add(self, judged: TableVerdict, outcome: Outcome, labels: pd.Index) -> np.ndarray:
-        "Enter the next rows. Return the id of a question for each cell that a review should show with it, or else ''."
-        table, case, actions = judged.table, judged.case, outcome.actions
-        shown, covered = np.full(table.shape, "", object), np.zeros(table.shape, bool)
-        for question in self.patterns:
-            own, tally = [self.places[name] for name in question.columns], self.tallies[question.id]
-            rows = np.flatnonzero(question.rows(table))
-            tally.raised |= question.new and len(rows) > 0
-            if not question.new:  # what sets a batch apart is reported even where it is repaired
-                rows = rows[~np.isin(actions[rows][:, own], [REPAIR, FILL]).any(axis=1)]
-            if not question.id.startswith(("gaps:", "suspects")):  # these two report on the batch as a whole
-                covered[rows[:, None], own] = True
-            if by_cell := question.kind in ("code", "rule", "rows"):
-                rows = rows[np.broadcast_to(case.changeable, table.shape)[rows][:, own].any(axis=1)]
-            first, tally.raised = tally.add(labels, table, rows, own), tally.raised or len(rows) > 0
-            shown[first[:, None], own[: 1 if question.kind == "rule" else None] * by_cell] = question.id
+        def decided(rows: slice) -> tuple[slice, TableVerdict, Outcome]:
+            return rows, (judged := self.state.judge(edited[rows])), self.outcome(judged)
 
-        proposals, chances, _ = case.suspicions
-        doubted = (chances > LEAST_DOUBT) & (actions != REPAIR) & case.changeable & ~case.confirmed & ~case.coded
-        for j in np.flatnonzero(doubted.any(axis=0)).tolist():
-            tally, rows = self.tallies[id_ := f"doubt:{self.state.columns[j].name}"], np.flatnonzero(doubted[:, j])
-            tally.raised |= bool(((chances[rows, j] > 0.5) & ~covered[rows, j]).any())
-            self.doubts[id_].append(
-                np.column_stack([each[rows, j] for each in (chances, table, proposals, case.factors)])
-            )
-            first = tally.add(labels, table, rows, [j])
-            shown[first, j] = np.where(shown[first, j] == "", id_, shown[first, j])
-        return shown
+        for start in range(0, len(parts), AT_ONCE):
+            for rows, judged, outcome in in_threads(decided, parts[start : start + AT_ONCE], n_jobs):
+                shown = np.full(judged.table.shape, "")
+                if asks:
+                    shown, self.concerned[rows] = self.enter(judged, outcome.actions, labels[rows])
+                cells = listed_cells(judged, outcome, recorded[rows], least, shown)
+                lists.append(cells.assign(place=cells["place"] + rows.start))
+                finals.append(outcome.table)
+        check_output(self.state.knowledge, np.concatenate(finals), labels)
+        cells = stacked(lists)
+        parameters = cells["parameter"].mask(cells["kind"].isin(["gap", "answer", "asked"]))
+        parameters = named_parameters(cells["kind"], parameters.tolist(), self.seen.names).where(parameters.notna(), "")
+        return cells.assign(row=labels[cells["place"]], column=names[cells["position"]], parameter=parameters)
 
-    def concerns(self, labels: pd.Index) -> Bools:
-        "Which of the rows that were added last belong to some question."
-        return labels.isin(
-            [
-                label
-                for tally in self.tallies.values()
-                for part in tally.labels
-                if len(part) and part[0] in labels
-                for label in part
-            ]
-        )
-
-    def questions(self) -> pd.DataFrame:
-        "About the rows that were added, the largest first."
+    def questions(self, labels: pd.Index | None = None) -> pd.DataFrame:
+        "About the rows that were entered; or about the sample, if its `labels` are given."
+        if labels is not None:
+            self.enter(self.seen.judged, self.outcome(self.seen.judged).actions, labels)
+        raised = [each for each in self.open if each.raised]
+        raised.sort(key=lambda each: (not each.new, each.kind == "doubt", -len(each.own) * len(each.rows)))
         found = [
-            (each.id, each.kind, each.columns, rows, each.text(counted(len(rows), "row")), each.new, tally.values)
-            for each in self.patterns
-            if (tally := self.tallies[each.id]).raised
-            for rows in [tally.rows()]
+            (x.id, x.kind, x.finding.columns, x.rows, x.text(), x.new, x.values, x.finding.proposal) for x in raised
         ]
-        for name in self.places:
-            if (tally := self.tallies[id_ := f"doubt:{name}"]).raised:
-                text = doubt_text(name, np.concatenate(self.doubts[id_]))
-                found.append((id_, "doubt", [name], tally.rows(), text, False, tally.values))
-        found.sort(key=lambda each: (not each[5], each[1] == "doubt", -len(each[2]) * len(each[3])))
-        return pd.DataFrame(found, columns=["id", "kind", "columns", "rows", "text", "new", "values"])
-
-    def of_the_sample(self, labels: pd.Index) -> pd.DataFrame:
-        "The questions, if the sample is the whole table."
-        self.add(self.judged, self.outcome(self.judged), labels)
-        return self.questions()
+        return pd.DataFrame(found, columns=["id", "kind", "columns", "rows", "text", "new", "values", "proposal"])

@@ -5,214 +5,184 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/checks/findings.ipynb #dbeea240
-from collections.abc import Callable, Iterator
-from contextlib import suppress
-from typing import NamedTuple
+# %% ../../nbs/checks/findings.ipynb #558ac0a3
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from celllts.checks.answers import nearest_factor
-from celllts.checks.rules import Checked, skip_rule
-from celllts.checks.skips import FEW_VALUES, find_skips, level_condition
-from celllts.cleaners.errors.codes import BULK, FEWEST_OTHERS, doubtful_spikes, find_spikes
-from celllts.cleaners.profile import Profile
-from celllts.core.arrays import Bools, Floats
-from celllts.core.notices import times
-from celllts.decision.actions import differ
-from celllts.decision.state import Rule, State
-from celllts.formulas.expressions import spelt_name
-from celllts.formulas.rules import TRUE, Condition, empty_cells
-from celllts.method.univariate_mcd import MAD_FACTOR
-from celllts.tables.columns import Column, label
+from celllts.core.arrays import Bools, Floats, Ints
+from celllts.core.notices import counted
+from celllts.decision.actions import FILL, REPAIR, Case
+from celllts.decision.knowledge import Effect
+from celllts.decision.state import State, TableVerdict
+from celllts.formulas.rules import TRUE, Condition, Declared
+from celllts.regression.many_rows import SAMPLE_SIZE
+from celllts.tables.columns import Column
+from celllts.tables.inputs import select
 
-# %% ../../nbs/checks/findings.ipynb #a4e7873e
-class Question(NamedTuple):
-    "About a pattern. It can find its rows in any part of the table, so that a long file needs no other way."
-
-    id: str
-    kind: str
+# %% ../../nbs/checks/findings.ipynb #f0c69210
+@dataclass(frozen=True)
+class Finding:
+    subject: str
     columns: list[str]
-    rows: Callable[[Floats], Bools]  # in a coded table
-    text: Callable[[str], str]  # from a count such as "3 rows"
-    new: bool = False  # whether it sets a batch apart from the training rows
+    where: str | Callable[[Floats], Bools]  # a condition; or from any coded rows to marks on them, or on their cells
+    cause: str
+    question: str = ""
+    proposal: str = ""  # an expression for the true value in the first column
+    answers: Mapping[str, str] = field(default_factory=lambda: {"repair": "if so", "keep": "if not"})
+    meanwhile: str = "Meanwhile these cells stay as they are."
+    facts: Mapping[str, Any] = field(default_factory=dict)
+    new: bool | None = None  # whether it sets a batch apart; by default, if the training rows did not raise it
+    holds: bool = True  # whether its cells are neither repaired nor filled while the question is open
+    covers: bool = True  # whether it accounts for the unusual cells among its own
+    singly: int | None = None  # the cells of its first so many columns can be answered one by one; by default all
 
 
-UNCHANGED = "Meanwhile these cells stay as they are."
+FILLING = {"keep": "if so", "repair": "to fill them"}, "Meanwhile they stay empty."
+
+# %% ../../nbs/checks/findings.ipynb #d406b427
+@dataclass
+class Coded:
+    columns: list[Column]
+    table: Floats
+    usual: Floats | None = field(default=None, kw_only=True)  # the training medians, if this is a new batch
+
+    @cached_property
+    def places(self) -> dict[str, int]:
+        return {column.name: j for j, column in enumerate(self.columns)}
+
+    def __getitem__(self, name: str) -> Floats:
+        return self.table[:, self.places[name]]
+
+    def meets(self, condition: str) -> Bools:
+        return Condition(condition, self.columns).truth(self.table) == TRUE
+
+    def split(self, subject: str) -> tuple[str, str]:
+        "The column of numbers with which a subject begins, and what follows its colon."
+        numbers = [column.name for column in self.columns if column.kind == "number"]
+        name = max((name for name in numbers if f"{subject}:".startswith(f"{name}:")), key=len)  # or a ValueError
+        return name, subject[len(name) + 1 :]
 
 
-def meeting(condition: str, columns: list[Column]) -> Callable[[Floats], Bools]:
-    rule = Condition(condition, columns)
-    return lambda table: rule.truth(table) == TRUE
+@dataclass
+class Seen(Coded):
+    state: State
+    unseen: dict[str, list[str]] = field(default_factory=dict)  # the new levels of each category
+    actions: Ints = field(init=False)  # this and the next are there once the early checks have run
+    found: list["Question"] = field(default_factory=list)
+
+    @cached_property
+    def judged(self) -> TableVerdict:
+        return self.state.judge(self.table)
+
+    @cached_property
+    def some(self) -> Floats:
+        "The rows that a command would sample from a file that holds this table."
+        if len(self.table) <= SAMPLE_SIZE:
+            return self.table
+        keys = np.random.default_rng(0).random(len(self.table))
+        return self.table[np.sort(np.argpartition(keys, SAMPLE_SIZE)[:SAMPLE_SIZE])]
+
+    @property
+    def names(self) -> list[str]:
+        "Of the columns whose cells the model judges."
+        return [self.columns[j].name for j in self.state.design.continuous]
+
+    @property
+    def is_batch(self) -> bool:
+        "Whether there are training rows to compare these with."
+        return self.state.asked is not None and len(self.table) * len(self.names) > 0
 
 
-def code_question(name: str, j: int, value: float) -> Question:
-    def text(rows: str) -> str:
-        return (
-            f"{name} is {value:.10g} in {rows}, apart from its other values. Does {value:.10g} mean that nothing was "
-            f"measured? Answer 'missing' if so, and 'keep' if it is true. {UNCHANGED}"
-        )
+def seen_in(judged: TableVerdict) -> Seen:
+    seen = Seen(judged.state.columns, judged.table, judged.state)
+    seen.judged = judged
+    return seen
 
-    return Question(f"code:{name}:{label(value)}", "code", [name], lambda table: table[:, j] == value, text)
-
-
-def code_questions(state: State, table: Floats) -> Iterator[Question]:
-    margins = state.cleaner.margins
-    for k, j in enumerate(state.design.continuous):
-        column, values = Profile(table[:, j]), [*margins.codes[k], *(margins.queried[k] if margins.queried else [])]
-        for value, odd in doubtful_spikes(column.x, find_spikes(column)) if len(column.x) else []:
-            values += [value] * bool(odd or value <= 0 < np.quantile(column.x[column.x != value], BULK[0]))
-        yield from (code_question(state.columns[j].name, j, value) for value in dict.fromkeys(values))
+# %% ../../nbs/checks/findings.ipynb #6f6171fe
+SHOWN_ROWS = 200  # of one question, whose cells can be answered one by one
 
 
-def rule_question(found: Checked, lead: str = "") -> Question:
-    def text(rows: str) -> str:
-        return (
-            f"{lead}{found.rule.text} in most rows, but not in {rows}. Should that hold in all? "
-            f"Answer 'repair' if so, and 'keep' if not. {UNCHANGED}"
-        )
+class Part(NamedTuple):
+    "Some rows of a table, as they are decided."
 
-    return Question(found.rule.question, "rule", found.rule.columns, lambda table: found.test(table)[1], text)
-
-
-def rule_questions(rules: list[Checked]) -> list[Question]:
-    return [rule_question(each) for each in rules if each.rule.question and each.rule.kind != "skip"]
+    case: Case
+    actions: Ints
+    labels: pd.Index
+    covered: Bools  # the cells that a question accounts for
+    shown: np.ndarray  # for each cell that a review should list, the id of its question; else ""
 
 
-def skip_question(rules: list[Rule], columns: list[Column]) -> Question:
-    "The `rules` share their condition."
-    names, inside = [rule.columns[0] for rule in rules], meeting(rules[0].question.removeprefix("skip:"), columns)
-    own = [(j, column) for j, column in enumerate(columns) if column.name in names]
-    others = f", and so {'is' if len(names) == 2 else 'are'} {' and '.join(names[1:])}" * (len(names) > 1)
+class Question:
+    def __init__(self, check: "Check", finding: Finding, seen: Seen) -> None:
+        self.id, self.kind = f"{check.name}:{finding.subject}".removesuffix(":"), check.kind or check.name
+        self.finding, self.own, where = finding, [seen.places[name] for name in finding.columns], finding.where
+        self.where = Condition(where, seen.columns) if isinstance(where, str) else where
+        self.new = seen.is_batch and self.id not in (seen.state.asked or []) if finding.new is None else finding.new
+        self.raised, self.rows, self.values = False, list[Any](), list[list[float]]()  # the values of the first rows
 
-    def rows(table: Floats) -> Bools:
-        return inside(table) & np.any([empty_cells(column, table[:, j]) for j, column in own], axis=0)
+    def cells(self, table: Floats) -> Bools:
+        "In its own columns."
+        marks = self.where.truth(table) == TRUE if isinstance(self.where, Condition) else self.where(table)
+        return np.broadcast_to(marks[:, None] if marks.ndim == 1 else marks, (len(table), len(self.own)))
 
-    def text(rows: str) -> str:
-        return (
-            f"{rules[0].text}{others}, in {rows}. Should these cells stay empty? "
-            "Answer 'keep' if so, and 'repair' to fill them. Meanwhile they stay empty."
-        )
+    def rows_in(self, part: Part) -> Ints:
+        rows = np.flatnonzero(self.cells(table := part.case.table).any(axis=1))
+        if not self.new:  # what sets a batch apart is reported even where it is repaired
+            rows = rows[~np.isin(part.actions[rows][:, self.own], [REPAIR, FILL]).any(axis=1)]
+        part.covered[rows[:, None], self.own] |= self.finding.covers
+        changeable = np.broadcast_to(part.case.changeable, table.shape)[rows][:, self.own].any(axis=1)
+        listed = rows if self.finding.singly == 0 else rows[changeable]
+        self.raised |= len(rows if self.new else listed) > 0
+        return listed
 
-    return Question(rules[0].question, "skip", names, rows, text)
+    def enter(self, part: Part) -> Ints:
+        "Take in the next rows of the table, and return those that it concerns."
+        if len(rows := self.rows_in(part)):
+            first = rows[: SHOWN_ROWS - len(self.values)]
+            self.rows += part.labels[rows].tolist()
+            self.values += part.case.table[first][:, self.own].tolist()
+            cells = first[:, None], np.array(self.own[: self.finding.singly], int)
+            part.shown[cells] = np.where(part.shown[cells] == "", self.id, part.shown[cells])
+        return rows
 
+    def facts(self) -> dict[str, Any]:
+        count = len(self.rows)
+        words = {"rows": counted(count, "row"), "are": "is" if count == 1 else "are"}
+        return {"column": self.finding.columns[0], **words, **self.finding.facts}
 
-def skip_questions(state: State, table: Floats) -> list[Question]:
-    "A column that had a skip in the training rows keeps it, since a few rows could not show it again."
-    rules = [rule for rule in state.rules if rule.kind == "skip" and rule.question]
-    known = {rule.columns[0] for rule in rules}
-    rules += [
-        skip_rule(skip, state.columns, table).rule
-        for skip in find_skips(state, table)
-        if state.columns[skip.column].name not in known
-    ]
-    ids = dict.fromkeys(rule.question for rule in rules)
-    return [skip_question([rule for rule in rules if rule.question == each], state.columns) for each in ids]
+    def text(self) -> str:
+        found = self.finding
+        choices = ", and ".join(f"{word!r} {meaning}" for word, meaning in found.answers.items())
+        sentences = [found.cause, found.question, choices and f"Answer {choices}.", found.meanwhile]
+        return " ".join(filter(None, sentences)).format_map(self.facts())
 
-# %% ../../nbs/checks/findings.ipynb #ee1670a5
-UNIT_TOLERANCE, UNIT_CONTRAST = 0.05, 3.0
+# %% ../../nbs/checks/findings.ipynb #1c801a1b
+class Check:
+    name: ClassVar[str]
+    kind: ClassVar[str] = ""  # of its questions, if that is not its name
+    early: ClassVar[bool] = True
+    binds_models: ClassVar[bool] = False  # whether its findings hold their cells in a model's view too
+    asks: ClassVar[type[Question]] = Question
 
+    def learn(self, seen: Seen) -> Any:
+        "Lists, dictionaries, text and numbers; or None if it has nothing to store."
 
-def unit_question(name: str, where: str, words: str, columns: list[Column]) -> Question:
-    text = f"{name} {words}. Is it in another unit there? Answer 'repair' if so, and 'keep' if not. {UNCHANGED}"
-    return Question(f"unit:{name}:{where}", "unit", [name], meeting(where, columns), lambda _: text)
+    def apply(self, seen: Seen, learned: Any) -> Iterable[Finding]:
+        "By default, a check has learned a list of subjects."
+        return filter(None, (self.finding(subject, seen) for subject in learned or []))
 
+    def finding(self, subject: str, coded: Coded) -> Finding | None:
+        "With a condition as its `where`. Without a finding, an answer only stops the asking."
 
-def units_by(by: int, state: State, table: Floats) -> Iterator[Question]:
-    X, category = table[:, state.design.continuous], state.columns[by]
-    logs = pd.DataFrame(np.log(np.where((X > 0) & (np.inf > X), X, np.nan)), columns=state.design.continuous)
-    groups = logs.groupby(table[:, by])
-    counts, spreads = groups.count(), MAD_FACTOR * (logs - groups.transform("median")).abs().median()
-    shifts = groups.median().where(counts >= FEWEST_OTHERS)
-    shifts -= shifts.median()
-    for j in shifts.columns[(shifts.count() > 2) & (spreads > 0)]:
-        shift = shifts.at[k := shifts[j].abs().idxmax(), j]
-        rivals = np.nanmax(abs(np.r_[shifts[j].drop(k), shifts.loc[k].drop(j), spreads[j]]))
-        factor, level = nearest_factor(shift), category.levels[int(k)]
-        allowed = UNIT_TOLERANCE + 2 * spreads[j] / np.sqrt(counts.at[k, j])
-        if level and abs(shift) > UNIT_CONTRAST * rivals and abs(np.log(factor) - shift) < allowed:
-            words = f"is about {times(factor, 'as')} where {category.name} is {level!r}"
-            yield unit_question(state.columns[j].name, level_condition(category.name, [level]), words, state.columns)
-
-
-def unit_questions(state: State, table: Floats) -> list[Question]:
-    "Those of the training rows stay open for any rows."
-    found, asked = [], state.baseline.questions if state.baseline else []
-    for name in (state.columns[j].name for j in state.design.continuous):
-        for where in (each.removeprefix(f"unit:{name}:") for each in asked if each.startswith(f"unit:{name}:")):
-            with suppress(ValueError):  # the id is that of a longer name
-                found.append(
-                    unit_question(name, where, f"stood apart in the training rows where {where}", state.columns)
-                )
-    return found + [each for factor in state.design.factors for each in units_by(factor.column, state, table)]
-
-# %% ../../nbs/checks/findings.ipynb #56681087
-TOTAL_TOLERANCE = 1e-3  # relative to the sum, for parts that were rounded
-
-
-@np.errstate(all="ignore")
-def total_cells(X: Floats) -> Bools:
-    "The cells that are the sum of the rest of their column, in the rows that have at least two."
-    sums, X = np.sum(X, axis=0, where=np.isfinite(X)), np.nan_to_num(X, posinf=0, neginf=0)
-    totals = (
-        (abs(2 * X - sums) <= TOTAL_TOLERANCE * abs(sums)) & (X != 0) & (np.count_nonzero(X, axis=0) > FEWEST_OTHERS)
-    )
-    return totals & (totals.sum(axis=1, keepdims=True) > 1)
-
-
-def total_questions(state: State, table: Floats) -> list[Question]:
-    own = state.design.continuous
-    if len(totals := table[total_cells(table[:, own]).any(axis=1)]) == 0:
-        return []
-    text = "One row is the sum of the other rows. Is it a total? If so, take it out of the table before any analysis."
-
-    def rows(table: Floats) -> Bools:
-        return np.sum(differ(table[:, None], totals), axis=2).min(axis=1) == 0
-
-    return [Question("total", "total", [state.columns[j].name for j in own], rows, lambda _: f"{text} {UNCHANGED}")]
-
-
-MOST_APART, FEWEST_APART = 0.1, 3  # a share of the rows, and their number
-
-
-def round_between(low: float, high: float) -> float:
-    middle = low / 2 + high / 2
-    return next((x for x in (float(f"{middle:.{digits}g}") for digits in range(1, 17)) if low < x < high), middle)
-
-
-def bounds_apart(x: Floats) -> Iterator[tuple[str, float]]:
-    "A comparison and a number that cut off the values beyond a wide gap, for each side of a column that has one."
-    x = np.sort(x[np.isfinite(x)])
-    if len(np.unique(x)) <= FEW_VALUES or (most := int(MOST_APART * len(x))) < 1:
-        return
-    for sign, values, sizes in (">", x, x / 2), ("<", x[::-1], -(np.log(x) if x[0] > 0 else x / 2)[::-1]):
-        ends = np.arange(len(x) - most, len(x))  # of the values before the gap
-        wide = ends[2 * (sizes[ends] - sizes[ends - 1]) > sizes[ends - 1] - sizes[most // 10]]
-        if len(wide) and sizes[wide[0] - 1] > sizes[most]:
-            yield sign, round_between(*sorted(values[wide[0] - 1 : wide[0] + 1]))
-
-
-def apart_questions(state: State, table: Floats, far: Bools) -> Iterator[Question]:
-    "Fewer than three such rows are asked about only if the model takes one of their cells for `far`."
-    sides = [(j, sign, bound) for j in state.design.continuous for sign, bound in bounds_apart(table[:, j])]
-    beyond = np.array([table[:, j] > bound if sign == ">" else table[:, j] < bound for j, sign, bound in sides])
-    while len(sides) > 1 and (shared := np.triu(1.0 * beyond @ beyond.T, 1)).any():
-        rows = beyond[list(np.unravel_index(shared.argmax(), shared.shape))].all(axis=0)
-        own = [sides[k] for k in np.flatnonzero(beyond[:, rows].all(axis=1))]
-        beyond &= ~rows
-        if rows.sum() >= FEWEST_APART or far[rows][:, [j for j, _, _ in own]].any():
-            yield apart_question([(state.columns[j].name, sign, bound) for j, sign, bound in own], state.columns)
-
-
-def apart_question(sides: list[tuple[str, str, float]], columns: list[Column]) -> Question:
-    condition = " and ".join(f"{spelt_name(name)} {sign} {label(bound)}" for name, sign, bound in sides)
-
-    def text(rows: str) -> str:
-        return (
-            f"Far from all the others, in several columns at once, there {'is' if rows == '1 row' else 'are'} {rows} "
-            f"with {condition}. Are these values true? Answer 'keep' if so, and 'missing' if not. "
-            f"Take out any row that comes from another table. {UNCHANGED}"
-        )
-
-    return Question(f"rows:{condition}", "rows", [name for name, _, _ in sides], meeting(condition, columns), text)
+    def effect(self, subject: str, word: str, coded: Coded) -> Effect | None:
+        "Of an answer. None, or a ValueError, means that the subject makes no sense for this table."
+        if (found := self.finding(subject, coded)) is None:
+            return Effect("trust", [])
+        action = "trust" if word == "keep" else "replace" if word == "repair" and found.proposal else "blank"
+        own = select(found.columns, list(coded.places), "The answer")
+        return Effect(action, own, Declared(str(found.where)), proposal=found.proposal)

@@ -7,30 +7,35 @@ __all__ = []
 
 # %% ../../nbs/checks/rules.ipynb #fff18d82
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from celllts.checks.skips import Skip, find_skips
-from celllts.cleaners.errors.identities import (
-    FEWEST_HOLDING,
-    MOST_BROKEN,
-    TERM_FUNCTIONS,
-    Identity,
-    Order,
-    ends_sharply,
-)
+from celllts.checks.findings import Check, Coded, Finding, Seen
+from celllts.checks.shifts import has_grown
+from celllts.cleaners.errors.identities import FEWEST_HOLDING, MOST_BROKEN, Identity, Order, ends_sharply
 from celllts.cleaners.errors.margins import among_values
 from celllts.core.arrays import Bools, Floats
-from celllts.decision.state import Rule, State, TableVerdict
+from celllts.decision.knowledge import Effect
+from celllts.decision.state import State
 from celllts.formulas.expressions import spelt_name
-from celllts.formulas.rules import FALSE, TRUE, Condition, atoms_in
-from celllts.tables.columns import Column
+from celllts.formulas.rules import FALSE, TRUE, Condition, atoms_in, identity_text, with_roundings
+from celllts.tables.inputs import select
 
 # %% ../../nbs/checks/rules.ipynb #621f1ddf
 Test = Callable[[Floats], tuple[Bools, Bools]]  # from a coded table to the rows that keep a rule, and that break it
+
+
+class Rule(NamedTuple):
+    kind: str
+    text: str
+    columns: list[str]  # those whose cells it is about
+    kept: int
+    broken: int
+    subject: str  # of the question about it; a declared rule has none
 
 
 class Checked(NamedTuple):
@@ -38,29 +43,46 @@ class Checked(NamedTuple):
     test: Test
 
 
-def checked(
-    kind: str, text: str, columns: list[str], test: Test, table: Floats, question: str | None = None
-) -> Checked:
+def checked(kind: str, text: str, columns: list[str], test: Test, table: Floats, subject: str) -> Checked:
     kept, broken = (int(rows.sum()) for rows in test(table))
-    return Checked(Rule(kind, text, columns, kept, broken, f"rule:{text}" if question is None else question), test)
+    return Checked(Rule(kind, text, columns, kept, broken, subject), test)
 
 
+def rule_finding(found: Checked, learned: list[Rule]) -> Finding:
+    "It is new if the rule has weakened since it was `learned`."
+    (rule, test), cause = found, "{rule} in most rows, but not in {rows}."
+    old = next((each for each in learned if each.text == rule.text), rule)
+    if new := has_grown(rule.broken, rule.kept + rule.broken, old.broken, old.kept + old.broken, len(learned)):
+        cause = f"A rule that held in {old.kept:,} of {old.kept + old.broken:,} rows has weakened: {cause}"
+    words = rule.subject, rule.columns, lambda table: test(table)[1], cause, "Should that hold in all?"
+    return Finding(*words, facts={"rule": rule.text}, new=new, holds=False, singly=1)
+
+
+class RuleCheck(Check):
+    "A check that learns a list of rules."
+
+    kind, early = "rule", False
+
+    def rules(self, seen: Seen, learned: list[Rule]) -> Iterator[Checked]:
+        "Those that hold in these rows."
+        raise NotImplementedError
+
+    def learn(self, seen: Seen) -> list[dict[str, Any]]:
+        return [rule._asdict() for rule, _ in self.rules(seen, [])]
+
+    def apply(self, seen: Seen, learned: list[dict[str, Any]] | None) -> Iterator[Finding]:
+        old = [Rule(**each) for each in learned or []]
+        return (rule_finding(each, old) for each in self.rules(seen, old) if each.rule.subject)
+
+
+def rule_frame(rules: list[dict[str, Any]]) -> pd.DataFrame:
+    table = pd.DataFrame([Rule(**each) for each in rules], columns=Rule._fields).astype({"kept": int, "broken": int})
+    table = table.assign(rule=table["text"], source=np.where(table["subject"] != "", "found", "declared"))
+    return table[["rule", "source", "kind", "kept", "broken"]]
+
+# %% ../../nbs/checks/rules.ipynb #911a8986
 def condition_test(rule: Condition, table: Floats) -> tuple[Bools, Bools]:
     return (truth := rule.truth(table)) == TRUE, truth == FALSE
-
-
-def identity_text(identity: Identity, names: list[str]) -> str:
-    "The derived column stands alone on the left, unless all terms have one sign."
-    first, *others = (spelt_name(names[j]) for j in identity.columns)
-    (own, *rest), constant, weights = identity.functions, identity.constant, identity.coefficients[1:]
-    if own == "log":
-        factors = "".join(f" {'*' if c < 0 else '/'} {name}" for c, name in sorted(zip(weights, others, strict=True)))
-        return f"{first} == " + f"{np.exp(constant):.7g}{factors}".removeprefix("1 * ")
-    if min(weights) > 0:
-        return f"{' + '.join([*others[::-1], first])} == {constant:.7g}"
-    terms = (f"{-c:.7g} * {TERM_FUNCTIONS[g].text.format(x)}" for c, g, x in zip(weights, rest, others, strict=True))
-    added = f" {'+' if constant > 0 else '-'} {abs(constant):.7g}" if constant else ""
-    return f"{first} == {' + '.join(term.removeprefix('1 * ') for term in terms)}{added}"
 
 
 def relation_test(relation: Identity | Order, state: State, table: Floats) -> tuple[Bools, Bools]:
@@ -81,19 +103,37 @@ def of_one_quantity(order: Rule, pair: Floats, swaps: int) -> bool:
     return bool(tied and order.broken < RARE_DISORDER * order.kept) or ends_sharply(*pair.T)
 
 
-def relation_rules(judged: TableVerdict) -> Iterator[Checked]:
-    state, table, verdict = judged.state, judged.table, judged.verdict
-    names = [state.columns[j].name for j in state.design.continuous]
-    for each in (each for each in state.cleaner.identities if not each.declared):
-        columns = [names[j] for j in each.columns]
-        yield checked("identity", identity_text(each, names), columns, partial(relation_test, each, state), table)
-    swapped = verdict.everywhere(np.zeros(verdict.X.shape), verdict.chance("swap")) > 0.5
-    for order in (order for order in state.cleaner.orders if not order.declared):
-        pair, swaps = [names[j] for j in order.columns], swapped[:, order.columns].all(axis=1).sum()
-        found = checked("order", " >= ".join(map(spelt_name, pair)), pair, partial(relation_test, order, state), table)
-        known = any(rule.text == found.rule.text for rule in state.rules)
-        if known or of_one_quantity(found.rule, verdict.X[:, order.columns], swaps):
-            yield found
+def declared_rule(rule: Condition, table: Floats) -> Checked:
+    atoms, names = atoms_in(rule.root), [rule.all_columns[j].name for j in rule.columns]
+    kind = "skip" if any(atom.says == "empty" for atom in atoms) else "condition"
+    if len(atoms) == 1 < len(rule.columns):
+        kind = {"Eq": "identity", "Gt": "order", "GtE": "order"}.get(atoms[0].says, kind)
+    return checked(kind, rule.text, names, partial(condition_test, rule), table, "")
+
+
+class Relations(RuleCheck):
+    name = "rule"
+
+    def rules(self, seen: Seen, learned: list[Rule]) -> Iterator[Checked]:
+        state, names, verdict = seen.state, seen.names, seen.judged.verdict
+        yield from (declared_rule(rule, seen.table) for rule in state.knowledge.conditions)
+
+        def found(kind: str, text: str, relation: Identity | Order) -> Checked:
+            test = partial(relation_test, relation, state)
+            return checked(kind, text, [names[j] for j in relation.columns], test, seen.table, text)
+
+        yield from (found("identity", identity_text(x, names), x) for x in state.cleaner.identities if not x.declared)
+        swapped = verdict.everywhere(np.zeros(verdict.X.shape), verdict.chance("swap")) > 0.5
+        for order in (order for order in state.cleaner.orders if not order.declared):
+            own = found("order", " >= ".join(spelt_name(names[j]) for j in order.columns), order)
+            known, swaps = own.rule.text in [rule.text for rule in learned], swapped[:, order.columns].all(axis=1).sum()
+            if known or of_one_quantity(own.rule, verdict.X[:, order.columns], swaps):
+                yield own
+
+    def effect(self, subject: str, word: str, coded: Coded) -> Effect:
+        rule = with_roundings(subject, coded.columns, coded.table, 1 - MOST_BROKEN)
+        kept = Effect("trust", rule.on(coded.columns).columns, replace(rule, text=f"not ({subject})"))
+        return kept if word == "keep" else Effect("declare", [], rule)
 
 # %% ../../nbs/checks/rules.ipynb #2aa05347
 def group_test(j: int, by: int, medians: pd.Series, table: Floats) -> tuple[Bools, Bools]:
@@ -103,50 +143,26 @@ def group_test(j: int, by: int, medians: pd.Series, table: Floats) -> tuple[Bool
 
 def group_rules(table: Floats, j: int, by: int, names: list[str]) -> Iterator[Checked]:
     groups = (x := pd.Series(table[:, j])).groupby(table[:, by])
-    test, text = (
-        partial(group_test, j, by, groups.median()[groups.count() > 2]),
-        f"{names[j]} is the same within each {names[by]}",
-    )
-    rule, _ = found = checked("group", text, [names[j]], test, table, f"group:{names[j]}:{names[by]}")
+    test = partial(group_test, j, by, groups.median()[groups.count() > 2])
+    text = f"{names[j]} is the same within each {names[by]}"
+    rule, _ = found = checked("group", text, [names[j]], test, table, f"{names[j]}:{names[by]}")
     enough = max(FEWEST_HOLDING, (1 - MOST_BROKEN) * (rule.kept + rule.broken), x.count() / 2)
     if rule.kept >= enough and x.value_counts().max() < x.count() / 2:
         yield found
 
 
-def skip_rule(skip: Skip, columns: list[Column], table: Floats) -> Checked:
-    name = columns[skip.column].name
-    return checked(
-        "skip",
-        f"{name} is empty where {skip.words}",
-        [name],
-        partial(skip.test, columns),
-        table,
-        f"skip:{skip.condition}",
-    )
+class Groups(RuleCheck):
+    name = "group"
 
+    def rules(self, seen: Seen, learned: list[Rule]) -> Iterator[Checked]:
+        design, names = seen.state.design, list(seen.places)
+        for j in design.continuous:
+            groups = [each for by in design.factors for each in group_rules(seen.table, j, by.column, names)]
+            yield from sorted(groups, key=lambda each: -each.rule.kept)[:1]
 
-def declared_rule(rule: Condition, table: Floats) -> Checked:
-    atoms, names = atoms_in(rule.root), [rule.all_columns[j].name for j in rule.columns]
-    kind = "skip" if any(atom.says == "empty" for atom in atoms) else "condition"
-    if len(atoms) == 1 < len(rule.columns):
-        kind = {"Eq": "identity", "Gt": "order", "GtE": "order"}.get(atoms[0].says, kind)
-    return checked(kind, rule.text, names, partial(condition_test, rule), table, "")
-
-
-def find_rules(judged: TableVerdict) -> list[Checked]:
-    state, table = judged.state, judged.table
-    found = [*(declared_rule(rule, table) for rule in state.knowledge.conditions), *relation_rules(judged)]
-    names, categories = [column.name for column in state.columns], [factor.column for factor in state.design.factors]
-    for j in state.design.continuous:
-        groups = [each for by in categories for each in group_rules(table, j, by, names)]
-        found += sorted(groups, key=lambda each: -each.rule.kept)[:1]
-    return found + [skip_rule(skip, state.columns, table) for skip in find_skips(state, table)]
-
-
-def rule_frame(rules: list[Rule]) -> pd.DataFrame:
-    listed = [
-        (rule.text, "found" if rule.question else "declared", rule.kind, rule.kept, rule.broken) for rule in rules
-    ]
-    return pd.DataFrame(listed, columns=["rule", "source", "kind", "kept", "broken"]).astype(
-        {"kept": int, "broken": int}
-    )
+    def effect(self, subject: str, word: str, coded: Coded) -> Effect:
+        name, category = coded.split(subject)
+        groups = pd.Series(coded[name]).groupby(coded.table[:, by := select(category, list(coded.places), "")[0]])
+        known = groups.quantile(0.5, "lower")[groups.count() > 2]
+        values = [known.get(k) for k in range(len(coded.columns[by].levels))]
+        return Effect("look up", [coded.places[name]], None, values if word != "keep" else [], by)

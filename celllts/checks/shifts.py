@@ -7,203 +7,278 @@ __all__ = []
 
 # %% ../../nbs/checks/shifts.ipynb #b70dea26
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import partial
+from itertools import compress
+from typing import Any
 
 import numpy as np
-import pandas as pd
 from scipy.special import bdtrc, pdtrc, stdtr
 from scipy.stats import hypergeom
 
-from celllts.checks.answers import conversion
-from celllts.checks.findings import UNCHANGED, Question, code_question, rule_question
-from celllts.checks.rules import Checked, checked
-from celllts.checks.skips import Skip
-from celllts.cleaners.errors.codes import FEWEST_OTHERS, FEWEST_REPEATS, MOST_CODES, SPIKE_SHARE
+from celllts.checks.findings import FILLING, Check, Coded, Finding, Seen
+from celllts.checks.units import conversion
 from celllts.cleaners.errors.identities import FEWEST_HOLDING
-from celllts.cleaners.errors.margins import NINES, among_values
-from celllts.cleaners.profile import on_grid
-from celllts.core.arrays import Bools, Floats
-from celllts.core.notices import counted, listed, times
-from celllts.decision.state import Baseline, State, TableVerdict
+from celllts.cleaners.errors.margins import among_values
+from celllts.cleaners.errors.repairs import ErrorModel
+from celllts.cleaners.profile import CONVERSIONS, on_grid
+from celllts.core.arrays import Bools, Floats, Marks
+from celllts.core.notices import DataWarning, Notice, counted, listed, times, warn_of_columns
+from celllts.decision.knowledge import Effect
+from celllts.decision.state import State, TableVerdict
+from celllts.formulas.expressions import spelt_name
 from celllts.formulas.rules import empty_cells
 from celllts.method.univariate_mcd import lower_median
 from celllts.regression.many_rows import SAMPLE_SIZE
 from celllts.tables.checks import unused_columns
 from celllts.tables.columns import Column
-from celllts.tables.new_rows import explaining_factors
 
 # %% ../../nbs/checks/shifts.ipynb #39f82b06
 BATCH_LEVEL = 0.01
-POINT_LEVELS = np.arange(1, 20) / 20
-QUARTILES = [4, 9, 14]  # their places among the points
 LEAST_DISTANCE, LEAST_MOVE, LEAST_GROWTH = 0.1, 0.3, 1.5
-MORE_DIGITS = 0.3  # the share of the values that must have left the grid
-BOUNDED = 3  # residuals are clipped here, so that a few errors do not move their mean
 
 
-def described(
-    state: State, table: Floats, points: Floats | None = None, judged: TableVerdict | None = None
-) -> Baseline:
-    "Zeros are left out, since a zero is the same in any unit. Unless the table is `judged`, its residuals are 0."
-    X = table[:, state.design.continuous]
-    residuals = judged.verdict.residuals.clip(-BOUNDED, BOUNDED) if judged else np.zeros(X.shape)
-    used = np.isfinite(X) & (X != 0) & ~among_values(X, state.cleaner.margins.codes)
-    columns = [np.sort(x[rows]) if rows.any() else np.zeros(1) for x, rows in zip(X.T, used.T, strict=True)]
-    if points is None:
-        points = np.reshape([x[(POINT_LEVELS * len(x)).astype(int)] for x in columns], (-1, len(POINT_LEVELS))).T
-    shares = np.reshape(
-        [np.searchsorted(x, own, "right") / len(x) for x, own in zip(columns, points.T, strict=True)], points.T.shape
-    ).T
-    counts, residuals = used.sum(axis=0), np.where(used, np.nan_to_num(residuals), 0)
-    means, squares = (each.sum(axis=0) / np.maximum(counts, 1) for each in (residuals, residuals**2))
-    gaps = [int(empty_cells(column, x).sum()) for column, x in zip(state.columns, table.T, strict=True)]
-    suspects = int(judged.flagged.sum()) if judged else 0
-    return Baseline(points, shares, np.array([counts, means, squares - means**2]), gaps, suspects, [])
+def chance_of(count: Any, size: Any, before: Any, size_before: Any) -> Any:
+    "Of so large a count, by Fisher's exact test."
+    return hypergeom.sf(count - 1, size + size_before, count + before, size)
 
 
 def has_grown(count: int, size: int, before: int, size_before: int, tests: int = 1) -> bool:
-    "Whether a share has grown clearly, and by Fisher's exact test."
     grown = count * size_before > LEAST_GROWTH * before * size
-    return bool(grown and hypergeom.sf(count - 1, size + size_before, count + before, size) < BATCH_LEVEL / tests)
+    return bool(grown and chance_of(count, size, before, size_before) < BATCH_LEVEL / tests)
+
+
+def batch_finding(name: str, where: Callable[[Floats], Bools], cause: str, question: str, **fields: Any) -> Finding:
+    defaults: dict[str, Any] = {"answers": {}, "meanwhile": "", "new": True, "holds": False, "singly": 0}
+    return Finding(name, [name], where, cause, question, **defaults | fields)
 
 # %% ../../nbs/checks/shifts.ipynb #447133b1
-def moved_columns(old: Baseline, now: Baseline, off_grid: Bools) -> list[int]:
-    (n, before, variance), (m, after, spread), p = old.residuals, now.residuals, len(off_grid)
-    distances = abs(now.shares - old.shares).max(axis=0)
-    moved = (distances > LEAST_DISTANCE) & (
-        2 * np.exp(-2 * distances**2 * n * m / (n + m)) < BATCH_LEVEL / p
-    ) | off_grid
-    t = np.nan_to_num(abs(after - before) / np.sqrt(variance / n + np.maximum(spread, variance) / m), posinf=0)
-    t *= (abs(after - before) > LEAST_MOVE) & (2 * stdtr(np.minimum(n, m) - 1, -t) < BATCH_LEVEL / p)
-    return np.flatnonzero(moved).tolist() or [int(t.argmax())] * bool(t.any())
+LEVELS = np.array([0.05, 0.25, 0.5, 0.75, 0.95])
+DESCRIBED_ROWS = 10_000
+MORE_DIGITS = 0.3  # the share of the values that must have left the grid
+BOUNDED = 3  # residuals are clipped here, so that a few errors do not move their mean
+LEAST_RESCALING = 1.5
 
 
-def about_batch(id_: str, columns: list[str], rows: Callable[[Floats], Bools], text: str) -> Question:
-    return Question(id_, "shift", columns, rows, lambda _: text, True)
+def comparable(state: State, table: Floats) -> Floats:
+    "The `table`, with gaps for zeros and codes, and in the columns that hold no numbers."
+    used = np.isfinite(table) & (table != 0) & [column.kind == "number" for column in state.columns]
+    if isinstance(state.cleaner, ErrorModel):
+        own = state.design.continuous
+        used[:, own] &= ~among_values(table[:, own], state.cleaner.margins.codes)
+    return np.where(used, table, np.nan)
 
 
-def recorded(j: int, table: Floats) -> Bools:
-    return ~np.isnan(table[:, j])
+def described(judged: TableVerdict) -> dict[str, Floats]:
+    "For each column: its quantiles, the number of its values, and the mean and the variance of their residuals."
+    rows = slice(None, None, 1 + len(judged.table) // DESCRIBED_ROWS)
+    counts = np.sum(used := ~np.isnan(X := comparable(judged.state, judged.table[rows])), axis=0)
+    points = np.take_along_axis(np.sort(X, axis=0), np.outer(LEVELS, counts).astype(int), 0)
+    residuals = used * np.nan_to_num(judged.residuals[rows]).clip(-BOUNDED, BOUNDED)
+    means, squares = (each.sum(axis=0) / np.maximum(counts, 1) for each in (residuals, residuals**2))
+    return {"points": np.nan_to_num(points), "counts": counts, "means": means, "variances": squares - means**2}
 
 
-def shift_questions(state: State, table: Floats, old: Baseline, now: Baseline) -> Iterator[tuple[Question, bool]]:
-    "Each with whether a unit explains it."
-    X, margins = table[:, state.design.continuous], state.cleaner.margins
-    strays, sizes = (
-        np.sum(~on_grid(X, margins.step) & np.isfinite(X), axis=0),
-        np.sum(np.isfinite(X) & (X != 0), axis=0),
+@np.errstate(all="ignore")
+def explaining_factors(x: Floats, quartiles: Floats) -> list[float]:
+    "By which the values `x` may be larger or smaller than those with these `quartiles`, if one number explains it."
+    logs = np.log(np.quantile(x, LEVELS[1:4], method="nearest") / quartiles)
+    size, width = abs(logs[1]), abs(np.log(quartiles[2] / quartiles[0]))
+    tolerance = width / 4 + 3 * width / np.sqrt(len(x))
+    if not (size > np.log(LEAST_RESCALING) and np.ptp(logs) <= tolerance):
+        return []
+    familiar = [10.0 ** max(round(size / np.log(10)), 1), *(float(f"{factor:.4g}") for factor in CONVERSIONS)]
+    close = [factor for factor in familiar if abs(np.log(factor) - size) <= tolerance / 2]
+    return sorted(close) or [float(f"{np.exp(size):.2g}")]
+
+
+@np.errstate(all="ignore")
+def moves(state: State, table: Floats, learned: Any, also: Marks = False) -> Iterator[Finding]:
+    "A finding for each column whose distribution has moved, and for those marked in `also`."
+    X, points, n = comparable(state, table), np.array(learned["points"]), np.array(learned["counts"])
+    counts = np.array(
+        [np.count_nonzero(beyond(X, point), axis=0) for beyond in (np.less, np.greater) for point in points]
     )
-    finer = (strays > (margins.off_grid + MORE_DIGITS) * sizes) & (
-        bdtrc(strays - 1, sizes, margins.off_grid) < BATCH_LEVEL / max(len(sizes), 1)
-    )
-    for k in moved_columns(old, now, finer):
-        name, x = state.columns[j := state.design.continuous[k]].name, X[:, k]
-        values, quartiles = x[np.isfinite(x) & (x != 0)], old.points[QUARTILES, k]
-        text = f"In this batch {name} has the median {lower_median(values):.4g}, and it had {quartiles[1]:.4g}."
-        if factor := conversion(values, abs(quartiles[1])) if explaining_factors(values, quartiles) else []:
-            text += f" Is it in another unit, which makes it {times(factor[0] or 1, 'as')}?"
-            text += f" Answer 'repair' to convert it, and 'keep' if it is right. {UNCHANGED}"
-        else:
-            text += " It has more digits than it had." if finer[k] else " Its values have moved."
-            text += f" Was it recorded differently? Answer 'keep' if it is right. {UNCHANGED}"
-        rows = (lambda table: np.ones(len(table), bool)) if factor else partial(recorded, j)
-        yield about_batch(f"shift:{name}", [name], rows, text), bool(factor)
+    m, usual = np.count_nonzero(~np.isnan(X), axis=0), np.r_[LEVELS, 1 - LEVELS][:, None]
+    k, j = np.nonzero((counts / m > usual + LEAST_DISTANCE) & (n > 0))
+    clear = chance_of(counts[k, j], m[j], np.ceil(usual * n)[k, j], n[j]) < BATCH_LEVEL / len(usual) / len(n)
+    for place in np.union1d(j[clear], np.flatnonzero(also & (m * n > 0))).tolist():
+        x, old = X[~np.isnan(X[:, place]), place], points[:, place]
+        facts = {"column": state.columns[place].name, "now": lower_median(x), "before": old[2]}
+        facts |= {"factors": explaining_factors(x, old[1:4]), "outside": counts[[0, -1], place].max() > len(x) / 2}
+        yield shift_finding(facts, conversion(x, abs(old[2])) if facts["factors"] else [], place)
+
+
+def shift_finding(facts: dict[str, Any], unit: list[Any], j: int) -> Finding:
+    "A column that is in another `unit` is held."
+    name, cause = facts["column"], "In this batch {column} has the median {now:.4g}, and it had {before:.4g}."
+    fields: dict[str, Any] = {"facts": facts, "meanwhile": Finding.meanwhile, "answers": {"keep": "if it is right"}}
+    if not unit:
+        words = f"{cause} Its values have moved.", "Was it recorded differently?"
+        return batch_finding(name, lambda table: ~np.isnan(table[:, j]), *words, **fields)
+    fields |= {
+        "answers": {"repair": "to convert it"} | fields["answers"],
+        "proposal": f"{spelt_name(name)} / {unit[0]:g}",
+    }
+    question = f"Is it in another unit, which makes it {times(unit[0], 'as')}?"
+    return batch_finding(name, lambda table: np.ones(len(table), bool), cause, question, holds=True, **fields)
+
+
+def off_the_grid(seen: Seen) -> Bools:
+    "The columns that have more digits than they had."
+    X, margins = seen.some[:, seen.state.design.continuous], seen.state.cleaner.margins
+    strays, sizes = (np.sum(marks & np.isfinite(X), axis=0) for marks in (~on_grid(X, margins.step), X != 0))
+    rare = bdtrc(strays - 1, sizes, margins.off_grid) < BATCH_LEVEL / len(sizes)
+    return np.isin(list(seen.places), np.array(seen.names)[rare & (strays > (margins.off_grid + MORE_DIGITS) * sizes)])
+
+
+class Shifts(Check):
+    name = "shift"
+
+    def learn(self, seen: Seen) -> dict[str, Any]:
+        return {name: values.tolist() for name, values in described(seen.judged).items()}
+
+    def apply(self, seen: Seen, learned: Any) -> Iterator[Finding]:
+        for found in moves(seen.state, seen.some, learned, finer := off_the_grid(seen)) if seen.is_batch else []:
+            if finer[seen.places[found.subject]]:
+                found = replace(
+                    found, cause=found.cause.replace("Its values have moved", "It has more digits than it had")
+                )
+            yield from [found] * (found.subject in seen.names)
+
+    def effect(self, subject: str, word: str, coded: Coded) -> Effect | None:
+        j = coded.places[name := coded.split(subject)[0]]
+        if coded.usual is None or word != "repair":
+            return None if coded.usual is None else Effect("trust" if word == "keep" else "blank", [j])
+        return (
+            Effect("convert", [j], None, numbers) if (numbers := conversion(coded[name], abs(coded.usual[j]))) else None
+        )
+
+
+class ShiftedResiduals(Check):
+    name, early = "shift", False
+
+    def apply(self, seen: Seen, learned: Any) -> Iterator[Finding]:
+        if not seen.is_batch or any(each.new and each.id.startswith(("shift", "code")) for each in seen.found):
+            return
+        keys = "counts", "means", "variances"
+        (n, before, variance), (m, after, spread) = (
+            [np.array(x[key]) for key in keys] for x in (learned, described(seen.judged))
+        )
+        t = np.nan_to_num(abs(after - before) / np.sqrt(variance / n + np.maximum(spread, variance) / m), posinf=0)
+        t *= (abs(after - before) > LEAST_MOVE) & (2 * stdtr(np.minimum(n, m) - 1, -t) < BATCH_LEVEL / len(seen.names))
+        clearest = (t == t.max()) & (t > 0) & np.isin(list(seen.places), seen.names)
+        yield from (
+            each for each in moves(seen.state, seen.some, learned, clearest) if clearest[seen.places[each.subject]]
+        )
+
+# %% ../../nbs/checks/shifts.ipynb #8e547d61
+PLAIN_FACTOR = 3  # so large a factor is no mere choice of rows
+DISAGREEING = 2.0  # the median cell residual of a column that the rest of its rows contradict
+
+
+class ColumnMoved(Notice, DataWarning):
+    cause = "Column {column!r} has moved as a whole: its median is {now:.4g} here, and was {before:.4g} at fit."
+    remedy = "Check how it was recorded. If the values are right, fit again on rows like these."
+
+
+class ColumnRescaled(ColumnMoved):
+    remedy = "Its values look {factors} times too {side}, as in another unit. If so, convert them and predict again."
+
+
+def warn_of_moves(seen: Seen) -> None:
+    learned, notices = seen.state.learned.get(Shifts.name), list[DataWarning]()
+    found = [
+        each.facts for each in (moves(seen.state, seen.table, learned) if learned else []) if each.facts["outside"]
+    ]
+    for facts in found:
+        rows, j = np.isfinite(x := seen[facts["column"]]) & (x != 0), seen.places[facts["column"]]
+        residual, factors, alone = abs(lower_median(seen.judged.residuals[rows, j])), facts["factors"], len(found) == 1
+        contradicted = residual > DISAGREEING and (alone or seen.judged.kept[rows, j].mean() < 0.5)
+        if factors and (factors[0] >= PLAIN_FACTOR or contradicted or (alone and residual == 0)):  # 0 if it is trusted
+            side = "large" if abs(facts["now"]) > abs(facts["before"]) else "small"
+            notices.append(ColumnRescaled(**{**facts, "factors": " or ".join(f"{x:g}" for x in factors)}, side=side))
+        elif contradicted:
+            notices.append(ColumnMoved(**facts))
+    warn_of_columns(notices)
 
 # %% ../../nbs/checks/shifts.ipynb #5c75bedc
 RARE_LEVEL = 5
 
 
-def gap_questions(state: State, size: int, old: Baseline, now: Baseline) -> Iterator[tuple[Question, bool]]:
-    "Each with whether so much of its column is lost that filling would invent it."
-    n, unused = min(state.n_rows, SAMPLE_SIZE), unused_columns(state.columns, state.design)
-    for j, column in enumerate(state.columns):
-        if column.name not in unused and has_grown(now.gaps[j], size, old.gaps[j], max(n, old.gaps[j]), len(old.gaps)):
-            lost = now.gaps[j] - size * old.gaps[j] / n > max(size / 2, FEWEST_HOLDING)
-            text = f"In this batch {column.name} is empty in {now.gaps[j] / size:.0%} of the rows,"
-            text += f" and it was in {old.gaps[j] / n:.0%}. Was it lost, or recorded differently?"
-            text += " Answer 'repair' to fill these gaps. Meanwhile they stay empty." * lost
-            yield about_batch(f"gaps:{column.name}", [column.name], partial(is_empty, j, column), text), lost
+def used_columns(seen: Seen) -> list[tuple[int, Column]]:
+    "None unless these rows are a new batch."
+    unused = unused_columns(seen.columns, seen.state.design)
+    return [(j, column) for j, column in enumerate(seen.columns) if seen.is_batch and column.name not in unused]
 
 
 def is_empty(j: int, column: Column, table: Floats) -> Bools:
     return empty_cells(column, table[:, j])
 
 
-def level_questions(state: State, table: Floats, unseen: dict[str, list[str]]) -> Iterator[Question]:
-    "`unseen` has the new levels of each category."
-    n, unused = min(state.n_rows, SAMPLE_SIZE), unused_columns(state.columns, state.design)
-    for factor in state.design.factors:
-        name, rare = state.columns[factor.column].name, np.sum(factor.shares * n < RARE_LEVEL) / n
-        strange = np.isnan(table[:, factor.column]).sum()
-        if unseen.get(name) and name not in unused and bdtrc(strange - 1, len(table), rare) < BATCH_LEVEL:
-            text = f"In this batch {name} has the new level(s) {listed(unseen[name])}."
-            text += " Is that a new spelling, or a new group? Meanwhile these rows count as average ones."
-            yield about_batch(f"levels:{name}", [name], partial(is_empty, factor.column, Column(name, "number")), text)
+class Gaps(Check):
+    "A column is held if so much of it is lost that filling would invent it."
 
+    name, kind = "gaps", "shift"
 
-NEW_CODE = (
-    "{0} is {1:.10g} in {2}, which the training rows were not. It counts as a code for missing. "
-    "Answer 'missing' to confirm that, and 'keep' if it is true."
-)
+    def learn(self, seen: Seen) -> list[int]:
+        return [int(is_empty(j, column, seen.table).sum()) for j, column in enumerate(seen.columns)]
 
-
-def new_codes(judged: TableVerdict) -> Iterator[Question]:
-    state, margins = judged.state, judged.state.cleaner.margins
-    for k, j in enumerate(state.design.continuous):
-        x = pd.Series(judged.table[:, j]).replace([-np.inf, np.inf], np.nan)
-        outside = x[~x.between(margins.low[k], margins.high[k]) & ~x.isin(margins.codes[k])].value_counts()
-        for value, count in outside.head(MOST_CODES).items():
-            suspect = judged.flagged[x == value, j]
-            repeats = count >= max(FEWEST_OTHERS, SPIKE_SHARE * len(x)) and (value <= 0 or suspect.mean() > 0.5)
-            if count > outside.sum() / 2 and (
-                repeats or (value in NINES and count >= FEWEST_REPEATS and suspect.all())
+    def apply(self, seen: Seen, learned: list[int]) -> Iterator[Finding]:
+        n, size = min(seen.state.n_rows, SAMPLE_SIZE), len(seen.some)
+        for j, column in used_columns(seen):
+            count = int((empty := partial(is_empty, j, column))(seen.some).sum())
+            if has_grown(count, size, learned[j], max(n, learned[j]), len(learned)) and not seen.unseen.get(
+                column.name
             ):
-                question = code_question(name := state.columns[j].name, j, value)._replace(new=True)
-                if judged.case.sure[x == value, j].all():
-                    question = question._replace(text=partial(NEW_CODE.format, name, value))
-                yield question
+                cause = f"In this batch {{column}} is empty in {count / size:.0%} of the rows,"
+                cause += f" and it was in {learned[j] / n:.0%}."
+                held = {"holds": True, "answers": {"repair": "to fill these gaps"}, "meanwhile": FILLING[1]}
+                lost = count - size * learned[j] / n > max(size / 2, FEWEST_HOLDING)
+                yield batch_finding(
+                    column.name, empty, cause, "Was it lost, or recorded differently?", **held if lost else {}
+                )
 
 
-def lapsed_rules(state: State, table: Floats, rules: list[Checked]) -> Iterator[Question]:
-    now, names = {each.rule.text: each for each in rules}, [column.name for column in state.columns]
-    for old in (rule for rule in state.rules if rule.question):
-        if old.kind == "skip":
-            test = partial(Skip(names.index(old.columns[0]), old.question.removeprefix("skip:")).test, state.columns)
-            now[old.text] = checked(old.kind, old.text, old.columns, test, table, old.question)
-        rule = now[old.text].rule if old.text in now else old
-        if has_grown(rule.broken, rule.kept + rule.broken, old.broken, old.kept + old.broken, len(state.rules)):
-            lead = f"A rule that held in {old.kept:,} of {old.kept + old.broken:,} rows has weakened: "
-            yield rule_question(now[old.text], lead)._replace(new=True)
+class Levels(Check):
+    name, kind, early = "levels", "shift", False
+
+    def apply(self, seen: Seen, learned: None) -> Iterator[Finding]:
+        n, shares = (
+            min(seen.state.n_rows, SAMPLE_SIZE),
+            {each.column: each.shares for each in seen.state.design.factors},
+        )
+        for j, column in (each for each in used_columns(seen) if seen.unseen.get(each[1].name)):
+            rare, strange = np.sum(shares[j] * n < RARE_LEVEL) / n, partial(is_empty, j, Column(column.name, "number"))
+            if bdtrc(strange(seen.table).sum() - 1, len(seen.table), rare) < BATCH_LEVEL:
+                words = (
+                    "In this batch {column} has the new level(s) {levels}.",
+                    "Is that a new spelling, or a new group?",
+                )
+                meanwhile, facts = (
+                    "Meanwhile these rows count as average ones.",
+                    {"levels": listed(seen.unseen[column.name])},
+                )
+                yield batch_finding(column.name, strange, *words, meanwhile=meanwhile, facts=facts)
 
 
-@np.errstate(all="ignore")
-def held_columns(state: State, table: Floats) -> list[Question]:
-    "The questions about whole columns in another unit, or lost. They need no verdict."
-    if (old := state.baseline) is None or len(table) * len(state.design.continuous) == 0:
-        return []
-    now = described(state, table, old.points)
-    return [
-        each
-        for each, held in [*shift_questions(state, table, old, now), *gap_questions(state, len(table), old, now)]
-        if held
-    ]
+class ManySuspects(Check):
+    "It speaks only if nothing else sets the batch apart."
 
+    name, kind, early = "suspects", "shift", False
 
-@np.errstate(all="ignore")
-def batch_questions(judged: TableVerdict, rules: list[Checked], unseen: dict[str, list[str]]) -> list[Question]:
-    "`rules` are those of the batch."
-    state, table = judged.state, judged.table
-    if (old := state.baseline) is None or judged.verdict.X.size == 0:
-        return []
-    now = described(state, table, old.points, judged)
-    found = [*new_codes(judged), *level_questions(state, table, unseen), *lapsed_rules(state, table, rules)]
-    found += [each for each, _ in gap_questions(state, len(table), old, now) if not unseen.get(each.columns[0])]
-    coded = [each.columns for each in found if each.kind == "code"]
-    found += [each for each, _ in shift_questions(state, table, old, now) if each.columns not in coded]
-    expected = 2 * (old.suspects + len(state.design.continuous) / 2) * len(table) / min(state.n_rows, SAMPLE_SIZE)
-    if not found and pdtrc(now.suspects - 1, expected) < BATCH_LEVEL:
-        text = f"This batch has {counted(now.suspects, 'suspect cell')},"
-        text += f" and the training rows would predict about {expected / 2:.0f}. Was it entered differently?"
-        names = [state.columns[j].name for j in np.flatnonzero(judged.flagged.any(axis=0))]
-        found.append(about_batch("suspects", names, lambda table: state.judge(table).flagged.sum(axis=1) > 0, text))
-    return found
+    def learn(self, seen: Seen) -> int:
+        return int(seen.judged.flagged.sum())
+
+    def apply(self, seen: Seen, learned: int) -> Iterator[Finding]:
+        if not seen.is_batch or any(each.new for each in seen.found):
+            return
+        flagged, state = seen.judged.flagged, seen.state
+        expected = (learned + len(seen.names) / 2) * len(flagged) / min(state.n_rows, SAMPLE_SIZE)
+        if pdtrc(flagged.sum() - 1, 2 * expected) < BATCH_LEVEL:
+            cause = f"This batch has {counted(flagged.sum(), 'suspect cell')},"
+            cause += f" and the training rows would predict about {expected:.0f}."
+            found = batch_finding(
+                "", lambda table: state.judge(table).flagged.sum(axis=1) > 0, cause, "Was it entered differently?"
+            )
+            yield replace(found, columns=list(compress(seen.places, flagged.sum(axis=0))), covers=False)

@@ -7,16 +7,20 @@ __all__ = []
 
 # %% ../../nbs/checks/skips.ipynb #84b8eaf4
 from collections.abc import Iterator
-from typing import NamedTuple
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from celllts.checks.findings import FILLING, Coded, Finding, Seen
+from celllts.checks.rules import Checked, Rule, RuleCheck, checked, rule_finding
 from celllts.cleaners.errors.identities import FEWEST_HOLDING, MOST_BROKEN
 from celllts.core.arrays import Bools, Floats, Ints
+from celllts.decision.knowledge import Effect
 from celllts.decision.state import State
 from celllts.formulas.expressions import spelt_name
-from celllts.formulas.rules import TRUE, Condition, atoms_in, empty_cells
+from celllts.formulas.rules import Declared, atoms_in, empty_cells, level_condition, names_in
 from celllts.tables.columns import Column, label
 
 # %% ../../nbs/checks/skips.ipynb #e11d61cd
@@ -25,20 +29,14 @@ class Skip(NamedTuple):
 
     column: int
     condition: str  # in the syntax of a rule
-    words: str = ""
-
-    def test(self, columns: list[Column], table: Floats) -> tuple[Bools, Bools]:
-        "Among the rows that meet the condition, those with a gap and those without."
-        inside = Condition(self.condition, columns).truth(table) == TRUE
-        empty = empty_cells(columns[self.column], table[:, self.column])
-        return inside & empty, inside & ~empty
+    words: str
 
 
-def level_condition(name: str, levels: list[str | None]) -> str:
-    "In the syntax of a rule, and in an order that does not depend on the table."
-    return " or ".join(
-        sorted(f"isna({spelt_name(name)})" if each is None else f"{spelt_name(name)} == {each!r}" for each in levels)
-    )
+def skip_test(condition: str, names: list[str], columns: list[Column], table: Floats) -> tuple[Bools, Bools]:
+    "In the rows that meet the condition: the empty cells of the columns with these `names`, and the rows without any."
+    coded = Coded(columns, table)
+    empty = np.column_stack([empty_cells(columns[coded.places[name]], coded[name]) for name in names])
+    return (inside := coded.meets(condition))[:, None] & empty, inside & ~empty.any(axis=1)
 
 
 def spelt_value(column: Column, value: float) -> str:
@@ -48,7 +46,7 @@ def spelt_value(column: Column, value: float) -> str:
     return repr(str(moment).removesuffix("T00:00:00"))
 
 
-def described(column: Column, values: Floats, chosen: Bools, as_levels: bool) -> tuple[str, str]:
+def condition_for(column: Column, values: Floats, chosen: Bools, as_levels: bool) -> tuple[str, str]:
     "The condition that picks the `chosen` of a column's distinct `values`, and the same in words."
     name, own = spelt_name(column.name), values[chosen].tolist()
     if column.levels:
@@ -121,5 +119,39 @@ def find_skips(state: State, table: Floats) -> list[Skip]:
                 if enough and not as_levels:  # copies of a few rows would fill the end of any column
                     enough = len(pd.DataFrame(table[chosen[among]]).drop_duplicates()) >= least
                 if enough and NEARLY_AS_MANY * count > best.get(j, [0])[0]:
-                    best[j] = count, Skip(j, *described(column, values, chosen, as_levels))
+                    best[j] = count, Skip(j, *condition_for(column, values, chosen, as_levels))
     return [best[j][1] for j in sorted(best)]
+
+# %% ../../nbs/checks/skips.ipynb #beb96e82
+def skip_finding(rules: list[Rule], columns: list[Column]) -> Finding:
+    names, subject = [rule.columns[0] for rule in rules], rules[0].subject
+    others = f", and so {'is' if len(names) == 2 else 'are'} {' and '.join(names[1:])}" * (len(names) > 1)
+    words = "{rule}, in {rows}.", "Should these cells stay empty?", "", *FILLING
+    where, facts = lambda table: skip_test(subject, names, columns, table)[0], {"rule": rules[0].text + others}
+    return Finding(subject, names, where, *words, facts, new=False, singly=0)
+
+
+class Skips(RuleCheck):
+    name, kind, early, binds_models = "skip", "skip", True, True
+
+    def rules(self, seen: Seen, learned: list[Rule]) -> Iterator[Checked]:
+        every = {rule.columns[0]: (rule.text, rule.subject) for rule in learned}
+        for j, condition, words in find_skips(seen.state, seen.some):
+            every.setdefault(name := seen.columns[j].name, (f"{name} is empty where {words}", condition))
+        for name, (text, condition) in every.items():
+            yield checked(
+                "skip", text, [name], partial(skip_test, condition, [name], seen.columns), seen.some, condition
+            )
+
+    def apply(self, seen: Seen, learned: list[dict[str, Any]] | None) -> Iterator[Finding]:
+        found = list(self.rules(seen, old := [Rule(**each) for each in learned or []]))
+        for subject in dict.fromkeys(rule.subject for rule, _ in found):
+            yield skip_finding([rule for rule, _ in found if rule.subject == subject], seen.columns)
+        yield from (weakened for each in found if (weakened := rule_finding(each, old)).new)
+
+    def effect(self, subject: str, word: str, coded: Coded) -> Effect:
+        rows, names = coded.meets(subject), list(coded.places)
+        gaps = np.column_stack([empty_cells(column, coded[column.name]) for column in coded.columns])
+        skipped = (gaps[rows].sum(axis=0) >= max((1 - MOST_BROKEN) * rows.sum(), 1)) & ~gaps.all(axis=0)
+        skipped &= ~np.isin(names, names_in(subject)) & (word != "repair")
+        return Effect("stay empty", np.flatnonzero(skipped).tolist(), Declared(subject))

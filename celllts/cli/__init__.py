@@ -345,7 +345,7 @@ def check_command(table: str, **flags: Any) -> None:
     """
     check_stored(flags)
     with loading_libraries():
-        from celllts.cli.check import run_check
+        from celllts.cli.cleaning import run_check
         from celllts.files.overwriting import guarded_outputs
 
     inputs = [table, flags["rules"], flags["answers"], flags["model_file"]]
@@ -401,7 +401,7 @@ def clean_command(table: str, **flags: Any) -> None:
             f"--{given[0].replace('_', '-')} is about one cleaned table, and --draws writes several."
         )
     with loading_libraries():
-        from celllts.cli.clean import run_clean
+        from celllts.cli.cleaning import run_clean
         from celllts.files.overwriting import guarded_outputs
         from celllts.files.writing import is_standard_output
 

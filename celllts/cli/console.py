@@ -7,6 +7,7 @@ __all__ = []
 
 # %% ../../nbs/cli/console.ipynb #7d07101b
 import sys
+import textwrap
 import warnings
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
@@ -14,23 +15,24 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import pandas as pd
+from tabulate import tabulate
 from tqdm import tqdm
 
-from celllts.checks.codes import LooksLikeACode
+from celllts.checks.codes import LooksLikeACode, MostlyACode
+from celllts.checks.shifts import ColumnMoved
 from celllts.core.notices import Notice, at_terminal
 from celllts.decision.knowledge import RuleStillBroken
-from celllts.estimators.diagnosis import ManyRepairs
+from celllts.estimators.cell_repair import ManyRepairs
 from celllts.files.model_files import NotAModelFile
 from celllts.regression.intervals import IntervalsMiss
 from celllts.regression.repair import TwoFits
-from celllts.review.fits import CleaningHurt, RepairsHurt, SampleOnly, TailsHurt, TrimmingHurt
+from celllts.review.fits import CleaningHurt, RecordsReplaced, RepairsHurt, SampleOnly, TailsHurt, TrimmingHurt
 from celllts.review.relations import DerivedColumn
 from celllts.tables.checks import (
     BinaryResponse,
     FewRowsForSlopes,
     LeftOut,
     ManyFlags,
-    MostlyACode,
     StillManyFlags,
     TiedResponse,
     TooFewRows,
@@ -38,7 +40,6 @@ from celllts.tables.checks import (
     TooFewRowsToValidate,
 )
 from celllts.tables.inputs import BadWeights, TooManyRegressors, TooWideForCovariance, ZeroWeights
-from celllts.tables.new_rows import ColumnMoved, RecordsReplaced
 
 # %% ../../nbs/cli/console.ipynb #07256d06
 def printable(text: Any, width: int | None = None) -> str:
@@ -70,9 +71,10 @@ def text_table(table: pd.DataFrame, right: Collection[str] = SPELT_NUMBERS) -> s
     "`table` without its index."
     aligned, head, body = spelt_table(table, right)
     rows = [[printable(cell, 60) for cell in row] for row in [head, *body]]
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    line = "".join(f"  {{:{'>' if flag else '<'}{width}}}" for flag, width in zip(aligned, widths, strict=True))
-    return "\n".join(line.format(*row).rstrip() for row in rows)
+    table_text = tabulate(
+        rows, (), "plain", disable_numparse=True, colalign=["right" if x else "left" for x in aligned]
+    )
+    return textwrap.indent(table_text, "  ")
 
 # %% ../../nbs/cli/console.ipynb #3cbe355d
 Wording = dict[type, dict[str, str]]

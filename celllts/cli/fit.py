@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from celllts.checks.answers import usable_answers
+from celllts.checks.answers import Told
 from celllts.cli.console import Console, open_console
 from celllts.cli.results import Results, account_as_json, account_as_text
 from celllts.cli.review import Answers, read_rules
@@ -35,7 +35,6 @@ from celllts.estimators.sparse_lts import SparseCellLTS
 from celllts.files.layout import plain_name
 from celllts.files.writing import atomic_write, write_csv
 from celllts.formulas.models import parse_formula
-from celllts.formulas.rules import usable_rules
 from celllts.regression.recipe import LARGE
 from celllts.tables.checks import Admission, WideAdmission
 
@@ -196,12 +195,8 @@ def run_fit(
     with open_console() as out:
         declared, told = read_rules(rules), Answers(answers)
         given = read_for_fit(table, reader, choice, sparse, told, out)
-        optional = {
-            "loss": loss,
-            "rules": usable_rules(declared, given.regressors, given.header),
-            "answers": usable_answers(told.given, set(given.header) - set(given.data)),
-        }
-        parameters = {name: value for name, value in optional.items() if value}
+        usable = Told(declared, told.given).within(given.regressors, choice.responses(), given.header) or Told()
+        parameters = {name: value for name, value in {"loss": loss, **usable._asdict()}.items() if value}
         results = fit_model(given, choice, estimator, n_jobs=jobs, fit_intercept=not no_intercept, **parameters)
         if summary or report:
             resamples = resamples or (200 if summary or sparse else resamples_for_report(*results.X.shape))
@@ -222,7 +217,7 @@ def run_fit(
         results.summary = results.summary if summary else None
         text = (account_as_json if json else account_as_text)(results, top)
         if model_file:
-            results.model.id_column_ = None if results.ids is None else results.ids.name
+            results.model.id_column_ = results.id_column
             results.model.set_params(n_jobs=None, verbose=False).save(model_file)
         if report:
             with atomic_write(report) as file:

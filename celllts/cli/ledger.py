@@ -9,17 +9,14 @@ __all__ = []
 import sqlite3
 from collections import Counter
 from collections.abc import Collection, Iterator, Sequence
-from dataclasses import dataclass
 from functools import cached_property
 
 import pandas as pd
 
-from celllts.cli.console import printable, residual_text, text_table
-from celllts.cli.patterns import PATTERN, pattern_sentences, with_causes
-from celllts.cli.sources import separator_for
+from celllts.cli.console import text_table
+from celllts.cli.results import PATTERN, Account, paragraph
 from celllts.core.kernels import BLOCK
 from celllts.core.notices import counted, listed
-from celllts.files.writing import write_csv
 
 # %% ../../nbs/cli/ledger.ipynb #71668dea
 LEDGER_COLUMNS = ["line", "id", "column", "value", "expected", "residual", "kind", "parameter", "probability", "action"]
@@ -31,8 +28,11 @@ TABLES = {
 }
 
 # %% ../../nbs/cli/ledger.ipynb #a91176e7
-class Ledger:
-    def __init__(self) -> None:
+class Ledger(Account):
+    "`names` are those of the judged columns, and `labels` of the columns of numbers that only name something."
+
+    def __init__(self, names: list[str], n_rows: int, id_column: str | None = None, labels: Sequence[str] = ()) -> None:
+        self.names, self.n_rows, self.id_column, self.labels, self.questions = names, n_rows, id_column, labels, []
         self.database = sqlite3.connect("")  # a file that goes when it is closed
         for table, columns in TABLES.items():
             self.database.execute(f"CREATE TABLE {table} ({', '.join(f'[{name}]' for name in columns)})")
@@ -53,17 +53,21 @@ class Ledger:
             values = zip(*(column.tolist() for _, column in rows.items()), strict=True)  # SQLite stores NaN as NULL
             self.database.executemany(f"INSERT INTO {table} VALUES ({', '.join('?' * rows.shape[1])})", values)
 
+    @cached_property
     def counts(self) -> pd.Series:
-        "The number of suspect cells, by column, kind and parameter."
+        "Counted once, so ask only when the ledger is complete."
         query = "SELECT [column], kind, parameter, count(*) AS n FROM cells GROUP BY 1, 2, 3"
         return pd.read_sql(query, self.database, index_col=PATTERN)["n"].astype(int)
 
-    def worst(self, count: int = -1, more: Sequence[str] = ()) -> Iterator[pd.DataFrame]:
+    def suspects(self, count: int = -1, more: Sequence[str] = ()) -> Iterator[pd.DataFrame]:
         "The `count` worst cells, or all, in at least one chunk."
         names = ", ".join(f"[{name}]" for name in [*LEDGER_COLUMNS, *more])
         query = f"SELECT {names} FROM cells ORDER BY abs(residual) DESC NULLS FIRST, rowid LIMIT ?"
         numbers = {"line": int, "residual": float, "probability": float}
         return pd.read_sql(query, self.database, params=[count], dtype=numbers, chunksize=max(count, BLOCK))
+
+    def first(self, count: int) -> pd.DataFrame:
+        return next(self.suspects(count))
 
     def asked(self, questions: Collection[str]) -> Iterator[pd.DataFrame]:
         "The first cells of these `questions`, but for the suspect ones."
@@ -74,95 +78,58 @@ class Ledger:
         "The first `count` gaps, or all, in at least one chunk."
         query = "SELECT line, id, [column], value, expected AS filled FROM changes WHERE kind = 'gap'"
         query += " ORDER BY rowid LIMIT ?"
-        return pd.read_sql(query, self.database, params=[count], chunksize=max(count, BLOCK))
+        return map(self.named, pd.read_sql(query, self.database, params=[count], chunksize=max(count, BLOCK)))
 
-    def close(self) -> None:
-        self.database.close()
-
-# %% ../../nbs/cli/ledger.ipynb #9561127a
-@dataclass(frozen=True)
-class Account:
-    ledger: Ledger
-    names: list[str]  # of the judged columns
-    n_rows: int
-    id_column: str | None
-    labels: Sequence[str] = ()  # columns of numbers that only name something
-    questions: Sequence[str] = ()
-
-    @cached_property
-    def counts(self) -> pd.Series:
-        "Counted once, so ask only when the ledger is complete."
-        return self.ledger.counts()
+    def changes(self) -> Iterator[pd.DataFrame]:
+        query = "SELECT line, id, [column], value, expected AS new, reason FROM changes ORDER BY rowid"
+        return map(self.named, pd.read_sql(query, self.database, chunksize=BLOCK))
 
     def by_column(self) -> pd.DataFrame:
         suspect = self.counts.groupby(level="column").sum().reindex(self.names, fill_value=0).to_numpy()
-        return pd.DataFrame(
-            {"column": self.names, "suspect": suspect, "gaps": [self.ledger.gaps[c] for c in self.names]}
-        )
+        return pd.DataFrame({"column": self.names, "suspect": suspect, "gaps": [self.gaps[c] for c in self.names]})
 
     def troubled_columns(self) -> pd.DataFrame:
         table = self.by_column().sort_values("suspect", ascending=False, kind="stable")
         return table[table["suspect"] + table["gaps"] > 0]
 
-    def named(self, cells: pd.DataFrame) -> pd.DataFrame:
-        return cells.rename(columns={"id": self.id_column}) if self.id_column else cells.drop(columns="id")
+    def close(self) -> None:
+        self.database.close()
 
-    def worst(self, count: int) -> pd.DataFrame:
-        cells = next(self.ledger.worst(count))
-        return self.named(with_causes(cells.assign(residual=residual_text(cells["residual"]))))
+# %% ../../nbs/cli/ledger.ipynb #9a12ec6d
+def totals(ledger: Ledger, replace: bool | None, keep_gaps: bool = False) -> list[str]:
+    "`replace` is None if no table is written."
+    count, n_cells, reasons = ledger.counts.sum(), ledger.n_rows * len(ledger.names), ledger.reasons
+    gaps, filled, sure, asked = ledger.gaps.total(), ledger.n_filled, ledger.actions["repair"], ledger.actions["ask"]
+    if replace is None or keep_gaps:
+        done = f"{'Found' if replace is None else 'Kept'} {counted(gaps, 'gap')}."
+    else:
+        done = f"Filled {counted(filled, 'gap')}{f', and left {gaps - filled:,} empty' * (gaps > filled)}."
+    lines = [f"Judged {counted(len(ledger.names), 'column')} in {counted(ledger.n_rows, 'row')}. {done}"]
+    fates = {
+        "must change for the rules to hold": reasons["rule"] * (replace is None),
+        "surely wrong, and replaced" if replace else "surely wrong, which 'clean --replace' would overwrite": sure,
+        "in question, and kept": asked,
+    }
+    parts = "; ".join(f"{number:,} {fate}" for fate, number in fates.items() if number)
+    lines.append(f"Found {counted(count, 'suspect cell')} ({count / n_cells:.1%}){f': {parts}' * bool(parts)}.")
+    if replace is not None and (reasons["rule"] or reasons["answer"]):
+        by_rule = counted(reasons["rule"], "cell")
+        lines.append(f"Changed {by_rule} to keep the rules, and {reasons['answer']:,} as the answers say.")
+    if ledger.labels:
+        lines.append(f"Left {listed(ledger.labels, 20)} alone: the numbers look like identifiers, codes or dates.")
+    if ledger.unfilled and replace is not None and not keep_gaps:
+        lines.append(f"Gaps stay in {listed(list(ledger.unfilled))}: only amounts that vary can be filled.")
+    return lines
 
-    def filled(self, count: int) -> pd.DataFrame:
-        return self.named(next(self.ledger.filled(count)))
 
-    def changes(self) -> Iterator[pd.DataFrame]:
-        query = "SELECT line, id, [column], value, expected AS new, reason FROM changes ORDER BY rowid"
-        return map(self.named, pd.read_sql(query, self.ledger.database, chunksize=BLOCK))
-
-    def totals(self, replace: bool | None, keep_gaps: bool = False) -> list[str]:
-        "`replace` is None if no table is written."
-        count, n_cells, reasons = self.counts.sum(), self.n_rows * len(self.names), self.ledger.reasons
-        gaps, filled, sure, asked = (
-            self.ledger.gaps.total(),
-            self.ledger.n_filled,
-            *map(self.ledger.actions.__getitem__, ("repair", "ask")),
-        )
-        if replace is None or keep_gaps:
-            done = f"{'Found' if replace is None else 'Kept'} {counted(gaps, 'gap')}."
-        else:
-            done = f"Filled {counted(filled, 'gap')}{f', and left {gaps - filled:,} empty' * (gaps > filled)}."
-        lines = [f"Judged {counted(len(self.names), 'column')} in {counted(self.n_rows, 'row')}. {done}"]
-        fates = {
-            "must change for the rules to hold": reasons["rule"] * (replace is None),
-            "surely wrong, and replaced" if replace else "surely wrong, which 'clean --replace' would overwrite": sure,
-            "in question, and kept": asked,
-        }
-        parts = "; ".join(f"{number:,} {fate}" for fate, number in fates.items() if number)
-        lines.append(f"Found {counted(count, 'suspect cell')} ({count / n_cells:.1%}){f': {parts}' * bool(parts)}.")
-        if replace is not None and (reasons["rule"] or reasons["answer"]):
-            by_rule = counted(reasons["rule"], "cell")
-            lines.append(f"Changed {by_rule} to keep the rules, and {reasons['answer']:,} as the answers say.")
-        if self.labels:
-            lines.append(f"Left {listed(self.labels, 20)} alone: the numbers look like identifiers, codes or dates.")
-        if self.ledger.unfilled and replace is not None and not keep_gaps:
-            lines.append(f"Gaps stay in {listed(list(self.ledger.unfilled))}: only amounts that vary can be filled.")
-        return lines
-
-    def as_text(self, totals: list[str], top: int, filled: bool = True, lister: str = "--suspects") -> str:
-        counts, columns, worst = self.counts, self.troubled_columns(), self.worst(top)
-        title = f"The worst {top} ({lister} FILE lists all):" if counts.sum() > top else "Suspect cells:"
-        asked = [f"Question: {text}" for text in self.questions]
-        parts = ["\n".join(map(printable, lines)) for lines in (asked, pattern_sentences(counts), totals)]
-        parts += [text_table(columns)] * (len(columns) > 0) + [f"{title}\n{text_table(worst)}"] * (len(worst) > 0)
-        if filled and len(gaps := self.filled(top)):
-            all_shown = len(gaps) == self.ledger.n_filled
-            title = "Filled gaps:" if all_shown else f"The first {top} filled gaps (--filled FILE lists all):"
-            parts.append(f"{title}\n{text_table(gaps, right=['value', 'filled'])}")
-        return "\n\n".join(filter(None, parts))
-
-    def write_list(self, path: str, explain: bool, verbatim: bool) -> None:
-        extra = ["action"] if explain else ["kind", "parameter", "probability", "action"]
-        chunks = (cells.round({"residual": 2, "probability": 3}).drop(columns=extra) for cells in self.ledger.worst())
-        write_csv(map(self.named, chunks), path, separator_for(path), verbatim=verbatim)
-
-    def write_filled(self, path: str, verbatim: bool) -> None:
-        write_csv(map(self.named, self.ledger.filled()), path, separator_for(path), verbatim=verbatim)
+def ledger_as_text(ledger: Ledger, lines: list[str], top: int, filled: bool, lister: str) -> str:
+    "`lines` hold the totals, and `lister` is the flag that lists all suspect cells."
+    columns, worst = ledger.troubled_columns(), ledger.worst(top)
+    title = f"The worst {top} ({lister} FILE lists all):" if ledger.counts.sum() > top else "Suspect cells:"
+    parts = [*ledger.opening(), paragraph(lines)]
+    parts += [text_table(columns)] * (len(columns) > 0) + [f"{title}\n{text_table(worst)}"] * (len(worst) > 0)
+    if filled and len(gaps := next(ledger.filled(top))):
+        all_shown = len(gaps) == ledger.n_filled
+        title = "Filled gaps:" if all_shown else f"The first {top} filled gaps (--filled FILE lists all):"
+        parts.append(f"{title}\n{text_table(gaps, right=['value', 'filled'])}")
+    return "\n\n".join(filter(None, parts))

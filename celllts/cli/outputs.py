@@ -5,38 +5,131 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/cli/outputs.ipynb #bfc04078
+# %% ../../nbs/cli/outputs.ipynb #66296df2
+import csv
+import io
 import os
 import re
 import warnings
 from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
 from decimal import Decimal
-from itertools import chain, starmap
+from itertools import chain, islice, starmap
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from celllts.cli.copying import Copier, Edits
+from celllts.cli.console import Console
 from celllts.cli.passes import Inspection, Part
 from celllts.cli.sources import separator_for
+from celllts.files.grids import CUT, Grid
 from celllts.files.layout import plain_name
-from celllts.files.parsing import as_text, is_gap, is_limit
-from celllts.files.reading import STORED_AS, FileTable
+from celllts.files.parsing import as_text, defuse, is_gap, is_limit
+from celllts.files.reading import STORED_AS, FileTable, typed_cells
 from celllts.files.stored import as_cells, parquet_tables, require
 from celllts.files.writing import (
     Marked,
     arrow_table,
     check_sheet_size,
+    csv_lines,
+    csv_text,
     new_workbook,
+    open_output,
     with_cells,
     write_csv,
     write_parquet,
 )
 from celllts.tables.columns import UnseenLevels
 
-# %% ../../nbs/cli/outputs.ipynb #62f13b0e
+Edits = dict[int, dict[int, str]]  # for a line: positions and their new text
+# These find, in joined cells, all that `defuse` would change. They pass over plain signed numbers, which are many.
+# One pattern for each sign is several times as fast as one for all.
+PLAIN_NUMBER = rf"\d[\d.,]*(?:{CUT}|\Z)"
+MAYBE_FORMULA = {
+    sign: re.compile(rf"{re.escape(sign)}(?<!\S.)" + f"(?!{PLAIN_NUMBER})" * (sign in "+-")) for sign in "=+-@\t\r"
+}
+
+# %% ../../nbs/cli/outputs.ipynb #710b0a1e
+def spliced(raw: str, cells: list[str], changes: dict[int, str], sep: str) -> str:
+    "The `raw` row, which has these `cells`, with new text at some positions."
+    body = raw.rstrip("\r\n")
+    fields = body.split(sep)
+    if len(fields) != len(cells):
+        pieces = iter(fields)
+        fields = [sep.join(islice(pieces, cell.count(sep) + 1)) for cell in cells]
+    fields += [""] * (max(changes) + 1 - len(fields))
+    for position, text in changes.items():
+        fields[position] = csv_text([[text], [""]], sep)[:-2]
+    return sep.join(fields) + raw[len(body) :]
+
+# %% ../../nbs/cli/outputs.ipynb #2086543c
+def may_hold_formula(text: str) -> bool:
+    return any(sign in text and pattern.search(text) for sign, pattern in MAYBE_FORMULA.items())
+
+
+@dataclass(frozen=True)
+class Copier:
+    grid: Grid
+    sep: str  # of the output
+    width: int  # to which a workbook's rows are padded
+    verbatim: bool
+    out: Console
+
+    def opening(self) -> pd.DataFrame:
+        "The rows that come before the grid's: a Parquet file's names, or the lines above a given header."
+        raw = io.StringIO(self.grid.above.lstrip("\ufeff"), newline="").readlines()
+        rows = [next(csv.reader([line.rstrip("\r\n")], delimiter=self.grid.sep), []) for line in raw]
+        if self.grid.declared:
+            rows, raw = [[name for name, _ in self.grid.declared]], [""]
+        return pd.DataFrame({"text": list(map(CUT.join, rows)), "raw": raw}, dtype=object)
+
+    def formulas(self, texts: list[str]) -> Iterator[tuple[int, int, str]]:
+        "The row, the position and the defused text of each cell that a spreadsheet would run."
+        if self.verbatim or not may_hold_formula(CUT.join(texts)):
+            return
+        for k, text in enumerate(texts):
+            for position, cell in enumerate(text.split(CUT) if may_hold_formula(text) else []):
+                if defuse(cell) != cell:
+                    self.out.warn(
+                        "Cells that a spreadsheet would run as formulas get an apostrophe in front; see --verbatim."
+                    )
+                    yield k, position, defuse(cell)
+
+    def copy(self, rows: pd.DataFrame, edits: Edits) -> str:
+        "`rows` as text, with their `edits`."
+        if "text" in rows:
+            texts = rows["text"].tolist()
+        else:
+            columns = [typed_cells(column).tolist() for _, column in self.grid.tabulate(rows, {}, ".").items()]
+            texts = list(map(CUT.join, zip(*columns, strict=True)))
+        changes = {k: dict(edits[line]) for k, line in enumerate(rows.index.tolist()) if line in edits}
+        for k, position, text in self.formulas(texts):
+            changes.setdefault(k, {}).setdefault(position, text)
+        if self.grid.format == "text" and self.sep == self.grid.sep != " ":
+            lines = rows["raw"].tolist()
+            for k, new in changes.items():
+                lines[k] = spliced(lines[k], texts[k].split(CUT), new, self.sep)
+            return "".join(lines)
+        return "".join(csv_lines((self.edited(text, changes.get(k, {})) for k, text in enumerate(texts)), self.sep))
+
+    def edited(self, text: str, changes: dict[int, str]) -> list[str]:
+        cells = text.split(CUT) if text or self.grid.format == "parquet" else []
+        width = max(self.width if cells and self.grid.format == "workbook" else 0, max(changes, default=-1) + 1)
+        cells += [""] * (width - len(cells))
+        for position, new in changes.items():
+            cells[position] = new
+        return cells
+
+    def write(self, parts: Iterable[tuple[pd.DataFrame, Edits]], output: str | None) -> None:
+        "Write the whole grid, whose rows come in `parts` with their edits."
+        with open_output(output) as file:
+            file.write("\ufeff" * self.grid.above.startswith("\ufeff") + self.copy(self.opening(), {}))
+            for rows, edits in parts:
+                file.write(self.copy(rows, edits))
+
+# %% ../../nbs/cli/outputs.ipynb #d6875426
 ZONED = re.compile(r"\d:\d\d(?::\d\d)?(?:[.,]\d{7}|(?:[.,]\d+)? ?(?:[AP]M ?)?(?:Z|UTC|GMT|[+-]\d))")  # or nanoseconds
 
 
@@ -94,7 +187,7 @@ def stored_with_changes(tables: Iterator[Any], parts: Iterable[Part], names: lis
             table = with_cells(table, names[position], own["line"].to_numpy() - rows.index[0], own["new"].to_numpy())
         yield table
 
-# %% ../../nbs/cli/outputs.ipynb #14ce9607
+# %% ../../nbs/cli/outputs.ipynb #847a8b5d
 def edits_for(changes: pd.DataFrame | None) -> Edits:
     edits, names = Edits(), ["line", "position", "expected"]
     for line, position, text in (
@@ -105,15 +198,15 @@ def edits_for(changes: pd.DataFrame | None) -> Edits:
 
 
 def write_table(inspection: Inspection, output: str | None, verbatim: bool) -> None:
-    suffix, account = Path(output or "").suffix.lower(), inspection.account
+    suffix, ledger = Path(output or "").suffix.lower(), inspection.ledger
     if workbook := suffix == ".xlsx":
-        check_sheet_size(account.n_rows, len(inspection.first.columns))
+        check_sheet_size(ledger.n_rows, len(inspection.first.columns))
     with inspection.second_pass("cleaning") as (grid, parts):
-        chunks = (stored_columns(chunk, changes, account.id_column, workbook) for _, chunk, changes in parts if chunk)
+        chunks = (stored_columns(chunk, changes, ledger.id_column, workbook) for _, chunk, changes in parts if chunk)
         if output and workbook:
             with new_workbook(output) as book:
                 book.add("table", chunks)
-                book.add("changes", account.changes())
+                book.add("changes", ledger.changes())
         elif output and suffix == ".parquet" and grid.format == "parquet":
             names = [name for name, _ in grid.declared]
             write_parquet(stored_with_changes(parquet_tables(os.fspath(inspection.path)), parts, names), output)
@@ -124,7 +217,7 @@ def write_table(inspection: Inspection, output: str | None, verbatim: bool) -> N
             copier = Copier(grid, separator_for(output, grid.sep), width, verbatim, inspection.out)
             copier.write(((part.rows, edits_for(part.changes)) for part in parts), output)
 
-# %% ../../nbs/cli/outputs.ipynb #f3a5a6e9
+# %% ../../nbs/cli/outputs.ipynb #8a7ae918
 def drawn_cells(data: pd.DataFrame, drawn: pd.DataFrame) -> Iterator[tuple[str, pd.Series]]:
     "For each column that the draw has changed, its new cells by their places."
     for name, new in drawn.reset_index(drop=True).items():
@@ -172,15 +265,15 @@ def as_given(chunk: FileTable, id_column: str | None) -> pd.DataFrame:
 
 def write_draws(inspection: Inspection, count: int, output: str | None, verbatim: bool) -> None:
     "The whole table is held in memory, since every row may be a donor for every other."
-    examiner, key, suffix = inspection.examiner, inspection.account.id_column, Path(output or "").suffix.lower()
+    model, key, suffix = inspection.model, inspection.ledger.id_column, Path(output or "").suffix.lower()
     if taken := {".imp", ".id"} & set(inspection.first.columns):
         raise ValueError(f"The table has a column {min(taken)!r}, which --draws would write. Rename it.")
     with inspection.second_pass("reading") as (grid, parts):
         pairs = [(chunk.data.set_axis(chunk.rows.index), as_given(chunk, key)) for _, chunk, _ in parts if chunk]
     data, given = pd.concat(own for own, _ in pairs), pd.concat((own for _, own in pairs), ignore_index=True)
-    used = [name for name in examiner.model.roles_ if name not in examiner.model.left_out_]
+    used = [name for name in model.roles_ if name not in model.left_out_]
     with warnings.catch_warnings(action="ignore", category=UnseenLevels):
-        draws = chain([data[[]]], (each[used] for each in examiner.model.draw(examiner.table(data), count)))
+        draws = chain([data[[]]], (each[used] for each in model.draw(inspection.table(data), count)))
 
     def numbered(number: int, table: pd.DataFrame) -> pd.DataFrame:
         return pd.DataFrame({".imp": number, ".id": np.arange(len(data)) + 1}).join(table)

@@ -8,9 +8,11 @@ __all__ = []
 # %% ../../nbs/cli/passes.ipynb #3cce4861
 import dataclasses
 import pickle
+import re
 import tempfile
+import warnings
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass
 from itertools import chain
@@ -19,12 +21,10 @@ from typing import IO, Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from celllts.checks.examination import Examination
 from celllts.cli.console import Wording, open_console, progress
-from celllts.cli.examiner import Examiner, learn_examiner, stored_cleaner
-from celllts.cli.ledger import Account, Ledger
-from celllts.cli.patterns import question_sentences
-from celllts.cli.predict import check_needed, needed_columns, reader_for
+from celllts.cli.ledger import Ledger
+from celllts.cli.predict import check_needed, model_table, needed_columns, reader_for
+from celllts.cli.results import question_sentences
 from celllts.cli.review import Answers, read_rules, row_checksum, row_context
 from celllts.cli.sources import (
     Gathered,
@@ -37,8 +37,10 @@ from celllts.cli.sources import (
     rereadable,
     source_name,
 )
-from celllts.estimators.diagnosis import ManyRepairs
-from celllts.files.grids import Grid
+from celllts.core.notices import DataWarning, warn
+from celllts.estimators.cell_repair import CellRepair, ManyRepairs, RepairEstimator
+from celllts.estimators.loading import load
+from celllts.files.grids import HEAD_ROWS, Grid
 from celllts.files.layout import Skipped, plain_name
 from celllts.files.model_files import NotAModelFile
 from celllts.files.parsing import KindChanges, is_gap, is_limit
@@ -46,8 +48,7 @@ from celllts.files.reading import BATCH_CELLS, FileTable, open_grid
 from celllts.files.writing import atomic_write
 from celllts.formulas.rules import names_in
 from celllts.regression.many_rows import SAMPLE_SIZE
-from celllts.tables.checks import FewRows, check_flags
-from celllts.tables.labels import find_labels
+from celllts.tables.checks import FewRows, LeftOut, ManyFlags, check_flags
 
 # %% ../../nbs/cli/passes.ipynb #e8b833dd
 def kept_in(spool: IO[bytes], chunks: Iterable[FileTable], id_column: str | None) -> Iterator[FileTable]:
@@ -91,16 +92,13 @@ class Request:
     jobs: int = -1
 
 
-def typed_findings(chunk: FileTable, examiner: Examiner, examination: Examination, request: Request) -> pd.DataFrame:
-    "The gaps, suspect cells and changes of `chunk`, with their places in the file and their values as text."
-    cells = examiner.examine(chunk.data.set_axis(chunk.rows.index), examination, request.min_probability)
+def typed_findings(chunk: FileTable, cells: pd.DataFrame, request: Request) -> pd.DataFrame:
+    "The `cells` that were examined in `chunk`, with their places in the file and their values as text."
     cells = cells if request.with_context else cells[cells["kind"] != "asked"]
     j, (places, among) = chunk.data.columns.get_indexer(cells["column"]), np.unique(cells["place"], return_inverse=True)
     rows, names = chunk.typed_rows(places), cells["column"].tolist()
     typed = rows.to_numpy()[among, j]
-    blank = np.array(
-        [is_gap(cell) or chunk.columns[name].is_code(cell) for name, cell in zip(names, typed, strict=True)], bool
-    )
+    blank = np.array([is_gap(x) or chunk.columns[name].is_code(x) for name, x in zip(names, typed, strict=True)], bool)
     stray = (cells["kind"] == "gap") & ~blank  # a word among numbers is no gap in the file, so it too needs --replace
     cells = cells.assign(
         line=cells["row"],
@@ -115,6 +113,36 @@ def typed_findings(chunk: FileTable, examiner: Examiner, examination: Examinatio
         checksum=np.array(list(map(row_checksum, rows.to_numpy())), object)[among] if request.with_context else "",
     )
     return cells[~np.array(list(map(is_limit, typed)), dtype=bool)]
+
+# %% ../../nbs/cli/passes.ipynb #2c508184
+def judged_columns(model: Any) -> list[str]:
+    "By their names in a file."
+    numbers = (column.name for column in model.fitted_state.columns if column.kind == "number")
+    return [plain_name(name) for name in numbers if model.roles_[name] in ("continuous", "trusted")]
+
+
+def learn_cleaner(data: pd.DataFrame, n_rows: int, trusted: Collection[str], **parameters: Any) -> CellRepair:
+    "From a sample of a file with so many rows. The reader has decided which columns are text."
+    numbers, text = data.select_dtypes("number", exclude="timedelta"), [x for x in data if data[x].dtype.kind == "O"]
+    model = CellRepair(categorical_features=text, trusted_features=[x for x in numbers if x in trusted], **parameters)
+    with warnings.catch_warnings():
+        for notice in (ManyFlags, LeftOut):  # the command says these things of the whole file
+            warnings.simplefilter("ignore", notice)
+        if (numbers.nunique() > 1).any() and judged_columns(model.fit_to_sample(data, n_rows)):
+            return model
+    cells = data[text].head(HEAD_ROWS).stack().dropna()
+    misread = len(cells) and np.mean([bool(re.search(r"\d[.,;|\t ]\d", cell)) for cell in cells]) > 0.5
+    remedy = "Check --sep and --decimal." if misread else "celllts judges amounts, and leaves text and labels alone."
+    raise ValueError(f"No column holds numbers that vary, so there is nothing to clean. {remedy}")
+
+
+def stored_cleaner(path: str) -> Any:
+    if not isinstance(model := load(path), RepairEstimator):
+        remedy = "Give the file that 'celllts clean --save' wrote."
+        raise ValueError(f"'{path}' holds a {type(model).__name__}, which does not learn a table's errors. {remedy}")
+    if model.fitted_state.asked is None:
+        warn(DataWarning(f"'{path}' is from an earlier release, and cannot compare batches. Save the cleaner again."))
+    return model
 
 # %% ../../nbs/cli/passes.ipynb #b6d31dee
 SAMPLED_CELLS = 2_000_000  # a wide table's sample has fewer rows, so that it takes no more memory
@@ -131,54 +159,47 @@ class Part(NamedTuple):
 
 
 class Inspection:
-    "Making it takes the first pass. `second_pass` fills the ledger of its `account`, and finds its `questions`."
+    "Making it takes the first pass. `second_pass` fills its `ledger`, and finds its `questions`."
 
     def __init__(
         self, table: str, reader: dict[str, Any], request: Request, stack: ExitStack, copies: bool = False
     ) -> None:
-        self.out, self.reader = (
-            stack.enter_context(
-                open_console(CLEAN_WORDING | ({Skipped: {"verb": "Passed through"}} if copies else {}))
-            ),
-            reader,
-        )
-        self.source, self.path, self.spool = (
-            source_name(table),
-            stack.enter_context(rereadable(table)),
-            stack.enter_context(tempfile.TemporaryFile()),  # noqa: SIM115,
-        )
-        rules, self.answers = read_rules(request.rules), Answers(request.answers)
-        model = stored_cleaner(request.model_file).set_params(n_jobs=request.jobs) if request.model_file else None
-        self.request = request = self.first_pass(model, request)
-        (data, n_rows), labels = self.sample, list[str]()
-        if model:
-            self.examiner = Examiner(model, self.first.decimal)
-            if rules or self.answers.given:
-                self.examiner = Examiner(
-                    model.informed(self.examiner.table(data), rules, self.answers.given), self.first.decimal
-                )
-        else:
+        wording = CLEAN_WORDING | ({Skipped: {"verb": "Passed through"}} if copies else {})
+        self.out, self.reader, self.source = stack.enter_context(open_console(wording)), reader, source_name(table)
+        self.path = stack.enter_context(rereadable(table))
+        self.spool = stack.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
+        rules, self.answers, self.ids = read_rules(request.rules), Answers(request.answers), dict[int, str]()
+        self.model: Any = request.model_file and stored_cleaner(request.model_file).set_params(n_jobs=request.jobs)
+        self.request = request = self.first_pass(self.model, request)
+        (data, n_rows), columns = self.sample, self.first.columns
+        labels = [x for x in data.select_dtypes(float) if x in self.first.grid.index_names and not self.model]
+        labels = [name for name in labels if not any(name in names_in(rule) for rule in rules or [])]
+        if not self.model:
             self.out.doing(f"learning from {len(data):,} of {n_rows:,} rows")
-            # A number that counts the rows of a long file skips in its sample, so the estimator could not tell.
-            found = {*(find_labels(data, n_rows) if n_rows > len(data) else []), *self.first.grid.index_names}
-            labels = [
-                name for name in data.select_dtypes(float) if name in found.difference(*map(names_in, rules or []))
-            ]
-            codes = {
-                name: list(column.codes)
-                for name, column in self.first.columns.items()
-                if column.codes and name in data and name not in labels
-            }
+            used, trusted = data.drop(columns=labels), find_columns(request.trust, columns, "--trust")
+            codes = {name: list(columns[name].codes) for name in used if columns[name].codes}
             told = {"rules": rules, "answers": self.answers.given or None, "missing_values": codes or None}
-            trusted = find_columns(request.trust, self.first.columns, "--trust")
-            self.examiner = learn_examiner(data.drop(columns=labels), trusted, n_jobs=request.jobs, **told)
-        model, unfilled = self.examiner.model, find_columns(request.never_fill, self.first.columns, "--never-fill")
+            self.model = learn_cleaner(used, n_rows, trusted, n_jobs=request.jobs, **told)
+        elif rules or self.answers.given:
+            self.model = self.model.informed(self.table(data), rules, self.answers.given)
+        model, unfilled = self.model, find_columns(request.never_fill, columns, "--never-fill")
         if named := [name for name in model.roles_ if plain_name(name) in unfilled]:
             model.set_params(never_fill=[*model.unfilled_columns(), *named])
         wishes = {"repairs": request.replace} | ({"unfilled": True} if request.keep_gaps else {})
-        self.examination, self.ids = model.examination(self.examiner.table(data), **wishes), dict[int, str]()
-        facts = self.examiner.names, n_rows, request.id_column, labels + self.examiner.labels
-        self.account = Account(stack.enter_context(closing(Ledger())), *facts)
+        self.examination = model.examination(self.table(data), **wishes)
+        labels += [plain_name(column.name) for column in model.fitted_state.columns if column.kind == "label"]
+        self.ledger = stack.enter_context(closing(Ledger(judged_columns(model), n_rows, request.id_column, labels)))
+
+    def table(self, data: pd.DataFrame) -> pd.DataFrame:
+        "As the model expects it."
+        stored = self.request.model_file
+        return model_table(data, self.model, self.first.decimal) if stored else data[list(self.model.roles_)]
+
+    def examine(self, data: pd.DataFrame, asks: bool = True) -> pd.DataFrame:
+        "The suspect cells, the gaps and the changes in the judged columns of `data`."
+        cells = self.model.examined(self.table(data), self.examination, self.request.min_probability, asks)
+        cells["column"] = np.array([*map(plain_name, self.model.roles_)], "O")[cells["position"]]
+        return cells[cells["column"].isin(self.ledger.names)]
 
     def names(self) -> pd.Series | None:
         "The identifiers of the questions' rows, by their lines."
@@ -200,56 +221,43 @@ class Inspection:
             check_needed(model, self.first)
         key = key if key in self.first.columns else None
         aside = None if model and key in needed_columns(model) else key
-        names, chunks = (
-            [name for name in self.first.columns if name != aside],
-            kept_in(self.spool, self.answers.matched_in(chunks), aside),
-        )
-        self.sample: Gathered = gather(
-            chunks, names, min(SAMPLE_SIZE, SAMPLED_CELLS // max(1, len(names))), self.answers.rows
-        )
+        names = [name for name in self.first.columns if name != aside]
+        chunks, most = kept_in(self.spool, self.answers.matched_in(chunks), aside), SAMPLED_CELLS // max(1, len(names))
+        self.sample: Gathered = gather(chunks, names, min(SAMPLE_SIZE, most), self.answers.rows)
         check_spellings(self.sample.data, self.out)
         return dataclasses.replace(request, id_column=key)
 
     @contextmanager
     def second_pass(self, doing: str) -> Iterator[tuple[Grid, Iterator[Part]]]:
-        account, ledger = self.account, self.account.ledger
+        ledger = self.ledger
 
         def parts() -> Iterator[Part]:
             for rows, chunk in replayed(self.spool, self.first, grid):
                 if chunk is None:
                     yield Part(rows, None, None)
                     continue
-                ledger.add(cells := typed_findings(chunk, self.examiner, self.examination, self.request))
+                cells = typed_findings(chunk, self.examine(chunk.data.set_axis(chunk.rows.index)), self.request)
+                ledger.add(cells)
                 if key := self.request.id_column:
-                    asked = np.flatnonzero(self.examination.concerns(chunk.rows.index))
+                    asked = np.flatnonzero(self.examination.concerned)
                     self.ids.update(zip(chunk.rows.index[asked], chunk.typed_rows(asked)[key].str.strip(), strict=True))
-                ledger.unfilled += Counter(chunk.data.drop(columns=account.names).isna().sum().to_dict())
+                ledger.unfilled += Counter(chunk.data.drop(columns=ledger.names).isna().sum().to_dict())
                 yield Part(rows, chunk, cells[cells["reason"] != ""])
                 bar.update(len(chunk.data))
 
         layout: dict[str, Any] = {name: self.reader.get(name) for name in ("sep", "encoding", "header_row", "sheet")}
         layout["sep"] = self.first.sep
-        with (
-            open_grid(self.path, notes=[], cells=self.first.data.size, **layout) as grid,
-            progress(doing, account.n_rows) as bar,
-        ):
+        opened = open_grid(self.path, notes=[], cells=self.first.data.size, **layout)
+        with opened as grid, progress(doing, ledger.n_rows) as bar:
             yield grid, parts()
-        self.questions = self.examination.questions()
-        self.account = dataclasses.replace(account, questions=question_sentences(self.questions, self.names()))
-        counts = account.by_column()
-        check_flags(
-            account.names, counts["suspect"].to_numpy(), account.n_rows - counts["gaps"].to_numpy(), ManyRepairs
-        )
+        self.questions, counts = self.examination.questions(), ledger.by_column()
+        ledger.questions = question_sentences(self.questions, self.names())
+        check_flags(ledger.names, counts["suspect"].to_numpy(), ledger.n_rows - counts["gaps"].to_numpy(), ManyRepairs)
 
     def write_report(self, path: str, filled: bool) -> None:
-        from celllts.cli.owner_report import owner_page  # only a report needs matplotlib
+        from celllts.cli.page import owner_page  # only a report needs matplotlib
 
-        data = self.sample.data
-        shown = (
-            data,
-            self.examiner.examine(data, self.examination, self.request.min_probability, False),
-            list(self.out.said.values()),
-            self.source,
-        )
+        data, warned = self.sample.data, list(self.out.said.values())
+        shown = self.model, self.table(data), data, self.examine(data, asks=False)
         with atomic_write(path) as file:
-            file.write(owner_page(self.account, self.examiner, *shown, filled))
+            file.write(owner_page(self.ledger, *shown, warned, self.source, filled))

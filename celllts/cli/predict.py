@@ -17,15 +17,15 @@ from celllts.cli.console import Wording, open_console
 from celllts.cli.sources import find_column, mentioned, nearest, open_chunks, separator_for
 from celllts.core.arrays import Bools
 from celllts.core.notices import listed
-from celllts.estimators.diagnosis import ManyRepairs
+from celllts.estimators.cell_repair import ManyRepairs
 from celllts.estimators.loading import load
 from celllts.files.layout import plain_name
-from celllts.files.parsing import parse_number
+from celllts.files.parsing import parse_number, undefused
 from celllts.files.reading import BATCH_CELLS, FileTable
-from celllts.files.writing import undefused, write_csv
+from celllts.files.writing import write_csv
+from celllts.review.fits import RecordsReplaced
 from celllts.tables.checks import ManyFlags, StillManyFlags
 from celllts.tables.columns import Column, label
-from celllts.tables.new_rows import RecordsReplaced
 
 # %% ../../nbs/cli/predict.ipynb #349ab34a
 def level_key(level: str, decimal: str = ".") -> str:

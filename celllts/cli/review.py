@@ -19,7 +19,7 @@ import pandas as pd
 
 from celllts.checks.answers import WORDS, UnmatchedAnswers, word_of
 from celllts.cli.console import printable
-from celllts.cli.patterns import cause_of, places
+from celllts.cli.results import cause_of, places
 from celllts.cli.sources import separator_for
 from celllts.core.notices import warn
 from celllts.files.grids import CUT, text_lines
@@ -149,7 +149,7 @@ def review_lines(
         column=list(map(", ".join, questions["columns"])),
         value=[spelt_values(values) * (kind != "skip") for kind, values in questions[["kind", "values"]].to_numpy()],
         row=[places(rows, ids, LINES_OF_A_QUESTION) for rows in questions["rows"]],
-    )[[each for each in columns if each not in ("answer", "line", "proposal", *name)]].reindex(columns=columns)
+    )[[each for each in columns if each not in ("answer", "line", *name)]].reindex(columns=columns)
     for cells in filter(len, findings):
         keys = [
             f"cell:{line}:{checksum}:{name}"

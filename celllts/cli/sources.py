@@ -24,9 +24,10 @@ import pandas as pd
 
 from celllts.cli.console import Console, progress
 from celllts.core.notices import listed
+from celllts.files.grids import PathLike
 from celllts.files.layout import plain_name
 from celllts.files.reading import FileTable, read_chunks, split_codes
-from celllts.files.writing import PathLike, is_device
+from celllts.files.writing import is_device
 
 # %% ../../nbs/cli/sources.ipynb #a9fc5b05
 def mentioned(*values: str | None) -> set[str]:

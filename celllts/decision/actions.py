@@ -30,6 +30,7 @@ ACTIONS = np.array(["keep", "repair", "ask", "fill", "leave empty"], object)
 KEEP, REPAIR, ASK, FILL, LEAVE_EMPTY = range(5)
 REASONS = np.array(["", "model", "rule", "answer"], object)
 BY_MODEL, BY_RULE, BY_ANSWER = 1, 2, 3
+LEAST_DOUBT = 0.1  # the probability of an error from which a kept cell is in doubt
 FEW_ZEROS = 0.8  # if this share of a column is no atom, a 0 that breaks a rule may well stand for a missing value
 FIRM = 0.01  # in robust standard deviations: how far a restored value may move to satisfy a rule
 
@@ -126,6 +127,11 @@ class Case:
         "The doubtful cells that an answer has called true."
         marks = (self.suspicions[1] > 0) & (self.suspicions[1] <= self.vouched)
         return marks & ~self.sure & ~(self.coded & (self.suspicions[1] > 0.5)) if marks.any() else marks
+
+    @cached_property
+    def doubtful(self) -> Bools:
+        "The cells that may be wrong, and that neither an answer nor a code accounts for."
+        return (self.suspicions[1] > LEAST_DOUBT) & self.changeable & ~self.confirmed & ~self.coded
 
     def with_partners(self, marks: Bools) -> Bools:
         "A swap is undone in both of its cells, since undoing half of it would lose a true value."

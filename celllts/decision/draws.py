@@ -6,6 +6,7 @@
 __all__ = []
 
 # %% ../../nbs/decision/draws.ipynb #eeb28c53
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -13,18 +14,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from celllts.checks.examination import Examination
-from celllts.checks.rules import identity_text
 from celllts.cleaners.errors.explanations import Posterior
 from celllts.cleaners.errors.identities import STORED_DIGITS
 from celllts.cleaners.errors.mending import Hidden
 from celllts.cleaners.matching import chained
 from celllts.cleaners.profile import to_grid
 from celllts.core.arrays import Bools, Floats
-from celllts.decision.actions import LEAVE_EMPTY, Case, Outcome, connected, differ, unsettled
+from celllts.decision.actions import LEAVE_EMPTY, Case, Outcome, Reader, connected, decide, differ, unsettled
 from celllts.decision.localization import keeps
 from celllts.decision.state import TableVerdict
-from celllts.formulas.rules import Condition
+from celllts.formulas.rules import Condition, identity_text
 from celllts.tables.inputs import other_frame
 
 # %% ../../nbs/decision/draws.ipynb #936e9deb
@@ -43,7 +42,8 @@ def drawn_truth(verdict: Posterior, rng: np.random.Generator) -> Floats:
 @dataclass(frozen=True)
 class Sampler:
     judged: TableVerdict
-    examination: Examination  # for a model
+    reader: Reader
+    held: Callable[..., Bools]  # from a coded table to the cells that open questions keep as they are
     blank: Bools  # the cells of categories that hold nothing
 
     @cached_property
@@ -52,7 +52,7 @@ class Sampler:
 
     @cached_property
     def outcome(self) -> Outcome:
-        return self.examination.outcome(self.judged)
+        return decide(self.case, self.reader, self.held(self.judged.table))
 
     @cached_property
     def empty_labels(self) -> Bools:
@@ -66,26 +66,19 @@ class Sampler:
         names = [state.columns[j].name for j in state.design.continuous]
         for each in (each for each in state.cleaner.identities if not (each.declared or each.exceptions)):
             sizes = np.maximum(each.roundings, STORED_DIGITS * state.cleaner.margins.span[each.columns])
-            found.append(
-                Condition(
-                    identity_text(each, names),
-                    state.columns,
-                    dict(zip(np.take(names, each.columns), sizes, strict=True)),
-                )
-            )
+            roundings = dict(zip(np.take(names, each.columns), sizes, strict=True))
+            found.append(Condition(identity_text(each, names), state.columns, roundings))
         return found
 
     def start(self, rng: np.random.Generator) -> tuple[Floats, Bools]:
         "A table without gaps but for those that do not apply, and its holes."
-        (state, recorded, verdict), own = (
-            (self.judged.state, self.judged.table, self.case.verdict),
-            self.judged.state.design.continuous,
-        )
+        state, recorded, verdict = self.judged.state, self.judged.table, self.case.verdict
+        own = state.design.continuous
         table, final, margins = self.judged.guarded.copy(), self.outcome.table, state.cleaner.margins
-        answered = self.case.settled | self.case.confirmed | self.examination.held(self.judged)
+        answered = self.case.settled | self.case.confirmed | self.held(recorded)
         table[:, own] = np.where(answered[:, own], final[:, own], drawn_truth(verdict, rng))
         undecided = self.empty_labels.any(axis=1, keepdims=True) & self.case.ruled  # a drawn label may make them apply
-        skipped = (np.isnan(final) & ~undecided) | (self.examination.reader.unfilled & ~np.isfinite(table))
+        skipped = (np.isnan(final) & ~undecided) | (self.reader.unfilled & ~np.isfinite(table))
         holes = (~np.isfinite(recorded) | ~np.isfinite(table)) & ~skipped
         table[skipped] = np.nan
         i, j = np.nonzero(holes[:, own])
@@ -113,9 +106,7 @@ class Sampler:
         table = chained(table, holes, [factor.column for factor in state.design.factors], rng)
         self.with_allowed_levels(table, holes, rng)
         skipped = ~np.isnan(state.knowledge.marked(table, "stay empty", "keep", []))
-        for question in (each for each in self.examination.holding if each.kind == "skip"):  # under the drawn labels
-            own = np.isin([column.name for column in state.columns], question.columns)
-            skipped |= question.rows(np.where(own, recorded, table))[:, None] & own
+        skipped |= self.held(table, recorded)  # under the drawn labels
         table[np.isnan(recorded) & skipped] = np.nan
         free = (holes | differ(table, recorded)) & ~self.empty_labels & ~np.isnan(table)
         for case, rules in (self.gentle_case, self.identities), (self.case, self.case.rules):

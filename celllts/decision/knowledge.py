@@ -15,18 +15,55 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from celllts.checks.answers import AlreadyConverted, CellAnswer, Effect, read_answers, row_digests, typical_size
 from celllts.cleaners.cleaner import Verdict, believed
 from celllts.cleaners.discrete import Design
 from celllts.cleaners.errors.kinds import DECIMAL_FACTORS
 from celllts.cleaners.errors.repairs import ErrorModel
-from celllts.cleaners.profile import Profile, to_grid
+from celllts.cleaners.profile import to_grid
 from celllts.core.arrays import Bools, Floats, Ints
 from celllts.core.notices import DataWarning, Notice, warn
 from celllts.decision.actions import Case, overruled
-from celllts.formulas.rules import FALSE, TRUE, Condition, Declared, as_relations, check_rules, with_roundings
-from celllts.regression.many_rows import SAMPLE_SIZE
+from celllts.formulas.expressions import evaluate, parse_expression
+from celllts.formulas.rules import FALSE, TRUE, Condition, Declared, as_relations
+from celllts.method.univariate_mcd import lower_median
 from celllts.tables.columns import Column
+
+# %% ../../nbs/decision/knowledge.ipynb #5202c44d
+@dataclass(frozen=True)
+class Effect:
+    action: str  # "trust", "believe", "blank", "replace", "convert", "look up", "stay empty", "accept" or "declare"
+    columns: list[int]
+    where: Declared | None = None  # None means all rows
+    numbers: list[float | None] = field(default_factory=list)
+    by: int = 0  # the category whose levels are looked up
+    proposal: str = ""  # the expression by which the cells are replaced
+    question: str = ""  # the id that was answered
+
+
+@dataclass(frozen=True)
+class CellAnswer:
+    row: str
+    column: int
+    value: float | None  # None for a gap
+    says: str  # "keep", "repair" or "missing". A true value is kept.
+    recorded: str = ""  # the digest of its row; that is how it finds the row again
+    edited: str = ""  # the same, once all answers have edited the row
+
+
+def row_digests(table: Floats, columns: list[Column], salt: str) -> np.ndarray:
+    "Rows with the same values have the same digest, from which the values cannot be read."
+    values = np.where(np.isfinite(table), table + 0.0, np.inf)[:, [not column.idle for column in columns]]
+    rows, key = np.ascontiguousarray(values, "<f8"), salt.encode()
+    return np.array([hashlib.blake2b(row, digest_size=8, key=key).hexdigest() for row in rows], object)
+
+
+def typical_size(x: Floats) -> float:
+    return lower_median(abs(x[np.isfinite(x) & (x != 0)]))
+
+
+class AlreadyConverted(Notice, DataWarning):
+    cause = "The answer to {question!r} is not applied, since these values are in the usual unit already."
+    remedy = "If that stays so, remove the answer."
 
 # %% ../../nbs/decision/knowledge.ipynb #06de1349
 @dataclass(frozen=True)
@@ -52,22 +89,33 @@ class Knowledge:
             if effect.action in actions:
                 yield effect, np.flatnonzero(where.truth(table) == TRUE) if where else np.arange(len(table))
 
-    def edited(self, table: Floats, labels: pd.Index, careful: bool = True) -> Floats:
-        "Step 1. If `careful`, values that look converted already are not converted again."
+    def suited_to(self, table: Floats) -> "Knowledge":
+        "Without the conversions that the `table` has had already."
+        done = []
+        for effect, rows in self.acting(table, "convert"):
+            (factor, then), now = np.array(effect.numbers, float), typical_size(table[rows, effect.columns[0]])
+            if now and np.log(then / now) / np.log(factor) > 0.5:
+                warn(AlreadyConverted(question=effect.question))
+                done.append(effect)
+        return replace(self, effects=[each for each in self.effects if each not in done]) if done else self
+
+    def edited(self, table: Floats, labels: pd.Index) -> Floats:
+        "Step 1."
         new = table.copy() if self.effects or self.cells else table
-        for effect, rows in self.acting(table, "blank", "convert", "look up"):
+        for effect, rows in self.acting(table, "blank", "replace", "convert", "look up"):
             x, numbers = new[rows, j := effect.columns[0]], np.array(effect.numbers, float)
             if effect.action == "blank":
                 new[rows[:, None], effect.columns] = np.nan
             elif effect.action == "look up":
                 usual = pd.Series(numbers).reindex(table[:, effect.by]).to_numpy()
                 new[:, j] = np.where(np.isnan(usual), x, usual)
-            elif careful and typical_size(x) and np.log(numbers[1] / typical_size(x)) / np.log(numbers[0]) > 0.5:
-                warn(AlreadyConverted(question=effect.question))
+            elif effect.action == "replace":
+                cells = dict(zip((column.name for column in self.columns), new[rows].T, strict=True))
+                values = evaluate(parse_expression(effect.proposal), cells.__getitem__, {})
+                new[rows, j] = to_grid(values + np.zeros(len(rows)), np.array(self.steps[j]))
             else:
-                new[rows, j] = to_grid(
-                    x / numbers[0], np.array(self.steps[j] / (numbers[0] if numbers[0] in DECIMAL_FACTORS[:3] else 1))
-                )
+                step = self.steps[j] / (numbers[0] if numbers[0] in DECIMAL_FACTORS[:3] else 1)
+                new[rows, j] = to_grid(x / numbers[0], np.array(step))
         for i, cell in self.answered_cells(table, [cell.recorded for cell in self.cells]):
             if str(labels[i]) == cell.row:
                 new[i, cell.column] = np.nan if cell.value is None else cell.value
@@ -93,7 +141,7 @@ class Knowledge:
         before = (known := replace(self, salt=salt)).digests(rows)
         own = dict(zip(names, before, strict=True))
         cells = [replace(cell, recorded=own[cell.row]) if afresh or not cell.recorded else cell for cell in self.cells]
-        after = known.digests(replace(known, cells=cells).edited(rows, names, careful=False))
+        after = known.digests(replace(known, cells=cells).edited(rows, names))
         edited = dict(zip(zip(names, before, strict=True), after, strict=True))
         return replace(
             known, cells=[replace(cell, edited=edited.get((cell.row, cell.recorded), cell.edited)) for cell in cells]
@@ -128,40 +176,17 @@ class Knowledge:
         changeable = self.doubtable(table, answered) if clean else np.isinf(table)
         for rule in self.conditions:
             broken[:, rule.columns] |= rule.truth(table)[:, None] == FALSE
-        accepted, vouched = (
-            self.marked(table, "accept", "repair", answered),
-            self.marked(table, "believe", "", answered),
-        )
+        accepted = self.marked(table, "accept", "repair", answered)
+        vouched = self.marked(table, "believe", "", answered)
         empty = ~np.isnan(self.marked(table, "stay empty", "keep", answered))
         verdict = cleaner.judge(X, D, changeable[:, own], (broken | (accepted < 0))[:, own])
         told = changeable, broken, accepted, empty, vouched
         return overruled(Case(verdict, design, self.columns, table, self.conditions, *told))
 
 # %% ../../nbs/decision/knowledge.ipynb #6aa1e061
-def with_more(
-    known: Knowledge, rules: list[str], answers: Any, table: Floats, labels: pd.Index, usual: Floats | None = None
-) -> Knowledge:
-    "`known`, with further rules and answers about the coded `table`. `usual` is given if that is a new batch."
-    effects, cells = read_answers({} if answers is None else answers, known.columns, table, labels, usual)
-    asked, some = {effect.question for effect in effects}, table[:: 1 + len(table) // SAMPLE_SIZE]
-    effects = [effect for effect in known.effects if effect.question not in asked] + effects
-    known = replace(
-        known, effects=effects, cells=known.cells + cells, steps=known.steps or [Profile(x).step for x in some.T]
-    ).anchored(table, labels)
-    edited = known.edited(some, labels[:: 1 + len(table) // SAMPLE_SIZE], careful=False)
-    new = [with_roundings(text, known.columns, edited) for text in rules]
-    new += [effect.where for effect in effects if effect.action == "declare" and effect.where]
-    known = replace(known, rules=list({rule.text: rule for rule in new + known.rules}.values()))
-    check_rules([rule for rule in known.conditions if usual is None or rule.text in rules], edited)
-    return known
-
-
 class RuleStillBroken(Notice, DataWarning):
-    cause = "Some rows still break the rule {rule!r}, such as {place} {examples:list}."
-    place, remedy = (
-        "row(s)",
-        "Only numeric cells that are neither trusted nor kept by an answer are changed, so correct these by hand.",
-    )
+    cause, place = "Some rows still break the rule {rule!r}, such as {place} {examples:list}.", "row(s)"
+    remedy = "Only numeric cells that are neither trusted nor kept by an answer are changed, so correct these by hand."
 
 
 def check_output(known: Knowledge, table: Floats, labels: pd.Index) -> None:

@@ -23,31 +23,15 @@ from celllts.method.univariate_mcd import standardize
 from celllts.regression.recipe import Cleaning, Fit, Regression
 from celllts.regression.terms import built_rows, used_values
 from celllts.tables.columns import Codes, Column
-from celllts.tables.new_rows import Usual
 
 # %% ../../nbs/decision/state.ipynb #2fcbd7e1
-@dataclass(frozen=True)
-class Rule:
-    "A statement that [holds in nearly all rows](../checks/rules.ipynb)."
-
-    kind: str
-    text: str
-    columns: list[str]  # those whose cells it is about
-    kept: int
-    broken: int
-    question: str = ""  # the id of the question about it; a declared rule has none
+USUAL_LEVELS = 0, 0.05, 0.25, 0.5, 0.75, 0.95, 1
 
 
 @dataclass(frozen=True)
-class Baseline:
-    "What a repair model keeps in order to [check a batch](../checks/shifts.ipynb). The arrays are about the continuous columns."
-
-    points: Floats  # quantiles of the values other than 0, with a row for each level
-    shares: Floats  # of those values, at or below each point
-    residuals: Floats  # three rows: the number of those values, and the mean and the variance of their residuals
-    gaps: list[int]  # in every column
-    suspects: int
-    questions: list[str]  # the ids of those that the training rows raised
+class Usual:
+    quantiles: Floats  # of the cleaned values other than 0: a row for each level; all 0 in a column that is no number
+    n_rows: int
 
 
 @dataclass(frozen=True)
@@ -61,9 +45,9 @@ class State(Generic[Cleaning]):
     seed: int
     response_name: str = "y"
     codes: Codes = field(default_factory=dict)  # for missing, as the user declared them
-    usual: Usual | None = None  # to compare new rows with
-    rules: list[Rule] = field(default_factory=list)  # as the training rows keep them
-    baseline: Baseline | None = None
+    usual: Usual | None = None  # only a regression has it
+    learned: dict[str, Any] = field(default_factory=dict)  # by each check, under its name
+    asked: list[str] | None = None  # the ids of the questions that the training rows raised, if they were examined
 
     @property
     def fit(self) -> Fit[Cleaning]:
@@ -116,7 +100,7 @@ class TableVerdict:
 
     @cached_property
     def case(self) -> Case:
-        "The evidence on which a repair model's table is [decided](actions.ipynb)."
+        "The evidence on which a repair model's table is decided."
         if isinstance(self.verdict, Overruled):
             return self.verdict.case
         return Case(self.verdict, self.state.design, self.state.columns, self.table)

@@ -18,6 +18,9 @@ from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
 from sklearn.exceptions import NotFittedError
 from sklearn.utils.validation import validate_data
 
+from celllts.checks.codes import warn_of_codes
+from celllts.checks.examination import stacked
+from celllts.checks.findings import Coded
 from celllts.cleaners.cleaner import Verdict
 from celllts.cleaners.discrete import Design, SweptDesign
 from celllts.core.arrays import Floats
@@ -25,8 +28,8 @@ from celllts.core.kernels import BLOCK, blocks, in_blocks, in_threads, one_blas_
 from celllts.core.notices import listed
 from celllts.decision.state import State, TableVerdict
 from celllts.estimators.parameters import documented, plain_parameter
-from celllts.files.model_files import FORMAT, VERSION, state_in, write_document
-from celllts.files.schema import encoded
+from celllts.files.migrations import state_in
+from celllts.files.model_files import FORMAT, VERSION, encoded, write_document
 from celllts.formulas.models import as_named_table, check_defined, columns_named
 from celllts.method.steps import Settings
 from celllts.tables.checks import Admission, ManyFlags, check_flags, unused_columns
@@ -115,7 +118,7 @@ class CellEstimator(BaseEstimator):
 
     def _edited(self, table: Table, coded: Floats) -> Floats:
         "The `coded` form of `table`, after the user's answers."
-        return self._state.knowledge.edited(coded, row_labels(table)) if self._state.design.knowledge else coded
+        return self._state.knowledge.suited_to(coded).edited(coded, row_labels(table))
 
     def _coded_with_response(self, X: Any, y: Any) -> tuple[Floats, pd.Series | None]:
         "An estimator without a response ignores `y`."
@@ -291,9 +294,8 @@ class CellEstimator(BaseEstimator):
         return tags
 
 # %% ../../nbs/estimators/base.ipynb #0d4ecb84
-def stacked(lists: list[pd.DataFrame]) -> pd.DataFrame:
-    "An empty list does not affect the types of the columns."
-    return pd.concat([cells for cells in lists if len(cells)] or lists[:1], ignore_index=True)
+def warn_of_spikes(intake: Intake, design: Design) -> None:
+    warn_of_codes(Coded(intake.columns, intake.sample.X), design.spikes, design.varying if design.spikes else [])
 
 
 def worst_first(cells: pd.DataFrame) -> pd.DataFrame:
@@ -301,17 +303,18 @@ def worst_first(cells: pd.DataFrame) -> pd.DataFrame:
 
 # %% ../../nbs/estimators/base.ipynb #fd697c38
 class ImputingTransformer(OneToOneFeatureMixin, TransformerMixin, CellEstimator):
-    def _fit(self, X: Any, settings: Settings, seed: int, learn: Callable[..., Verdict]) -> Self:
+    def _fit(self, X: Any, options: Options, seed: int, learn: Callable[..., Verdict]) -> Self:
         "`learn` takes a split sample and a generator, and returns the verdict of the cleaner that it has fitted."
 
         def fit(options: Options) -> None:
-            intake = take_in(X, None, options, rng := np.random.default_rng(seed))
-            verdict = learn(intake.sample.split(design := intake.design(options)), rng)
+            intake = take_in(X, None, options, np.random.default_rng(seed))
+            warn_of_spikes(intake, design := intake.design(options))
+            verdict = learn(intake.sample.split(design), np.random.default_rng(seed))  # as if given the sample alone
             state = State(intake.columns, design, verdict.cleaner, None, intake.n_rows, "", seed)
             self._finish(state, intake, TableVerdict(state, intake.sample.X, verdict))
 
         with one_blas_thread():
-            return self._learn(fit, self._options(settings))
+            return self._learn(fit, options)
 
     @documented
     def transform(self, X: Any) -> Any:

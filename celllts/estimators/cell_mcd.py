@@ -98,5 +98,8 @@ class CellMCD(ImputingTransformer):
         check_parameters(**self.get_params())
         settings = Settings(self.support_fraction, cutoff=cutoff_for(self.quantile), n_jobs=self.n_jobs)
         return self._fit(
-            X, settings, 0, lambda rows, _: rows.judged(row_cleaner(rows.X, settings, self.assume_centered))
+            X,
+            self._options(settings),
+            0,
+            lambda rows, _: rows.judged(row_cleaner(rows.X, settings, self.assume_centered)),
         )

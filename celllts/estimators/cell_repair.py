@@ -5,38 +5,293 @@
 # %% auto #0
 __all__ = ['CellRepair']
 
-# %% ../../nbs/estimators/cell_repair.ipynb #2bd19d33
-from collections.abc import Iterator
-from dataclasses import dataclass
+# %% ../../nbs/estimators/cell_repair.ipynb #9affcdcb
+import copy
+import warnings
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
-from celllts.checks.examination import Examination
-from celllts.checks.findings import total_cells
-from celllts.cleaners.cleaner import Verdict
-from celllts.cleaners.errors.learning import learn_errors
+from celllts.checks.answers import CHECKS, Told, learned_by, spelt_out
+from celllts.checks.examination import Examination, named_parameters
+from celllts.checks.far import total_cells
+from celllts.checks.findings import Coded, Seen, seen_in
+from celllts.checks.rules import RuleCheck, rule_frame
+from celllts.checks.shifts import Shifts
+from celllts.cleaners.cleaner import Findings, Verdict
+from celllts.cleaners.discrete import RepairDesign
+from celllts.cleaners.errors.learning import learn_errors, with_relations
+from celllts.cleaners.errors.repairs import ErrorModel, Pattern
+from celllts.core.arrays import Floats
 from celllts.core.kernels import one_blas_thread
+from celllts.core.notices import warn
+from celllts.decision.actions import ACTIONS, ASK, KEEP, Reader
 from celllts.decision.draws import Sampler, with_drawn_labels
 from celllts.decision.knowledge import check_output
-from celllts.estimators.base import ImputingTransformer
-from celllts.estimators.diagnosis import RepairEstimator
+from celllts.decision.state import State, TableVerdict
+from celllts.estimators.base import CellEstimator, ImputingTransformer
 from celllts.estimators.parameters import check_parameters, documented, seed_from
 from celllts.method.steps import Settings
+from celllts.method.symmetrization import SUPPORT
+from celllts.regression.many_rows import SAMPLE_SIZE
 from celllts.regression.sample import Sample
-from celllts.tables.columns import code
-from celllts.tables.inputs import row_labels
+from celllts.tables.checks import MANY_FLAGS, ManyFlags, check_flags
+from celllts.tables.columns import UnseenLevels, code, label
+from celllts.tables.inputs import Table, as_table, row_labels, select
+from celllts.tables.intake import Intake, Options
 from celllts.tables.labels import Screening
 
-# %% ../../nbs/estimators/cell_repair.ipynb #97cbcb16
+# %% ../../nbs/estimators/cell_repair.ipynb #e37f4697
+class ManyRepairs(ManyFlags):
+    remedy = "`diagnose` says why. If these values are right, name the column in trusted_features."
+
+
+def pattern_frame(patterns: list[Pattern], names: list[str]) -> pd.DataFrame:
+    "`names` are those of the cleaned columns, then that of the response."
+    kinds = [pattern.kind for pattern in patterns]
+    return pd.DataFrame(
+        {
+            "column": np.array([names[pattern.column] for pattern in patterns], object),
+            "kind": np.array(kinds, object),
+            "parameter": named_parameters(kinds, [pattern.parameter for pattern in patterns], names),
+            "count": np.array([pattern.count for pattern in patterns], int),
+        }
+    )
+
+
+class RepairEstimator(CellEstimator):
+    "An estimator that learns the kinds of error in its table."
+
+    support_fraction = SUPPORT
+    rules: Any
+    answers: Any
+    never_fill: Any
+    _design = RepairDesign
+
+    def _options(self, settings: Settings, formula: str | None = None, intercept: bool = True) -> Options:
+        return super()._options(settings, formula, intercept)._replace(told=Told(self.rules, self.answers))
+
+    def _names(self, response: str) -> list[str]:
+        return [*(self._state.columns[j].name for j in self._state.design.continuous), response]
+
+    def _learn(self, fit: Callable[[Options], None], options: Options) -> Self:
+        "An answer with a star needs the questions of a fit. So fit, answer those, and fit again until none is new."
+        while isinstance(given := options.told.answers, Mapping) and any(str(key).endswith("*") for key in given):
+            with warnings.catch_warnings(record=True, action="always") as said:
+                fit(options)
+            if not (more := spelt_out(given, self._state.asked or [])):
+                for each in said:
+                    warn(each.message)  # type: ignore[arg-type]
+                return self
+            options = options._replace(told=options.told._replace(answers={**given, **more}))
+        return super()._learn(fit, options)
+
+    def _finish(self, state: State, intake: Intake, judged: TableVerdict) -> None:
+        state = replace(state, learned=learned_by(CHECKS, seen := seen_in(judged)))
+        examination = Examination(replace(seen, state=state), Reader(), state.knowledge)
+        examination.seen.judged = judged
+        asked = examination.questions(pd.RangeIndex(len(judged.table)))["id"].tolist()
+        super()._finish(replace(state, asked=asked), intake, judged)
+        self.unfilled_columns()  # refuses a name that the table lacks
+
+    def unfilled_columns(self) -> list[str]:
+        "Those of `never_fill` that the model uses. For the other parts of this package."
+        names, wanted = list(self.roles_), self.never_fill
+        if self._state.design.formula and wanted is not None:  # the table may have other columns too
+            wanted = [name for name in np.atleast_1d(wanted).tolist() if name in names]
+        return [names[j] for j in select(wanted, names, "never_fill")]
+
+    def _examination(self, table: Table, coded: Floats, **wishes: Any) -> Examination:
+        "Of a checked `table`, which is also given in its `coded` form."
+        state, frame, known = self._state, pd.DataFrame(table), self._state.knowledge.suited_to(coded)
+        strange = {x.name: frame.iloc[np.isnan(coded[:, j]), j] for j, x in enumerate(state.columns) if x.levels}
+        unseen = {name: list(map(label, cells.dropna().unique())) for name, cells in strange.items()}
+        reader = Reader(unfilled=np.isin(list(self.roles_), self.unfilled_columns()))._replace(**wishes)
+        return Examination(Seen(state.columns, known.edited(coded, row_labels(table)), state, unseen), reader, known)
+
+    def examination(self, X: Any, **wishes: Any) -> Examination:
+        "Of a table of which `X` is a sample, for a `Reader` with these `wishes`. For the other parts of this package."
+        table = self._table(X)
+        with warnings.catch_warnings(action="ignore", category=UnseenLevels):
+            return self._examination(table, code(table, self._state.columns), **wishes)
+
+    @documented
+    def impute(self, X: Any) -> Any:
+        """Repair the cells that are surely wrong and fill the gaps, in a copy of the table.
+
+        A recorded cell changes only for a sure and named cause, for a declared rule, or on an answer. A cell that is
+        merely unusual stays as it is, and `questions` asks about it. A gap stays if another column explains it, or
+        if its column is a category or is in `never_fill`. Whole numbers keep their type. `changes` lists all that
+        is done.
+
+        Parameters
+        ----------
+        X
+
+        Returns
+        -------
+        table of shape (n_rows, n_features)
+            The cleaned table. It is a data frame with the labels of `X` if `X` is one, and otherwise an array.
+        """
+        return self._rewritten(self._decided, X, whole=True)
+
+    def _decided(self, X: Any) -> Any:
+        table, state = self._table(X), self._state
+        examination = self._examination(table, coded := code(table, state.columns))
+        final = self._read(lambda judged: examination.outcome(judged).table, examination.seen.table)
+        check_output(state.knowledge, final, row_labels(table))
+        return self._written(X, table, coded, final)
+
+    def _adopt(self, state: State[ErrorModel], feature_names: list[str] | None) -> None:
+        super()._adopt(state, feature_names)
+        self.error_patterns_ = pattern_frame(state.cleaner.patterns, self._names(state.response_name))
+        if unknown := set(state.learned) - {check.name for check in CHECKS}:
+            raise LookupError(f"The model was fitted with the check {unknown.pop()!r}, which is not in CHECKS")
+        rules = [rule for check in CHECKS if isinstance(check, RuleCheck) for rule in state.learned.get(check.name, [])]
+        self.start_, self.rules_ = state.cleaner.start, rule_frame(rules)
+
+    @documented
+    def questions(self, X: Any) -> pd.DataFrame:
+        """Ask about the patterns and the cells that could be either errors or facts, the largest first.
+
+        While a question is open, `impute` leaves its cells as they are.
+
+        Parameters
+        ----------
+        X
+
+        Returns
+        -------
+        DataFrame
+            A row for each question, with an `id` that stays the same from run to run, its `kind`, the `columns`
+            and the labels of the `rows` that it concerns, and its `text`, which says how to answer.
+            The kind is "doubt" for the unusual cells of a column, "rows" for rows that are far together, "code",
+            "unit", "rule", "skip", "total", or "shift" if `X` differs from the training rows. A question that has
+            been answered is not asked again.
+        """
+        return self.examination(X).questions(row_labels(as_table(self._regressors(X)))).loc[:, :"text"]
+
+    def informed(self, X: Any, rules: Any = None, answers: Any = None) -> Self:
+        """Copy the model, and give the copy further rules and answers without fitting it again.
+
+        Use it to answer the questions about a new batch, such as a column in another unit.
+
+        Parameters
+        ----------
+        X : array-like or DataFrame of shape (n_rows, n_features)
+            The batch to which the answers refer.
+        rules : list of str, default=None
+            Further rules, as for the constructor.
+        answers : dict, default=None
+            Further answers, as for the constructor.
+
+        Returns
+        -------
+        estimator
+            The copy. The model itself is unchanged.
+        """
+        table, state, other = self._table(X), self._state, copy.copy(self)
+        if isinstance(answers, Mapping) and any(str(key).endswith("*") for key in answers):
+            answers = {**answers, **spelt_out(answers, self.questions(X)["id"])}
+        usual, steps = np.zeros((2, len(state.columns)))
+        steps[state.design.continuous] = state.cleaner.margins.step
+        usual[state.design.continuous] = state.cleaner.location
+        usual = np.array(state.learned[Shifts.name]["points"][2]) if Shifts.name in state.learned else usual
+        coded = Coded(state.columns, code(table, state.columns), usual=usual)
+        known = Told(rules, answers).added_to(replace(state.knowledge, steps=steps.tolist()), coded, row_labels(table))
+        found = [each for each in [*state.cleaner.identities, *state.cleaner.orders] if not each.declared]
+        relations = known.relations(state.design) + found
+        design, cleaner = replace(state.design, knowledge=known), with_relations(state.cleaner, relations)
+        other.__dict__.update(_state=replace(state, design=design, cleaner=cleaner))
+        return other
+
+    @documented
+    def changes(self, X: Any) -> pd.DataFrame:
+        """List every cell that `impute` changes or fills, with the reason.
+
+        Writing each `value` back into the result of `impute` gives the original table.
+
+        Parameters
+        ----------
+        X
+
+        Returns
+        -------
+        DataFrame
+            A row for each cell, in the order of the table, with its `row` label and `column`, its recorded `value`,
+            its `new` value, and the `reason`, which is "rule", "answer" or "model". A gap is NaN.
+        """
+        cells = self.examined(X, self.examination(X), asks=False).query("reason != ''")
+        cells = cells.sort_values(["place", "position"], ignore_index=True)
+        recorded, places = pd.DataFrame(as_table(self._regressors(X))), cells[["place", "position"]].to_numpy()
+        for j in np.unique(places[cells["value"].isna(), 1]):  # a declared code or a stray word was read as a gap
+            own = (places[:, 1] == j) & cells["value"].isna()
+            if (typed := recorded.iloc[places[own, 0], j]).notna().any():
+                cells["value"] = cells["value"].mask(own, pd.Series(typed.to_numpy(), cells.index[own]))
+        return cells[["row", "column", "value", "new", "reason"]]
+
+    def examined(self, X: Any, examination: Examination, least: float = 0.5, asks: bool = True) -> pd.DataFrame:
+        "The `cells` of a part `X` of the table that is under `examination`. For the other parts of this package."
+        table = self._table(X)
+        with warnings.catch_warnings(action="ignore", category=UnseenLevels):  # the examination asks about them
+            coded = code(table, self._state.columns)
+        return examination.cells(coded, row_labels(table), least, self.n_jobs, asks)
+
+    def check_flag_counts(self, counts: Floats, observed: Floats) -> None:
+        "A pattern of a known kind is no surprise, however common. Warn only of what goes well beyond those."
+        state, usual = self._state, np.zeros(len(counts))
+        for pattern in state.cleaner.patterns:
+            if pattern.kind != "other" and pattern.column < len(state.design.continuous):
+                usual[state.design.continuous[pattern.column]] += pattern.count / min(state.n_rows, SAMPLE_SIZE)
+        surprising = counts > (usual + MANY_FLAGS) * observed
+        check_flags(list(self.roles_), counts * surprising, observed, ManyRepairs)
+
+    def _findings(self, judged: TableVerdict, y: pd.Series | None, least: float) -> tuple[Findings, Floats, Floats]:
+        "The findings in one block of rows, the effect of each, and its residual."
+        found = judged.verdict.findings(least)
+        with np.errstate(over="ignore"):
+            effect = (found.repair - found.value) / self._state.cleaner.scale[found.column]
+        return found, effect, judged.verdict.residuals[found.row, found.column]
+
+    def _diagnosis(self, X: Any, y: Any, least: float) -> pd.DataFrame:
+        "The findings by their falling effect times probability."
+        check_parameters(min_probability=least)
+        examination = self.examination(X)
+
+        def listed(judged: TableVerdict, y: pd.Series | None) -> pd.DataFrame:
+            found, effect, residual = self._findings(judged, y, least)
+            names, in_response = self._names("" if y is None else y.name), found.column == judged.verdict.X.shape[1]
+            cells = pd.DataFrame(found._asdict()).drop(columns="parameter")
+            actions = examination.outcome(judged).actions[:, judged.state.design.continuous]
+            actions = np.column_stack([actions, np.full(len(actions), KEEP)])[found.row, found.column]
+            return cells.assign(
+                column=np.array(names, object)[found.column],
+                effect=np.where(in_response, 0, effect),
+                parameter=named_parameters(found.kind, found.parameter.tolist(), names),
+                action=ACTIONS[np.where(actions > ASK, KEEP, actions)],
+                residual=residual,
+                rank=-abs(effect) * found.probability,
+            ).iloc[np.lexsort((found.column, found.row))]
+
+        return self._list(listed, X, y).sort_values("rank", kind="stable", ignore_index=True).drop(columns="rank")
+
+    def cells_to_check(self, X: Any, y: Any = None, min_probability: float = 0.5) -> pd.DataFrame:
+        "`diagnose` in the form of `suspect_cells`. For the other parts of this package."
+        cells = self._diagnosis(X, y, min_probability).rename(columns={"repair": "expected"})
+        cells["parameter"] = cells["parameter"].astype(object).where(cells["parameter"].notna(), "")
+        return cells[["row", "column", "value", "expected", "residual", "kind", "parameter", "probability", "action"]]
+
+# %% ../../nbs/estimators/cell_repair.ipynb #c3b75622
 def learn_table(sample: Sample, rng: np.random.Generator) -> Verdict:
     flag, declared = sample.told()
     rows = ~total_cells(sample.X).any(axis=1)  # a row of totals is no observation
     verdict = learn_errors(sample.X[rows], sample.D[rows], rng, flag[rows], declared)
     return verdict if rows.all() and sample.recorded is None else sample.judged(verdict.cleaner)
 
-# %% ../../nbs/estimators/cell_repair.ipynb #8422dde2
+# %% ../../nbs/estimators/cell_repair.ipynb #c40d8b97
 @documented
 @dataclass(kw_only=True, eq=False, repr=False)
 class CellRepair(ImputingTransformer, RepairEstimator):
@@ -122,8 +377,13 @@ class CellRepair(ImputingTransformer, RepairEstimator):
         self
             The fitted estimator.
         """
+        return self.fit_to_sample(X, 0)
+
+    def fit_to_sample(self, X: Any, n_rows: int) -> Self:
+        "Of a table of so many rows, in which a serial number does not skip. For the other parts of this package."
         check_parameters(**self.get_params())
-        return self._fit(X, Settings(n_jobs=self.n_jobs), seed_from(self.random_state), learn_table)
+        options = self._options(Settings(n_jobs=self.n_jobs))._replace(n_rows=n_rows)
+        return self._fit(X, options, seed_from(self.random_state), learn_table)
 
     @documented
     def draw(self, X: Any, n: int = 10, random_state: Any = None) -> Iterator[Any]:
@@ -152,8 +412,11 @@ class CellRepair(ImputingTransformer, RepairEstimator):
         table, state = self._table(X), self.fitted_state
         coded, seed = code(table, state.columns), state.seed if random_state is None else seed_from(random_state)
         empty = pd.isna(np.asarray(table)) if isinstance(table, np.ndarray) else table.isna().to_numpy()
-        examination = Examination(state, self._edited(table, coded), self._reader(is_model=True))
-        sampler = Sampler(examination.judged, examination, empty & [bool(column.levels) for column in state.columns])
+        examination, blank = (
+            self._examination(table, coded, is_model=True),
+            empty & [bool(x.levels) for x in state.columns],
+        )
+        sampler = Sampler(examination.seen.judged, examination.reader, examination.held, blank)
 
         def one(rng: np.random.Generator) -> Any:
             with one_blas_thread():

@@ -17,11 +17,15 @@ import pandas as pd
 from sklearn.base import RegressorMixin
 from sklearn.metrics import r2_score
 
+from celllts.checks.answers import learned_by
+from celllts.checks.examination import stacked
+from celllts.checks.findings import seen_in
+from celllts.checks.shifts import Shifts
 from celllts.core.arrays import Bools, Floats, Ints
 from celllts.core.kernels import in_blocks, one_blas_thread
 from celllts.core.notices import listed
 from celllts.decision.state import State, TableVerdict
-from celllts.estimators.base import CellEstimator, stacked
+from celllts.estimators.base import CellEstimator, warn_of_spikes
 from celllts.estimators.inference import sandwich_uncertainty, uncertainty_of
 from celllts.estimators.parameters import check_parameters, documented, seed_from
 from celllts.estimators.summary import Summary, robust_r_squared
@@ -62,6 +66,7 @@ def prepare(X: Any, y: Any, weights: Any, options: Options, rng: np.random.Gener
 def fit_sample(recipe: Recipe, prepared: Prepared, seed: int, rng: np.random.Generator) -> Training:
     "Stage 3."
     intake, design, name = prepared
+    warn_of_spikes(intake, design)
     check_response((sample := intake.sample).y, name, recipe.may_be_flat(sample.y))
     check_derived(intake.columns, design.judged, sample)
     with ThreadPoolExecutor(1) as aside:  # hashing a long table takes a third as long as fitting its sample
@@ -148,6 +153,10 @@ class CellRegressor(RegressorMixin, CellEstimator):
     def _review(self, recipe: Recipe, training: Training, intake: Intake, rng: np.random.Generator) -> None:
         state, judged = reviewed(recipe, training, rng, self._harm)
         self._finish(refined(recipe, state, intake), intake, judged)
+
+    def _finish(self, state: State, intake: Intake, judged: TableVerdict) -> None:
+        learned = state.learned or learned_by([Shifts()], seen_in(judged))
+        super()._finish(replace(state, learned=learned), intake, judged)
 
     def _adopt(self, state: State, feature_names: list[str] | None) -> None:
         super()._adopt(state, feature_names)

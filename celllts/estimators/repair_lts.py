@@ -12,18 +12,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from celllts.checks.codes import LooksLikeACode
+from celllts.checks.codes import warn_of_codes
+from celllts.checks.findings import Coded
 from celllts.cleaners.cleaner import Findings
 from celllts.core.arrays import Floats, selected
-from celllts.core.notices import warn_of_columns
 from celllts.decision.state import State, TableVerdict
-from celllts.estimators.diagnosis import RepairEstimator
+from celllts.estimators.cell_repair import RepairEstimator
 from celllts.estimators.parameters import documented
 from celllts.estimators.regressor import CellRegressor
 from celllts.method.steps import Settings
 from celllts.regression.recipe import Recipe
 from celllts.regression.repair import RepairRecipe, all_findings, with_response, without_codes
 from celllts.review.fits import RepairsHurt
+from celllts.tables.columns import Column
 from celllts.tables.intake import Intake
 from celllts.tables.labels import Pooling
 
@@ -117,14 +118,8 @@ class RepairLTS(RepairEstimator, CellRegressor):
         "Point out the values that were kept although they would pass for codes, since the slopes depend on them."
         super()._finish(state, intake, judged)
         queried = [*state.cleaner.margins.queried, *state.cleaner.response.margins.queried]
-        columns = zip(self._names(state.response_name), [*judged.verdict.X.T, intake.sample.y], queried, strict=True)
-        warn_of_columns(
-            [
-                LooksLikeACode(column=name, value=value, share=np.mean(x[np.isfinite(x)] == value))
-                for name, x, values in columns
-                for value in values
-            ]
-        )
+        columns = [Column(name, "number") for name in self._names(state.response_name)]
+        warn_of_codes(Coded(columns, np.column_stack([judged.verdict.X, intake.sample.y])), queried)
 
     @documented
     def diagnose(self, X: Any, y: Any = None, min_probability: float = 0.5) -> pd.DataFrame:

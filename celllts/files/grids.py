@@ -9,6 +9,7 @@ __all__ = []
 import csv
 import io
 import json
+import os
 import re
 import warnings
 from collections import Counter
@@ -24,6 +25,7 @@ from celllts.core.notices import DataWarning, Notice
 from celllts.files.parsing import TEXT_GAPS, Note, as_text, excerpt, is_date, is_gap, is_number
 
 # %% ../../nbs/files/grids.ipynb #f6e8a567
+PathLike = str | os.PathLike[str]
 MAX_FILE_COLUMNS = 21_000
 HEAD_ROWS = 200  # the separator and the header are found in these
 CUT, END = "\x1f", "\x1e"  # between cells, and between rows

@@ -19,8 +19,7 @@ from numpy.typing import NDArray
 
 from celllts.core.notices import DataWarning, Notice
 from celllts.files.grids import CUT, HEAD_ROWS, Grid, check_width
-from celllts.files.parsing import Note, excerpt, is_date, is_gap, is_number, tidy
-from celllts.files.writing import undefused
+from celllts.files.parsing import Note, excerpt, is_date, is_gap, is_number, tidy, undefused
 
 Row = tuple[int, list[str]]  # a line, and its cells
 

@@ -8,22 +8,14 @@ __all__ = []
 # %% ../../nbs/files/model_files.ipynb #2c63f05d
 import hashlib
 import json
-from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from celllts.cleaners.errors.margins import padded
-from celllts.cleaners.errors.transformation import Transformation
-from celllts.cleaners.profile import LARGEST
-from celllts.core.arrays import Floats
 from celllts.core.notices import Notice
 from celllts.decision.knowledge import Knowledge
-from celllts.decision.state import State
-from celllts.files.schema import decoded, encoded
 from celllts.files.writing import atomic_write
 
 FORMAT, VERSION = "celllts-model", 4
@@ -37,94 +29,62 @@ class NotAModelFile(Notice, ValueError):
 class NewerFormat(Notice, ValueError):
     cause = "{source} has format version {version}, newer than this release reads. Upgrade celllts."
 
-# %% ../../nbs/files/model_files.ipynb #c6b4efad
-def from_version_1(state: dict[str, Any]) -> None:
-    state["cleaner"].update(state["cleaner"].pop("normal"), kind="normal")
-    for guard in state["design"]["guards"]:
-        guard["fence"] = guard.pop("reach")
-    if regression := state["regression"]:
-        regression["band"]["calibration"] = regression["band"].pop("stretch")
+# %% ../../nbs/files/model_files.ipynb #79c231cd
+from dataclasses import fields, is_dataclass
+from functools import cache
+from types import SimpleNamespace, UnionType
+from typing import Union, get_args, get_origin, get_type_hints
+
+import msgspec
+
+from celllts.cleaners.discrete import Design
+from celllts.cleaners.errors.explanations import Kind, TrueValues
+from celllts.cleaners.errors.repairs import ErrorModel
+from celllts.cleaners.neighbours import NeighbourCleaner
+from celllts.cleaners.normal_model import NormalCleaner
+from celllts.core.arrays import Ints
+from celllts.formulas.models import FittedFormula
 
 
-def _stored(values: Any) -> dict[str, Any]:
-    return encoded(np.array(values, float))
+def with_subclasses(*classes: type) -> list[type]:
+    return [each for base in classes for each in (base, *with_subclasses(*base.__subclasses__()))]
 
 
-def errors_of_version_2(old: dict[str, Any], start: str) -> dict[str, Any]:
-    "Version 2 kept each margin with its transformation, and the rates of twelve fixed kinds in a matrix."
-    columns, rates = old["margins"], decoded(old["rates"], Floats).T
-    margins: dict[str, Any] = {name: _stored([column[name] for column in columns]) for name in MARGIN_FIELDS}
-    margins |= {name: [column[name] for column in columns] for name in ("atoms", "codes")}
-    margins["least"] = _stored([0 if column["unsigned"] else -LARGEST for column in columns])
-    maps = np.reshape([[column[name] for name in Transformation._fields] for column in columns], (-1, 5))
-    true_values = {name: old[name] for name in ("effects", "S", "tails", "row_freedom")}
-    true_values |= {"class": "Student", "transformations": _stored(maps), "tuning": TUNINGS.get(start, CAUCHY_TUNING)}
-    decimals = zip([10, 100, 1000, 0.1, 0.01, 0.001], [5e-4, 5e-4, 1e-4] * 2, strict=True)
-    kinds: list[dict[str, Any]] = [
-        {"class": "Right"},
-        {"class": "Sign", "least_rate": 1e-3},
-        *({"class": "DecimalPoint", "least_rate": least, "factor": factor} for factor, least in decimals),
-        {"class": "OwnFactor", "least_rate": 0, "factors": old["factors"]},
-        {"class": "Swap", "least_rate": 5e-4},
-        {"class": "Other", "least_rate": 1.5e-3, "width": old["width"]},
-        {"class": "Code", "least_rate": 1e-4, "code_rates": _stored(np.nan_to_num(padded(old["code_rates"])))},
-    ]
-    kinds = [kind | {"rates": _stored(own)} for kind, own in zip(kinds, rates, strict=True)]
-    return {"class": "ErrorModel", "margins": margins, "true_values": true_values, "kinds": kinds, "start": start}
+FAMILIES = Design, FittedFormula, NormalCleaner, NeighbourCleaner, ErrorModel, TrueValues, Kind, Knowledge
+field_types = cache(get_type_hints)
 
 
-def from_version_2(state: dict[str, Any]) -> None:
-    design, cleaner = state["design"], state["cleaner"]
-    design["class"], cleaner["class"] = CLASSES_OF_VERSION_2[cleaner.pop("kind")]
-    for flag in ("sweeps", "wide", *["sweep"] * (design["class"] != "SweptDesign")):
-        design.pop(flag, None)
-    if design.get("formula"):
-        design["formula"]["class"] = "FittedFormula"
-    if "model" in cleaner:
-        cleaner |= errors_of_version_2(cleaner.pop("model"), cleaner["start"]) | {"needs_first_column": True}
-        cleaner["response"] = cleaner["response"] and errors_of_version_2(cleaner["response"], "skewed")
-        for pattern in cleaner["patterns"]:
-            pattern["parameter"] = None if pattern["kind"] in ("sign", "other") else pattern["parameter"]
+def encoded(value: Any) -> Any:
+    "Lists, dictionaries, text and numbers. A namespace is an object that release 1 pickled."
+    if isinstance(value, list):
+        return list(map(encoded, value))
+    if isinstance(value, np.ndarray):
+        return {"shape": list(value.shape), "values": np.where(np.isnan(value), np.array(None), value).ravel().tolist()}
+    if isinstance(value, SimpleNamespace):
+        return {name: encoded(item) for name, item in vars(value).items()}
+    if is_dataclass(value):
+        tag = {"class": type(value).__name__} if isinstance(value, FAMILIES) else {}
+        return tag | {field.name: encoded(getattr(value, field.name)) for field in fields(value)}
+    return value.item() if isinstance(value, np.generic) else value
 
 
-CLASSES_OF_VERSION_2 = {
-    "normal": ("SweptDesign", "NormalCleaner"),
-    "neighbours": ("Design", "NeighbourCleaner"),
-    "repair": ("RepairDesign", "ErrorModel"),
-}
-MARGIN_FIELDS = "location", "scale", "step", "off_grid", "low", "high", "rest"
-TUNINGS = {
-    "skewed": {"freedoms": [3, 7, 15, 63], "least_scale": 0.3, "far": 3.5},
-    "normal": {"freedoms": [63], "least_scale": 0.3, "far": 3.5},
-    "trusting": {"freedoms": [3, 7, 15, 63], "least_scale": 0.8, "far": 30},
-}
-CAUCHY_TUNING = {"freedoms": [1], "least_scale": 0.8, "far": 30}
-
-
-def from_version_3(state: dict[str, Any]) -> None:
-    "An answer on a cell held its whole row, and now holds two digests of it."
-    if (stored := state["design"].get("knowledge")) and stored["cells"]:
-        rows = np.array([decoded(cell.pop("recorded"), Floats) for cell in stored["cells"]])
-        known = decoded(stored, Knowledge)
-        salt = hashlib.sha256(rows.tobytes()).hexdigest()[:32]
-        cells = [
-            replace(cell, recorded=digest)
-            for cell, digest in zip(known.cells, replace(known, salt=salt).digests(rows), strict=True)
-        ]
-        known = replace(known, cells=cells, salt=salt).anchored(rows, pd.Index([cell.row for cell in cells]))
-        state["design"]["knowledge"] = encoded(known)
-
-
-MIGRATIONS = {1: from_version_1, 2: from_version_2, 3: from_version_3}
-
-
-def state_in(document: dict[str, Any], source: Any) -> State:
-    "The state in a `document` of any version, which came from `source`. A migration changes the document."
-    if (version := document["version"]) > VERSION:
-        raise NewerFormat(source=source, version=version)
-    for older in range(version, VERSION):
-        MIGRATIONS[older](document["state"])
-    return decoded(document["state"], State)
+def decoded(plain: Any, declared: Any) -> Any:
+    "The inverse of `encoded`, for a field of the `declared` type."
+    if get_origin(declared) in (Union, UnionType) and plain is not None:
+        declared = get_args(declared)[0]  # the other is None
+    if get_origin(declared) is list:
+        return [decoded(item, get_args(declared)[0]) for item in plain]
+    if not isinstance(plain, dict) or get_origin(declared) is dict:
+        return msgspec.convert(plain, declared)
+    if "shape" in plain:
+        return np.array(plain["values"], np.intp if declared == Ints else float).reshape(plain["shape"])
+    target = (
+        {each.__name__: each for each in with_subclasses(*FAMILIES)}[plain["class"]] if "class" in plain else declared
+    )
+    types = field_types(target)
+    if unknown := plain.keys() - {"class", *types}:
+        raise LookupError(f"{target.__name__} has no field {unknown.pop()!r}")
+    return target(**{name: decoded(item, types[name]) for name, item in plain.items() if name != "class"})
 
 # %% ../../nbs/files/model_files.ipynb #f7c5015b
 def _checksum(document: dict[str, Any]) -> str:

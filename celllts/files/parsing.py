@@ -23,7 +23,6 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from celllts.core.notices import DataWarning, Notice, listed
-from celllts.files.writing import CURRENCY, UNIT
 
 Note = str | DataWarning  # a notice where it can recur from chunk to chunk, or needs other words in some command
 
@@ -55,6 +54,10 @@ def tidy(cell: str) -> str:
 def excerpt(cell: str) -> str:
     "`cell` in quotes, short enough for a message."
     return repr(cell if len(cell) <= 40 else cell[:37] + "...")
+
+# %% ../../nbs/files/parsing.ipynb #152eb5da
+CURRENCY = r"(?:[A-Z]{0,2}\$|[€£¥₹₩₽₺₪฿¢]|USD|EUR|GBP|CHF|JPY|CAD|AUD|INR|SEK|NOK|DKK|PLN|kr|zł|Kč)"
+UNIT = r"(?:sq\.? |fl\.? |/)?(?:[^\W\d_]|[°℃℉‰㎡])(?:[^\W\d_]|[/·°.]){0,11}(?:\^?[23])?"
 
 # %% ../../nbs/files/parsing.ipynb #a6aa508f
 class Stored(str):
@@ -415,3 +418,20 @@ def settle_date_order(column: ColumnFormat, cells: pd.Series, can_be_text: bool)
         raise ValueError(f"{doubt}.")
     column.kind = "text"
     return [f"{doubt}; without it they are read as text."]
+
+# %% ../../nbs/files/parsing.ipynb #66d3ca84
+SPACE = "[ \u00a0\u202f\u2009]"
+FORMULA = re.compile(r"[\t\r]|\s*[=+\-@]")
+HARMLESS = re.compile(
+    rf" *(?:-+|[+-](?i:inf|infinity)|[+-]{SPACE}?(?:{CURRENCY}{SPACE}?)?[.,]?\d(?:[\d.,'’]|{SPACE})*"
+    rf"(?:[eE][+-]?\d+{SPACE}?)?(?:%|{CURRENCY}|{UNIT})?|\+\d[\d ().\-/]{{6,}}) *"
+)
+
+
+def defuse(cell: str) -> str:
+    "`cell`, with an apostrophe in front if a spreadsheet would take it for a formula."
+    return "'" + cell if FORMULA.match(cell) and not HARMLESS.fullmatch(cell) else cell
+
+
+def undefused(cell: str) -> str:
+    return cell[1:] if cell.startswith("'") and defuse(cell[1:]) == cell else cell

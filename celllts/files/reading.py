@@ -24,7 +24,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from celllts.core.notices import Notice
-from celllts.files.grids import CUT, Grid, text_grid, text_lines
+from celllts.files.grids import CUT, Grid, PathLike, text_grid, text_lines
 from celllts.files.layout import find_table, name_columns, plain_name, to_width
 from celllts.files.parsing import (
     ColumnFormat,
@@ -43,7 +43,6 @@ from celllts.files.parsing import (
     settle_decimal,
 )
 from celllts.files.stored import as_cells, parquet_grid, sheet_grid
-from celllts.files.writing import PathLike
 
 # %% ../../nbs/files/reading.ipynb #822b2589
 class Rejoined(io.RawIOBase):

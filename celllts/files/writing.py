@@ -19,7 +19,8 @@ import numpy as np
 import pandas as pd
 
 from celllts.core.arrays import Ints
-from celllts.files.parsing import as_text, excerpt
+from celllts.files.grids import PathLike
+from celllts.files.parsing import as_text, defuse, excerpt
 from celllts.files.stored import require
 
 # %% ../../nbs/files/writing.ipynb #33d6b1f4
@@ -37,8 +38,6 @@ from typing import TextIO
 
 import msgspec
 from numpy.typing import NDArray
-
-PathLike = str | os.PathLike[str]
 
 # %% ../../nbs/files/writing.ipynb #3d625b7f
 def check_writable(path: PathLike) -> None:
@@ -119,25 +118,6 @@ def check_outputs(outputs: Iterable[PathLike | None], inputs: Iterable[PathLike 
                 raise ValueError(f"Cannot write '{output}': it is also {role} of this command. Choose another name.")
         check_writable(output)
         taken.append((output, "another output"))
-
-# %% ../../nbs/files/writing.ipynb #66d3ca84
-CURRENCY = r"(?:[A-Z]{0,2}\$|[€£¥₹₩₽₺₪฿¢]|USD|EUR|GBP|CHF|JPY|CAD|AUD|INR|SEK|NOK|DKK|PLN|kr|zł|Kč)"
-UNIT = r"(?:sq\.? |fl\.? |/)?(?:[^\W\d_]|[°℃℉‰㎡])(?:[^\W\d_]|[/·°.]){0,11}(?:\^?[23])?"
-SPACE = "[ \u00a0\u202f\u2009]"
-FORMULA = re.compile(r"[\t\r]|\s*[=+\-@]")
-HARMLESS = re.compile(
-    rf" *(?:-+|[+-](?i:inf|infinity)|[+-]{SPACE}?(?:{CURRENCY}{SPACE}?)?[.,]?\d(?:[\d.,'’]|{SPACE})*"
-    rf"(?:[eE][+-]?\d+{SPACE}?)?(?:%|{CURRENCY}|{UNIT})?|\+\d[\d ().\-/]{{6,}}) *"
-)
-
-
-def defuse(cell: str) -> str:
-    "`cell`, with an apostrophe in front if a spreadsheet would take it for a formula."
-    return "'" + cell if FORMULA.match(cell) and not HARMLESS.fullmatch(cell) else cell
-
-
-def undefused(cell: str) -> str:
-    return cell[1:] if cell.startswith("'") and defuse(cell[1:]) == cell else cell
 
 # %% ../../nbs/files/writing.ipynb #64626254
 def float_text(values: NDArray[np.float64]) -> list[str]:

@@ -18,7 +18,6 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from celllts.checks.answers import usable_answers
 from celllts.cleaners.cleaner import CleanRows
 from celllts.cleaners.discrete import Design, TermMaker, learn_guard
 from celllts.core.arrays import Bools, Floats
@@ -32,7 +31,6 @@ from celllts.formulas.expressions import (
     parse_expression,
     variables_in,
 )
-from celllts.formulas.rules import usable_rules
 from celllts.regression.recipe import ROUNDING
 from celllts.regression.terms import separated
 from celllts.tables.checks import check_terms
@@ -441,8 +439,7 @@ def prepare_formula(X: Any, y: Any, weights: Any, options: Options, rng: np.rand
     intercept = options.intercept and parsed.intercept
     options = options._replace(categorical=labels + within_c, trusted=trusted, missing_values=used, intercept=intercept)
 
-    answers = usable_answers(options.answers, set(names) - {*parsed.regressors, *parsed.responses})
-    options = options._replace(rules=usable_rules(options.rules, parsed.regressors, names), answers=answers)
+    options = options._replace(told=options.told and options.told.within(parsed.regressors, parsed.responses, names))
     intake = take_in(regressors, given, options, rng, weights)
     design = intake.design(options, logged=logged_columns(parsed, intake.columns, intake.sample.X))
     formula = first_formula(text, intake.columns, design, intake.sample.X, quantities, intercept)

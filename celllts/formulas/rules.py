@@ -15,11 +15,11 @@ import numpy as np
 import pandas as pd
 from pandas.api.types import is_list_like
 
-from celllts.cleaners.errors.identities import STORED_DIGITS, Identity, Order
+from celllts.cleaners.errors.identities import STORED_DIGITS, TERM_FUNCTIONS, Identity, Order
 from celllts.cleaners.profile import Profile
 from celllts.core.arrays import Bools, Floats
 from celllts.core.notices import DataWarning, Notice, listed, warn
-from celllts.formulas.expressions import Apply, Variable, evaluate, parse_expression, variables_in
+from celllts.formulas.expressions import Apply, Variable, evaluate, parse_expression, spelt_name, variables_in
 from celllts.tables.columns import Column, level_numbers
 from celllts.tables.inputs import select
 
@@ -292,3 +292,24 @@ def as_relations(rule: Condition, continuous: list[int]) -> Iterator[Identity | 
             yield Identity([places[m] for m in order], ["plain"] * k, coefficients, constant, roundings, declared=True)
         elif atom.says in ("Gt", "GtE") and sorted(slopes) == [-1, 1] and g[0] == 0:
             yield Order(places[:: int(slopes[0])], declared=True)
+
+# %% ../../nbs/formulas/rules.ipynb #1d2c908b
+def level_condition(name: str, levels: list[str | None]) -> str:
+    "In the syntax of a rule, and in an order that does not depend on the table."
+    return " or ".join(
+        sorted(f"isna({spelt_name(name)})" if each is None else f"{spelt_name(name)} == {each!r}" for each in levels)
+    )
+
+
+def identity_text(identity: Identity, names: list[str]) -> str:
+    "The derived column stands alone on the left, unless all terms have one sign."
+    first, *others = (spelt_name(names[j]) for j in identity.columns)
+    (own, *rest), constant, weights = identity.functions, identity.constant, identity.coefficients[1:]
+    if own == "log":
+        factors = "".join(f" {'*' if c < 0 else '/'} {name}" for c, name in sorted(zip(weights, others, strict=True)))
+        return f"{first} == " + f"{np.exp(constant):.7g}{factors}".removeprefix("1 * ")
+    if min(weights) > 0:
+        return f"{' + '.join([*others[::-1], first])} == {constant:.7g}"
+    terms = (f"{-c:.7g} * {TERM_FUNCTIONS[g].text.format(x)}" for c, g, x in zip(weights, rest, others, strict=True))
+    added = f" {'+' if constant > 0 else '-'} {abs(constant):.7g}" if constant else ""
+    return f"{first} == {' + '.join(term.removeprefix('1 * ') for term in terms)}{added}"

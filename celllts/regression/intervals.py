@@ -19,7 +19,6 @@ from celllts.core.arrays import Floats, as_sparse
 from celllts.core.notices import DataWarning, Notice, warn
 from celllts.method.ridge_lts import RIDGE
 from celllts.method.univariate_mcd import FAR
-from celllts.regression.intervals import Spread
 from celllts.regression.solver import GROSS, Squares, weighted_gram
 
 # %% ../../nbs/regression/intervals.ipynb #a1bafbe6
@@ -42,7 +41,7 @@ class Band:
     inverse_gram: Floats  # of the weighted terms; empty where the scale includes the error of the coefficients
     calibration: float  # a
     freedom: int  # n - k
-    spread: Spread | None = None  # g
+    spread: "Spread | None" = None  # g
 
     def variances(self, rows: CleanRows, theta: Floats, scale: float) -> tuple[Floats, Floats]:
         "For new rows: the variance from the error and the coefficients, where g is 1, and that from imputing."

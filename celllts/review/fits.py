@@ -6,11 +6,14 @@
 __all__ = []
 
 # %% ../../nbs/review/fits.ipynb #94b27b81
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cache, cached_property
+from functools import cached_property
 
 import numpy as np
 
+from celllts.checks.findings import Seen
+from celllts.checks.shifts import warn_of_moves
 from celllts.cleaners.cleaner import CleanRows
 from celllts.cleaners.discrete import Design
 from celllts.cleaners.errors.identities import MOST_BROKEN
@@ -18,7 +21,7 @@ from celllts.cleaners.errors.repairs import ErrorModel
 from celllts.cleaners.normal_model import RESOLUTION, cutoff_losses
 from celllts.core.arrays import SPARSE_TERMS, Bools, Floats, Ints
 from celllts.core.notices import DataWarning, Notice, warn
-from celllts.decision.state import State, TableVerdict
+from celllts.decision.state import USUAL_LEVELS, State, TableVerdict, Usual
 from celllts.method.ridge_lts import RIDGE
 from celllts.method.univariate_mcd import standardize
 from celllts.regression.harm import HARMFUL_COST, CleanedFit, Harm, find_harm, is_the_usual_price
@@ -30,9 +33,17 @@ from celllts.regression.solver import Solver, Squares
 from celllts.regression.terms import origin_of, sparse_unscaling, unscaling
 from celllts.review.relations import CollinearTerms, redundant_coefficients
 from celllts.tables.checks import ROWS_PER_TERM
-from celllts.tables.new_rows import check_moves, check_records, learn_usual
+from celllts.tables.columns import Column
 
 REVIEWED_ROWS = 10_000
+
+
+def learn_usual(columns: list[Column], filled: Floats) -> Usual:
+    quantiles = np.zeros((len(USUAL_LEVELS), len(columns)))
+    for j, column in enumerate(columns):
+        if column.kind == "number" and len(x := filled[np.isfinite(filled[:, j]) & (filled[:, j] != 0), j]):
+            quantiles[:, j] = np.quantile(x, USUAL_LEVELS, method="nearest")
+    return Usual(quantiles, len(filled))
 
 
 @dataclass(frozen=True)
@@ -155,6 +166,52 @@ def open_coefficients(state: State, table: Floats, kept: Bools) -> Bools:
         return redundant_coefficients(np.vstack([T, matrix[0]]), matrix, np.insert(kept, len(kept), True, 0), uses)
     return redundant_coefficients(T, matrix, kept, uses)
 
+# %% ../../nbs/review/fits.ipynb #acb624aa
+LONG_TAIL = 7  # quartile deviations from the median: 4.7 standard deviations of a normal column
+WIDE_TAIL = 3  # quartile deviations to the 95% point, which a normal has at 2.4: one missed error makes no tail
+ROWS_FOR_A_TAIL = 20  # fewer training rows show no tail
+FARTHEST_RECORD = 30  # times the old record's distance
+MORE_RECORDS, FEWEST_NEAR = 5, 5  # times as many as expected, since the old record is itself random; and to show a tail
+NOTICEABLE = 0.15  # the mean squared move of the batch's predictions, over the error variance
+
+
+class RecordsReplaced(Notice, DataWarning):
+    cause = (
+        "Column {column!r} has a long tail, and {count} value(s) beyond its range at fit were replaced. "
+        "They may be true, and they move a prediction by up to {move:.4g}."
+    )
+    remedy = "If they are true, predict those rows with clean=False, or name the column in trusted_features."
+
+
+def plausible_records(distances: Floats, outer: float, record: float, spread: float, expected: float) -> Ints:
+    "The rows too far from the median for a normal tail, but not for a long one. `outer` was the 95% point's distance."
+    long = LONG_TAIL * spread
+    rows = np.flatnonzero((distances > record) & (distances < FARTHEST_RECORD * record))
+    near = int(np.count_nonzero(distances[rows] < 2 * max(record, long / 2)))
+    thinning = near >= max(2 * (len(rows) - near), FEWEST_NEAR)
+    if len(rows) > MORE_RECORDS * expected or not (thinning or (record > long and outer > WIDE_TAIL * spread)):
+        return rows[:0]
+    return rows[distances[rows] > long]
+
+
+@np.errstate(all="ignore")
+def check_records(
+    columns: list[Column], usual: Usual, batch: Floats, moves: Callable[[int, Ints], Floats], scale: float
+) -> None:
+    "`moves` gives the change in the predictions of some rows, if one column is believed."
+    middle, expected = usual.quantiles[3], len(batch) / (usual.n_rows + 1)
+    points = usual.quantiles - middle
+    spread = (points[4] - points[2]) / 2
+    for j in np.flatnonzero((points[2] < 0) & (points[4] > 0) & (usual.n_rows >= ROWS_FOR_A_TAIL)).tolist():
+        x, tails = batch[:, j] - middle[j], [(1, points[[-2, -1], j]), (-1, points[[1, 0], j])]
+        found = [
+            plausible_records(side * x, side * ends[0], side * ends[1], spread[j], expected) for side, ends in tails
+        ]
+        rows = np.concatenate(found)
+        sizes = abs(moves(j, rows)) if len(rows) else np.zeros(0)
+        if np.sum((sizes / scale) ** 2) > NOTICEABLE * len(batch):
+            warn(RecordsReplaced(column=columns[j].name, count=np.count_nonzero(sizes), move=sizes.max()))
+
 # %% ../../nbs/review/fits.ipynb #3d6ec7b2
 def check_batch(state: State, batch: Floats) -> None:
     if state.usual is None:
@@ -169,7 +226,7 @@ def check_batch(state: State, batch: Floats) -> None:
         return np.where(abs(change) > unit / 100, change, 0)  # the rest is rounding, in cells that were kept
 
     check_records(state.columns, state.usual, table, moves, unit)
-    check_moves(state.columns, state.usual, table, cache(lambda: state.judge(table)))
+    warn_of_moves(Seen(state.columns, table, state))
 
 # %% ../../nbs/review/fits.ipynb #d2d803a7
 def reviewed(

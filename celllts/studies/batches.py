@@ -25,7 +25,8 @@ def measure_batch(table: str, split: int) -> Task:
     name = rng.choice([name for name, role in model.roles_.items() if role == "continuous"])
     converted = (batch[name] * rng.choice(UNITS) ** rng.choice([-1.0, 1.0])).map(lambda x: float(f"{x:.4g}"))
     ordinary, shifted = (
-        model.questions_to_check(each).query("new") for each in (batch, batch.assign(**{name: converted}))
+        model.examination(each).questions(each.index).query("new")
+        for each in (batch, batch.assign(**{name: converted}))
     )
     named = any(name in columns for columns in shifted["columns"])
     return {

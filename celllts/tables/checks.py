@@ -139,11 +139,6 @@ class LeftOut(Notice, DataWarning):
     remedy = "Drop it from X, or correct its type."
 
 
-class MostlyACode(Notice, DataWarning):
-    cause = "Column {column!r} is mostly {value:g}, which is taken as a real value."
-    remedy = "If it is a code for missing, name it in missing_values."
-
-
 class UnansweredLevels(Notice, DataWarning):
     cause = "In column {column!r}, no row of {levels:list} has a response, so that effect is unknown."
     remedy = "Do not rely on predictions for such rows."

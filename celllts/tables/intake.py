@@ -14,11 +14,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from celllts.checks.codes import check_codes, suspected_codes
-from celllts.cleaners.discrete import Design, SweptDesign
+from celllts.cleaners.discrete import Authority, Design, SweptDesign
+from celllts.cleaners.errors.codes import common_codes
 from celllts.core.notices import warn_of_columns
-from celllts.decision.knowledge import Knowledge, with_more
-from celllts.formulas.rules import names_in, usable_rules
 from celllts.method.steps import Settings
 from celllts.regression.many_rows import InMemory, Source
 from celllts.regression.sample import Sample, unsplit
@@ -90,6 +88,9 @@ def frame_of(X: Any) -> LocalFrame | DaskFrame:
     return DaskFrame(X) if library_of(X) in ("dask", "dask_expr") else LocalFrame(X)
 
 # %% ../../nbs/tables/intake.ipynb #b9147ce3
+SPIKE_ROWS = 5000  # are enough to show a value that is common
+
+
 class Options(NamedTuple):
     "What the user has said about the table and the model, and what the estimator requires."
 
@@ -101,8 +102,8 @@ class Options(NamedTuple):
     settings: Settings = Settings()
     design: type[Design] = SweptDesign
     admission: Admission = Admission()
-    rules: Any = None
-    answers: Any = None
+    told: Any = None  # the rules and answers, as a `Told`
+    n_rows: int = 0  # of the whole table, if this one is a sample of it
 
 
 class Intake(NamedTuple):
@@ -113,13 +114,23 @@ class Intake(NamedTuple):
     n_rows: int
     codes: Codes
     mean_weight: float  # in `source`; in `sample` it is 1
-    knowledge: Knowledge | None = None
+    knowledge: Authority | None = None
+
+    def suspected_codes(self) -> list[list[float]]:
+        "For each column. The response helps to tell, as one more column."
+        rows, numeric = (
+            self.sample.spaced(SPIKE_ROWS),
+            [j for j, each in enumerate(self.columns) if each.kind == "number"],
+        )
+        X = np.column_stack([rows.X[:, numeric], *[rows.y] * (len(np.unique(rows.y)) > 1)])
+        found = dict(zip(numeric, common_codes(X), strict=False))
+        return [found.get(j, []) for j in range(len(self.columns))]
 
     def design(self, options: Options, **fields: Any) -> Design:
         vouched = select(options.trusted, [column.name for column in self.columns], "trusted_features")
         dates = [j for j, column in enumerate(self.columns) if column.kind == "date"]
         levels = {j: len(column.levels) for j, column in enumerate(self.columns) if column.kind == "category"}
-        spikes = [] if options.design.finds_codes else suspected_codes(self.sample, self.columns)
+        spikes = [] if options.design.finds_codes else self.suspected_codes()
         fields |= {"spikes": spikes, "intercept": options.intercept, "knowledge": self.knowledge}
         design = options.design.learn(
             self.sample.X, levels, vouched + dates, options.settings.support_fraction, **fields
@@ -127,7 +138,6 @@ class Intake(NamedTuple):
         warn_of_columns(
             [LeftOut(column=name, reason=why) for name, why in unused_columns(self.columns, design).items()]
         )
-        check_codes(self.columns, design, self.sample.X)
         return design
 
 
@@ -146,14 +156,6 @@ def response_without(codes: Codes, y: Any, name: str | None = None) -> Any:
     return blanked(pd.Series(np.ravel(y)), own).to_numpy().reshape(np.shape(y))
 
 
-def informed(
-    source: Any, known: Knowledge, rules: list[str], answers: Any, labels: pd.Index
-) -> tuple[Source, Knowledge]:
-    "The rows in memory as the `answers` edit them, and all that the user has said about them."
-    known = with_more(known, rules, answers, source.rows.X, labels)
-    return replace(source, rows=replace(source.rows, X=known.edited(source.rows.X, labels))), known
-
-
 def take_in(X: Any, y: Any, options: Options, rng: np.random.Generator, weights: Any = None) -> Intake:
     frame, admission = frame_of(X), options.admission
     admission.check_count(len(names := names_of(frame.header)), y is not None)
@@ -166,18 +168,20 @@ def take_in(X: Any, y: Any, options: Options, rng: np.random.Generator, weights:
         declared = [isinstance(dtype, pd.CategoricalDtype) for dtype in pd.DataFrame(frame.header[:0]).dtypes]
         columns = [column if own else with_sorted_levels(column) for column, own in zip(columns, declared, strict=True)]
     source = frame.source(y, columns, options.settings.n_jobs, weights)
-    rules, known = usable_rules(options.rules, names, [] if y is None else [response_name(y)]), None
     recorded: Any = source
-    if rules or options.answers:
-        source, known = informed(source, Knowledge(columns), rules, options.answers, row_labels(frame.in_memory()))
+    known = options.told and options.told.within(names, [] if y is None else [response_name(y)])
+    if known:
+        row_names = row_labels(frame.in_memory())
+        known = known.about(columns, table := recorded.rows.X, row_names)
+        source = replace(recorded, rows=replace(recorded.rows, X=known.suited_to(table).edited(table, row_names)))
     sample, n = source.sample([j for j, column in enumerate(columns) if column.kind == "category"], rng)
     if n == 0 and weights is not None:
         raise ZeroWeights()
-    ruled = [name for rule in (known.rules if known else []) for name in names_in(rule.text)]
-    if labels := [j for j in admission.labels(columns, sample.X, n) if names[j] not in ruled]:
+    ruled = [j for rule in (known.conditions if known else []) for j in rule.columns]
+    if labels := [j for j in admission.labels(columns, sample.X, max(n, options.n_rows)) if j not in ruled]:
         columns = [replace(column, kind="label") if j in labels else column for j, column in enumerate(columns)]
         sample = replace(sample, X=np.where([column.idle for column in columns], 0, sample.X))
-        known = known and replace(known, columns=columns).anchored(recorded.rows.X, row_labels(frame.in_memory()), True)
+        known = known and replace(known, columns=columns).anchored(table, row_names, True)
     answered = sample.answered()
     if len(sample) and not len(answered):
         raise EmptyResponse(name=response_name(y))
@@ -185,13 +189,4 @@ def take_in(X: Any, y: Any, options: Options, rng: np.random.Generator, weights:
     check_levels(columns, answered.X)
     sample = replace(sample, X=np.ascontiguousarray(sample.X))  # so that a fit has the same bits in any memory order
     named = names if has_names(frame.header) else None
-    return Intake(
-        columns,
-        named,
-        source,
-        sample.with_mean_weight_1(),
-        n,
-        codes,
-        sample.mean_weight(),
-        known,
-    )
+    return Intake(columns, named, source, sample.with_mean_weight_1(), n, codes, sample.mean_weight(), known)

@@ -236,6 +236,10 @@ def ordinary_nines(column: Profile) -> list[float]:
     return found
 
 
+def spikes_in_doubt(column: Profile, spikes: list[Spike]) -> list[Spike]:
+    return [spike for spike in doubtful_spikes(column.x, spikes) if could_be_chosen(spike, column)]
+
+
 def learn_margins(X: Floats, D: Floats, flag: Marks = True) -> Margins:
     "A value can be a code only if some of its cells are marked in `flag`."
     columns = list(map(Profile, X.T))
@@ -244,7 +248,7 @@ def learn_margins(X: Floats, D: Floats, flag: Marks = True) -> Margins:
         [spike for spike in find_spikes(x) if spike.value not in own] for x, own in zip(columns, slips, strict=True)
     ]
     doubtful = [
-        [spike for spike in doubtful_spikes(column.x, own) if spike.value in x and could_be_chosen(spike, column)]
+        [spike for spike in spikes_in_doubt(column, own) if spike.value in x]
         for column, own, x in zip(columns, spikes, np.where(flag, X, np.nan).T, strict=True)
     ]
     codes, queried = [], []
@@ -259,3 +263,19 @@ def learn_margins(X: Floats, D: Floats, flag: Marks = True) -> Margins:
     ]
     rest = [1 - np.isin(column.x, own).mean() if own else 1 for column, own in zip(columns, atoms, strict=True)]
     return replace(margins_of(columns), rest=np.maximum(rest, LEAST_REST), atoms=atoms, codes=codes, queried=queried)
+
+
+MOST_CONSULTED = 501  # columns; a wider table is too costly to consult, and so is one with fewer rows than columns
+
+
+def common_codes(X: Floats) -> list[list[float]]:
+    "For a cleaner that learns no codes: those that are too common to be flagged. Mostly zeros are an amount."
+    doubtful: list[list[Spike]] = []
+    for column in map(Profile, X.T):
+        common = column.values[column.counts >= max(SPIKE_SHARE * len(column.x), FEWEST_OTHERS)]
+        common = common[(common != 0) | (np.count_nonzero(column.x) > len(column.x) / 2)]
+        spikes = spikes_in_doubt(column, find_spikes(column)) if len(common) else []
+        doubtful.append([spike for spike in spikes if spike.value in common])
+    if X.shape[1] > min(len(X), MOST_CONSULTED):
+        return [[spike.value for spike in own if spike.odd] for own in doubtful]
+    return find_codes(X, np.ones((len(X), 1)), doubtful)
