@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 import pytest
 from commands import as_typed, frame, houses, refusal, run
+from run_benchmarks import peak_bytes
 
 from celllts import CellRepair
-from celllts.benchmarks import peak_bytes
 from celllts.cli.passes import judged_columns, learn_cleaner
 from celllts.datasets import find_us_cancer
 from celllts.files.reading import read_chunks

@@ -11,9 +11,9 @@ import numpy as np
 import pandas as pd
 import pytest
 from commands import as_typed, frame, houses, refusal, run, start
+from run_benchmarks import peak_bytes
 
 import celllts
-from celllts.benchmarks import peak_bytes
 from celllts.cli.console import WITH_FLAGS, topic, worded
 from celllts.datasets import find_us_cancer
 from celllts.files.parsing import OddCells

@@ -4,11 +4,11 @@ import signal
 
 import numpy as np
 import pytest
+from run_benchmarks import peak_bytes
 from sklearn.exceptions import NotFittedError
 from tables import SLOPES, close, each_regressor, table
 
 from celllts import CellLTS, CellMCD
-from celllts.benchmarks import peak_bytes
 from celllts.core.kernels import BLOCK
 from celllts.regression import many_rows
 

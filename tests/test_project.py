@@ -12,6 +12,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import run_benchmarks
 import shrink_figures
 import sync_settings
 import write_readme
@@ -94,3 +95,9 @@ def test_no_module_imports_a_private_name():
     nodes = [node for source in modules(ROOT).values() for node in ast.walk(ast.parse(source))]
     imported = [alias.name for node in nodes if isinstance(node, ast.ImportFrom) for alias in node.names]
     assert [name for name in imported if name.startswith("_")] == []
+
+
+def test_the_benchmarks_measure_memory_truly():
+    assert run_benchmarks.peak_bytes(lambda: np.ones(1_000_000)) == pytest.approx(8e6, abs=1e5)
+    idle, busy = (run_benchmarks.whole_process([code], ".")[1] for code in ["pass", "held = b'x' * 100_000_000"])
+    assert busy - idle == pytest.approx(100, abs=15)

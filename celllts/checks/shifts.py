@@ -93,7 +93,7 @@ def explaining_factors(x: Floats, quartiles: Floats) -> list[float]:
 
 
 @np.errstate(all="ignore")
-def moves(state: State, table: Floats, learned: Any, also: Marks = False) -> Iterator[Finding]:
+def moves(state: State, table: Floats, learned: Any, also: Marks = False) -> list[Finding]:
     "A finding for each column whose distribution has moved, and for those marked in `also`."
     X, points, n = comparable(state, table), np.array(learned["points"]), np.array(learned["counts"])
     counts = np.array(
@@ -102,11 +102,13 @@ def moves(state: State, table: Floats, learned: Any, also: Marks = False) -> Ite
     m, usual = np.count_nonzero(~np.isnan(X), axis=0), np.r_[LEVELS, 1 - LEVELS][:, None]
     k, j = np.nonzero((counts / m > usual + LEAST_DISTANCE) & (n > 0))
     clear = chance_of(counts[k, j], m[j], np.ceil(usual * n)[k, j], n[j]) < BATCH_LEVEL / len(usual) / len(n)
+    found = []
     for place in np.union1d(j[clear], np.flatnonzero(also & (m * n > 0))).tolist():
         x, old = X[~np.isnan(X[:, place]), place], points[:, place]
         facts = {"column": state.columns[place].name, "now": lower_median(x), "before": old[2]}
         facts |= {"factors": explaining_factors(x, old[1:4]), "outside": counts[[0, -1], place].max() > len(x) / 2}
-        yield shift_finding(facts, conversion(x, abs(old[2])) if facts["factors"] else [], place)
+        found.append(shift_finding(facts, conversion(x, abs(old[2])) if facts["factors"] else [], place))
+    return found
 
 
 def shift_finding(facts: dict[str, Any], unit: list[Any], j: int) -> Finding:
@@ -244,10 +246,8 @@ class Levels(Check):
     name, kind, early = "levels", "shift", False
 
     def apply(self, seen: Seen, learned: None) -> Iterator[Finding]:
-        n, shares = (
-            min(seen.state.n_rows, SAMPLE_SIZE),
-            {each.column: each.shares for each in seen.state.design.factors},
-        )
+        n = min(seen.state.n_rows, SAMPLE_SIZE)
+        shares = {each.column: each.shares for each in seen.state.design.factors}
         for j, column in (each for each in used_columns(seen) if seen.unseen.get(each[1].name)):
             rare, strange = np.sum(shares[j] * n < RARE_LEVEL) / n, partial(is_empty, j, Column(column.name, "number"))
             if bdtrc(strange(seen.table).sum() - 1, len(seen.table), rare) < BATCH_LEVEL:
@@ -255,10 +255,8 @@ class Levels(Check):
                     "In this batch {column} has the new level(s) {levels}.",
                     "Is that a new spelling, or a new group?",
                 )
-                meanwhile, facts = (
-                    "Meanwhile these rows count as average ones.",
-                    {"levels": listed(seen.unseen[column.name])},
-                )
+                meanwhile = "Meanwhile these rows count as average ones."
+                facts = {"levels": listed(seen.unseen[column.name])}
                 yield batch_finding(column.name, strange, *words, meanwhile=meanwhile, facts=facts)
 
 

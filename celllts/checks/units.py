@@ -68,10 +68,8 @@ class Units(Check):
             for name, level, factor in units_by(by, seen):
                 facts = {"times": times(factor, "as"), "by": seen.columns[by].name, "level": level}
                 found = self.finding(f"{name}:{level_condition(facts['by'], [level])}", seen)
-                cause, proposal = (
-                    "{column} is about {times} where {by} is {level!r}.",
-                    f"{spelt_name(name)} / {factor:g}",
-                )
+                cause = "{column} is about {times} where {by} is {level!r}."
+                proposal = f"{spelt_name(name)} / {factor:g}"
                 yield replace(found, cause=cause, facts=facts, proposal=proposal)
 
     def finding(self, subject: str, coded: Coded) -> Finding:

@@ -282,10 +282,8 @@ def write_draws(inspection: Inspection, count: int, output: str | None, verbatim
     if output and suffix == ".parquet" and grid.format == "parquet":
         arrow = require("pyarrow")
         stored = arrow.concat_tables(parquet_tables(os.fspath(inspection.path)), promote_options="permissive")
-        stored, names = (
-            stored.take(data.index.to_numpy() - 2),
-            dict(zip(data, (name for name, _ in grid.declared), strict=True)),
-        )
+        stored = stored.take(data.index.to_numpy() - 2)
+        names = dict(zip(data, (name for name, _ in grid.declared), strict=True))
         tables = (
             drawn_in_arrow(stored, names, data, each)
             .add_column(0, ".imp", [np.full(len(data), number)])

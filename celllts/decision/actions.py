@@ -154,6 +154,7 @@ class Case:
         condemned = np.broadcast_to(self.accepted, self.table.shape)[:, self.design.continuous] < 0
         gaps, places = np.nonzero(np.isnan(verdict.X) | condemned), (found.row, found.column)
         proposals[gaps] = verdict.rounded_guesses(*gaps)
+        chances[np.isnan(verdict.X) & np.isfinite(self.table[:, self.design.continuous])] = 1  # a 0 under a logarithm
         proposals[places], chances[places] = found.repair, found.probability
         restored[places] = ~np.isin(found.kind, ["other", "code", "rule"])
         wide = self.design.guarded(self.table)

@@ -27,7 +27,7 @@ from celllts.core.arrays import Floats
 from celllts.core.kernels import BLOCK, blocks, in_blocks, in_threads, one_blas_thread
 from celllts.core.notices import listed
 from celllts.decision.state import State, TableVerdict
-from celllts.estimators.parameters import documented, plain_parameter
+from celllts.estimators.parameters import check_parameters, documented, plain_parameter
 from celllts.files.migrations import state_in
 from celllts.files.model_files import FORMAT, VERSION, encoded, write_document
 from celllts.formulas.models import as_named_table, check_defined, columns_named
@@ -303,8 +303,31 @@ def worst_first(cells: pd.DataFrame) -> pd.DataFrame:
 
 # %% ../../nbs/estimators/base.ipynb #fd697c38
 class ImputingTransformer(OneToOneFeatureMixin, TransformerMixin, CellEstimator):
-    def _fit(self, X: Any, options: Options, seed: int, learn: Callable[..., Verdict]) -> Self:
-        "`learn` takes a split sample and a generator, and returns the verdict of the cleaner that it has fitted."
+    def _learner(self) -> tuple[Settings, int, Callable[..., Verdict]]:
+        "The settings, the seed, and a function from a split sample and a generator to the verdict of a new cleaner."
+        raise NotImplementedError
+
+    def fit(self, X: Any, y: Any = None) -> Self:
+        """Learn from a table what its good cells are like.
+
+        Parameters
+        ----------
+        X : array-like or DataFrame of shape (n_rows, n_features)
+            The training table. It may hold wrong and missing cells, text, categories and dates.
+        y : object, default=None
+            Ignored. It is accepted so that the estimator can stand in a pipeline.
+
+        Returns
+        -------
+        self
+            The fitted estimator.
+        """
+        return self.fit_to_sample(X, 0)
+
+    def fit_to_sample(self, X: Any, n_rows: int) -> Self:
+        "Of a table of so many rows, in which a serial number does not skip. For the other parts of this package."
+        check_parameters(**self.get_params())
+        settings, seed, learn = self._learner()
 
         def fit(options: Options) -> None:
             intake = take_in(X, None, options, np.random.default_rng(seed))
@@ -314,7 +337,7 @@ class ImputingTransformer(OneToOneFeatureMixin, TransformerMixin, CellEstimator)
             self._finish(state, intake, TableVerdict(state, intake.sample.X, verdict))
 
         with one_blas_thread():
-            return self._learn(fit, options)
+            return self._learn(fit, self._options(settings)._replace(n_rows=n_rows))
 
     @documented
     def transform(self, X: Any) -> Any:

@@ -6,12 +6,14 @@
 __all__ = ['CellMCD']
 
 # %% ../../nbs/estimators/cell_mcd.ipynb #5bea7914
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any
 
+from celllts.cleaners.cleaner import Verdict
 from celllts.cleaners.normal_model import row_cleaner
 from celllts.estimators.base import ImputingTransformer
-from celllts.estimators.parameters import check_parameters, documented
+from celllts.estimators.parameters import documented
 from celllts.method.cellmcd import cutoff_for
 from celllts.method.steps import Settings
 
@@ -80,26 +82,6 @@ class CellMCD(ImputingTransformer):
     missing_values: Any = None
     n_jobs: int | None = None
 
-    def fit(self, X: Any, y: Any = None) -> Self:
-        """Estimate the location and the covariance matrix of a table.
-
-        Parameters
-        ----------
-        X : array-like or DataFrame of shape (n_rows, n_features)
-            The training table. It may hold wrong and missing cells, text, categories and dates.
-        y : object, default=None
-            Ignored. It is accepted so that the estimator can stand in a pipeline.
-
-        Returns
-        -------
-        self
-            The fitted estimator.
-        """
-        check_parameters(**self.get_params())
+    def _learner(self) -> tuple[Settings, int, Callable[..., Verdict]]:
         settings = Settings(self.support_fraction, cutoff=cutoff_for(self.quantile), n_jobs=self.n_jobs)
-        return self._fit(
-            X,
-            self._options(settings),
-            0,
-            lambda rows, _: rows.judged(row_cleaner(rows.X, settings, self.assume_centered)),
-        )
+        return settings, 0, lambda rows, _: rows.judged(row_cleaner(rows.X, settings, self.assume_centered))

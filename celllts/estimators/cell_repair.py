@@ -362,28 +362,8 @@ class CellRepair(ImputingTransformer, RepairEstimator):
     random_state: Any = 0
     n_jobs: int | None = None
 
-    def fit(self, X: Any, y: Any = None) -> Self:
-        """Learn the kinds of error in a table, and the distribution of its true values.
-
-        Parameters
-        ----------
-        X : array-like or DataFrame of shape (n_rows, n_features)
-            The training table. It may hold wrong and missing cells, text, categories and dates.
-        y : object, default=None
-            Ignored. It is accepted so that the estimator can stand in a pipeline.
-
-        Returns
-        -------
-        self
-            The fitted estimator.
-        """
-        return self.fit_to_sample(X, 0)
-
-    def fit_to_sample(self, X: Any, n_rows: int) -> Self:
-        "Of a table of so many rows, in which a serial number does not skip. For the other parts of this package."
-        check_parameters(**self.get_params())
-        options = self._options(Settings(n_jobs=self.n_jobs))._replace(n_rows=n_rows)
-        return self._fit(X, options, seed_from(self.random_state), learn_table)
+    def _learner(self) -> tuple[Settings, int, Callable[..., Verdict]]:
+        return Settings(n_jobs=self.n_jobs), seed_from(self.random_state), learn_table
 
     @documented
     def draw(self, X: Any, n: int = 10, random_state: Any = None) -> Iterator[Any]:
@@ -412,10 +392,8 @@ class CellRepair(ImputingTransformer, RepairEstimator):
         table, state = self._table(X), self.fitted_state
         coded, seed = code(table, state.columns), state.seed if random_state is None else seed_from(random_state)
         empty = pd.isna(np.asarray(table)) if isinstance(table, np.ndarray) else table.isna().to_numpy()
-        examination, blank = (
-            self._examination(table, coded, is_model=True),
-            empty & [bool(x.levels) for x in state.columns],
-        )
+        examination = self._examination(table, coded, is_model=True)
+        blank = empty & [bool(x.levels) for x in state.columns]
         sampler = Sampler(examination.seen.judged, examination.reader, examination.held, blank)
 
         def one(rng: np.random.Generator) -> Any:

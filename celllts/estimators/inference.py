@@ -102,10 +102,8 @@ def with_names(
     n_clusters: list[int],
 ) -> Uncertainty:
     "The arrays hold the intercept first, whether or not the model has one."
-    is_open, own = (
-        open_coefficients(state, rows.answered().X, kept[np.isfinite(rows.y)]),
-        slice(int(not state.design.intercept), None),
-    )
+    is_open = open_coefficients(state, rows.answered().X, kept[np.isfinite(rows.y)])
+    own = slice(int(not state.design.intercept), None)
     coef = pd.Series(coefficients(state.design, state.fit), ["intercept", *state.term_names()])
     fewest, other = [*sorted(n_clusters), None, None][:2]
     freedom = state.fit.regression.band.freedom if fewest is None else max(fewest - 1, 1)
@@ -274,10 +272,8 @@ def sandwich_covariance(
     "`ways` numbers the clusters in none, one or two ways. The fit is `fixed` at these terms, if it has no intercept."
     gram, n = dense(times_rows(T, curvatures).T @ T), len(scores)
     units = np.outer(*[np.sqrt(np.where(gram.diagonal() > 0, gram.diagonal(), 1))] * 2)
-    bread, k = (
-        np.linalg.pinv(gram / units, 1e-12, hermitian=True) / units,
-        np.linalg.matrix_rank(gram / units, hermitian=True),
-    )
+    bread = np.linalg.pinv(gram / units, 1e-12, hermitian=True) / units
+    k = np.linalg.matrix_rank(gram / units, hermitian=True)
     if fixed is not None:
         bread, k = bread - np.outer(bread @ fixed, bread @ fixed) / (fixed @ bread @ fixed), k - 1
 
@@ -294,10 +290,8 @@ def sandwich_uncertainty(recipe: Recipe, state: State, table: Sample, kept: Bool
     "For the training rows, whose cells `kept` were used as given."
     model, has = state.fit.regression, np.isfinite(table.y)
     check_cleaned(state, kept[has])
-    solver, rows = (
-        recipe.final_solver(has.sum(), state.design, state.cleaner, model.response),
-        table.take(has).in_units(model.response),
-    )
+    solver = recipe.final_solver(has.sum(), state.design, state.cleaner, model.response)
+    rows = table.take(has).in_units(model.response)
     (T, V), ways, scale = fitted_rows(state, rows.X, solver), [each[has] for each in ways], max(model.scale, RESOLUTION)
     r = rows.residuals(T @ model.theta)
     curvatures = solver.weights(0 * r, V, scale, rows.weights) * solver.loss.curvature(r / np.sqrt(scale**2 + V))

@@ -193,6 +193,8 @@ X : array-like or DataFrame of shape (n_rows, n_features)
     cells. Under a formula, any data frame that holds the formula's columns.
 y : array-like of shape (n_rows,), default=None
     The response of each row. Leave it out if `X` holds the left side of the model's formula.
+ax : matplotlib Axes, default=None
+    The axes to draw on. By default a new figure of a fitting size is made.
 min_probability : float, default=0.5
     A cell is listed if the probability that it is wrong exceeds this. Lower it to see doubtful cells
     too. A cell that fits its row well is never listed.

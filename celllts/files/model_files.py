@@ -8,15 +8,26 @@ __all__ = []
 # %% ../../nbs/files/model_files.ipynb #2c63f05d
 import hashlib
 import json
+from dataclasses import fields, is_dataclass
+from functools import cache
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from types import SimpleNamespace, UnionType
+from typing import Any, Union, get_args, get_origin, get_type_hints
 
+import msgspec
 import numpy as np
 
+from celllts.cleaners.discrete import Design
+from celllts.cleaners.errors.explanations import Kind, TrueValues
+from celllts.cleaners.errors.repairs import ErrorModel
+from celllts.cleaners.neighbours import NeighbourCleaner
+from celllts.cleaners.normal_model import NormalCleaner
+from celllts.core.arrays import Ints
 from celllts.core.notices import Notice
 from celllts.decision.knowledge import Knowledge
 from celllts.files.writing import atomic_write
+from celllts.formulas.models import FittedFormula
 
 FORMAT, VERSION = "celllts-model", 4
 
@@ -30,22 +41,6 @@ class NewerFormat(Notice, ValueError):
     cause = "{source} has format version {version}, newer than this release reads. Upgrade celllts."
 
 # %% ../../nbs/files/model_files.ipynb #79c231cd
-from dataclasses import fields, is_dataclass
-from functools import cache
-from types import SimpleNamespace, UnionType
-from typing import Union, get_args, get_origin, get_type_hints
-
-import msgspec
-
-from celllts.cleaners.discrete import Design
-from celllts.cleaners.errors.explanations import Kind, TrueValues
-from celllts.cleaners.errors.repairs import ErrorModel
-from celllts.cleaners.neighbours import NeighbourCleaner
-from celllts.cleaners.normal_model import NormalCleaner
-from celllts.core.arrays import Ints
-from celllts.formulas.models import FittedFormula
-
-
 def with_subclasses(*classes: type) -> list[type]:
     return [each for base in classes for each in (base, *with_subclasses(*base.__subclasses__()))]
 

@@ -6,38 +6,32 @@
 __all__ = []
 
 # %% ../../nbs/files/writing.ipynb #acb592d3
+import csv
+import io
 import json
+import os
 import pickle
 import re
+import secrets
+import shutil
+import sys
 import tempfile
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from datetime import datetime
-from typing import IO, Any, NamedTuple
+from pathlib import Path
+from types import SimpleNamespace
+from typing import IO, Any, NamedTuple, TextIO
 
+import msgspec
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from celllts.core.arrays import Ints
 from celllts.files.grids import PathLike
 from celllts.files.parsing import as_text, defuse, excerpt
 from celllts.files.stored import require
-
-# %% ../../nbs/files/writing.ipynb #33d6b1f4
-import csv
-import io
-import os
-import secrets
-import shutil
-import sys
-from collections.abc import Sequence
-from contextlib import AbstractContextManager, nullcontext
-from pathlib import Path
-from types import SimpleNamespace
-from typing import TextIO
-
-import msgspec
-from numpy.typing import NDArray
 
 # %% ../../nbs/files/writing.ipynb #3d625b7f
 def check_writable(path: PathLike) -> None:
@@ -210,10 +204,8 @@ class Workbook:
 
     def __init__(self) -> None:
         self.library = require("openpyxl")
-        self.book, self.yellow = (
-            self.library.Workbook(write_only=True),
-            self.library.styles.PatternFill("solid", "FFFFE699"),
-        )
+        self.book = self.library.Workbook(write_only=True)
+        self.yellow = self.library.styles.PatternFill("solid", "FFFFE699")
 
     def cell(self, sheet: Any, given: Any, wrap: bool = False) -> Any:
         value = sheet_cell(given.value if isinstance(given, Marked) else given)

@@ -201,10 +201,8 @@ def _learning(tree: Apply, x: Floats, learned: dict[str, str]) -> Any:
     sizes = [*tree.arguments[1:3], settings.get("df"), settings.get("degree")]
     if any(isinstance(size, int) and size > MOST_PIECES for size in sizes):
         raise ValueError(f"its df and its degree may be {MOST_PIECES} at most")
-    key, arguments = (
-        repr(tree),
-        [sorted(each) if isinstance(each, list | tuple) else each for each in tree.arguments[1:]],
-    )
+    key = repr(tree)
+    arguments = [sorted(each) if isinstance(each, list | tuple) else each for each in tree.arguments[1:]]
     settings = settings | (
         {"knots": sorted(settings["knots"])} if isinstance(settings.get("knots"), list | tuple) else {}
     )

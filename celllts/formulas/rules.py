@@ -97,10 +97,8 @@ class Condition:
 
     def __init__(self, text: str, columns: list[Column], roundings: dict[str, float] | None = None) -> None:
         self.text, self.all_columns, self.roundings = text, columns, roundings or {}
-        self.named, tree = (
-            {column.name: (j, column) for j, column in enumerate(columns)},
-            parse_expression(text, rule=True),
-        )
+        self.named = {column.name: (j, column) for j, column in enumerate(columns)}
+        tree = parse_expression(text, rule=True)
         self.columns = select(
             list(dict.fromkeys(name for name, _ in variables_in(tree))), list(self.named), f"The rule {text!r}"
         )

@@ -21,6 +21,7 @@ from matplotlib.patches import Patch
 from matplotlib.textpath import text_to_path
 
 from celllts.core.arrays import Floats
+from celllts.estimators.parameters import documented
 from celllts.plot.diagnostics import distributions as distributions  # offered here too
 from celllts.plot.diagnostics import drawn_values as drawn_values  # likewise
 from celllts.plot.diagnostics import penalty_path as penalty_path  # likewise
@@ -188,6 +189,7 @@ def draw_map(
     return ax
 
 # %% ../../nbs/plot/index.ipynb #4a7026e1
+@documented
 def cellmap(
     model: Any,
     X: Any,
@@ -206,8 +208,7 @@ def cellmap(
     ----------
     model : fitted estimator
         Any estimator of this package but `RobustPowerTransformer`.
-    X : array-like or DataFrame of shape (n_rows, n_features)
-        The table, with the columns that the model was fitted to.
+    X
     y : array-like of shape (n_rows,), default=None
         The response, which is drawn as the first column. Under a formula it is taken from `X`.
     rows : list, boolean mask, "largest" or "most_flagged", default=None
@@ -218,8 +219,7 @@ def cellmap(
         A column's name, or a label for each row. Each group is then drawn as one row, and `rows` chooses
         among the groups. A cell shows the group's mean residual, in which a flagged residual is clipped at
         10 and any other counts as 0. Use it to see where in a long table the flags lie.
-    ax : matplotlib Axes, default=None
-        The axes to draw on. By default a new figure of a fitting size is made.
+    ax
     n_rows : int, default=10
         How many rows `"largest"` and `"most_flagged"` choose.
     columns : list or boolean mask, default=None
@@ -261,6 +261,7 @@ def cellmap(
     return draw_map(ax, verdicts.take(i, j), ", ".join(notes), y is not None, groups is not None, values is not False)
 
 # %% ../../nbs/plot/index.ipynb #0e38fc91
+@documented
 def predicted_vs_observed(model: Any, X: Any, y: Any = None, ax: Axes | None = None) -> Axes:
     """Plot a regressor's predictions against the observed responses, and colour the flagged responses.
 
@@ -272,12 +273,7 @@ def predicted_vs_observed(model: Any, X: Any, y: Any = None, ax: Axes | None = N
     model : fitted regressor
         Anything with `predict`, so that least squares can be drawn beside a robust fit. Only the
         regressors of this package flag responses.
-    X : array-like or DataFrame of shape (n_rows, n_features)
-        The regressors, with the columns that the model was fitted to.
-    y : array-like of shape (n_rows,), default=None
-        The response. Leave it out if `X` holds the left side of the model's formula.
-    ax : matplotlib Axes, default=None
-        The axes to draw on. By default a new figure of a fitting size is made.
+    X, y, ax
 
     Returns
     -------
@@ -328,6 +324,7 @@ def predicted_vs_observed(model: Any, X: Any, y: Any = None, ax: Axes | None = N
     return ax
 
 # %% ../../nbs/plot/index.ipynb #ad55fa5d
+@documented
 def boxplots(X: Any, ax: Axes | None = None) -> Axes:
     """Draw a boxplot of each numeric column, in robust standard deviations from its median.
 
@@ -338,8 +335,7 @@ def boxplots(X: Any, ax: Axes | None = None) -> Axes:
     ----------
     X : array-like or DataFrame of shape (n_rows, n_features)
         The table. Columns that are not numeric are left out.
-    ax : matplotlib Axes, default=None
-        The axes to draw on. By default a new figure of a fitting size is made.
+    ax
 
     Returns
     -------

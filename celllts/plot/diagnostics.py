@@ -22,6 +22,7 @@ from scipy.stats import spearmanr
 from celllts.cleaners.profile import Profile
 from celllts.core.arrays import Bools, Floats
 from celllts.core.notices import counted
+from celllts.estimators.parameters import documented
 from celllts.method.univariate_mcd import FAR
 from celllts.plot.verdicts import CLIP, PLAIN, as_modelled, cell_text, labelled, short, visible_range
 from celllts.regression.terms import sparse_unscaling
@@ -74,6 +75,7 @@ def draw_distributions(table: pd.DataFrame, flags: pd.DataFrame) -> Figure:
     return figure
 
 # %% ../../nbs/plot/diagnostics.ipynb #6b8b2c02
+@documented
 def distributions(model: Any, X: Any) -> Figure:
     """Draw a histogram of each numeric column, with the flagged cells in red.
 
@@ -84,8 +86,7 @@ def distributions(model: Any, X: Any) -> Figure:
     ----------
     model : fitted estimator
         Any estimator of this package but `RobustPowerTransformer`.
-    X : array-like or DataFrame of shape (n_rows, n_features)
-        The table, with the columns that the model was fitted to.
+    X
 
     Returns
     -------
@@ -107,6 +108,7 @@ def distributions(model: Any, X: Any) -> Figure:
     return draw_distributions(table, pd.DataFrame(np.asarray(model.flag(X)), table.index, table.columns))
 
 # %% ../../nbs/plot/diagnostics.ipynb #25ad296c
+@documented
 def residual_plot(model: Any, X: Any, y: Any = None, ax: Axes | None = None) -> Axes:
     """Plot a regressor's standardized residuals against its predictions.
 
@@ -118,12 +120,7 @@ def residual_plot(model: Any, X: Any, y: Any = None, ax: Axes | None = None) -> 
     ----------
     model : fitted regressor
         Any regressor of this package.
-    X : array-like or DataFrame of shape (n_rows, n_features)
-        The regressors, with the columns that the model was fitted to.
-    y : array-like of shape (n_rows,), default=None
-        The response. Leave it out if `X` holds the left side of the model's formula.
-    ax : matplotlib Axes, default=None
-        The axes to draw on. By default a new figure of a fitting size is made.
+    X, y, ax
 
     Returns
     -------
@@ -234,12 +231,8 @@ def _shares(ax: Axes, observed: pd.Series, drawn: pd.Series) -> None:
     levels = pd.concat([observed, drawn]).value_counts().index[:SHOWN_LEVELS]
     levels = levels.sort_values() if levels.dtype.kind in "fiu" else levels
     for values, offset, colour in (observed, -0.2, "0.7"), (drawn, 0.2, DRAWN_COLOUR):
-        ax.bar(
-            np.arange(len(levels)) + offset,
-            [np.mean(values == level) if len(values) else 0 for level in levels],
-            0.4,
-            color=colour,
-        )
+        shares = [np.mean(values == level) if len(values) else 0 for level in levels]
+        ax.bar(np.arange(len(levels)) + offset, shares, 0.4, color=colour)
     ax.set_xticks(range(len(levels)), map(cell_text, levels), rotation=45 * (len(levels) > 4), **PLAIN)
 
 
@@ -286,28 +279,18 @@ def drawn_values(X: Any, draws: Iterable[Any]) -> Figure:
     if not completed or any(each.shape != table.shape for each in completed):
         raise ValueError("draws must hold completed versions of X. Pass model.draw(X), or a list made from it.")
     for j, (name, x) in enumerate(table.items()):
-        columns = [each.iloc[:, j] for each in completed]
-        new = [
-            column.notna().to_numpy() & (column.to_numpy(object, na_value=None) != x.to_numpy(object, na_value=None))
-            for column in columns
-        ]
+        columns, recorded = [each.iloc[:, j] for each in completed], x.to_numpy(object, na_value=None)
+        new = [column.notna().to_numpy() & (column.to_numpy(object, na_value=None) != recorded) for column in columns]
         if (ever := np.any(new, axis=0)).any() and x.dtype.kind not in "mM":
-            panels.append(
-                (
-                    ever.sum(),
-                    name,
-                    x[~ever].dropna(),
-                    pd.concat([column[own] for column, own in zip(columns, new, strict=True)]),
-                )
-            )
+            drawn = pd.concat([column[own] for column, own in zip(columns, new, strict=True)])
+            panels.append((ever.sum(), name, x[~ever].dropna(), drawn))
     if not panels:
         raise ValueError("No cell was drawn, because X has no gaps and no doubtful cells. Analyse X as it is.")
     panels = sorted(panels, key=lambda panel: -panel[0])[:MOST_PANELS]
     figure, axes = panel_figure(len(panels), 2.0)
     for ax, (count, name, observed, drawn) in zip(axes, panels, strict=True):
-        (_densities if drawn.dtype.kind in "fiu" and observed.nunique() > SHOWN_LEVELS else _shares)(
-            ax, observed, drawn
-        )
+        draw = _densities if drawn.dtype.kind in "fiu" and observed.nunique() > SHOWN_LEVELS else _shares
+        draw(ax, observed, drawn)
         ax.set_title(f"{short(name, 24)}: {counted(count, 'cell')}", fontsize=9, pad=2, **PLAIN)
         ax.tick_params(labelsize=8, left=False, labelleft=False)
         ax.spines[["left", "top", "right"]].set_visible(False)

@@ -161,10 +161,8 @@ def is_the_usual_price(harm: Harm, design: Design) -> bool:
     A = compact(D / np.maximum(abs(D).max(axis=0), 1))
     X = X - np.column_stack([A @ weighted_fit(A, x, np.ones(len(x)), 1e-9) for x in X.T])
     whole = X[recorded.all(axis=1)]  # imputed cells vary less than true ones, which would pass for heavy tails
-    tested, errors = (
-        [X[recorded[:, continuous[k]], k] for k in named],
-        harm.rival.residuals[rows][recorded.all(axis=1)],
-    )
+    tested = [X[recorded[:, continuous[k]], k] for k in named]
+    errors = harm.rival.residuals[rows][recorded.all(axis=1)]
     if abs(errors).max(initial=0) > LEAST_ERROR:  # those of an exact fit are rounding, of no particular shape
         tested.append(errors)
     if len(whole) > 2 * X.shape[1]:

@@ -282,9 +282,7 @@ class RepairRecipe(Recipe):
     def conclude(self, attempt: Attempt, sample: Sample, units: ResponseUnits) -> Fit:
         "Iterate the slopes to convergence. A posterior mean breaks exact relations, so its cell counts as replaced."
         cells = unhedged(attempt) if self.final_loss.fits_the_mean else attempt.verdict
-        rows, sample = (
-            sample.answered_terms(replace(cells, kept=cells.kept & (cells.variances == 0))),
-            sample.answered(),
-        )
+        rows = sample.answered_terms(replace(cells, kept=cells.kept & (cells.variances == 0)))
+        sample = sample.answered()
         verdict = replace(attempt.verdict, cleaner=replace(attempt.verdict.cleaner, converged=attempt.converged))
         return self.finish(verdict, rows, sample, units, self.solver.reweight(rows, sample.plain(), attempt.theta))

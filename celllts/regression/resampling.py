@@ -150,10 +150,8 @@ def cross_validated_misses(
         cleaner, model, *_ = quick.fit(table.take(folds != fold).split(own), rng, start)
         new = table.take(folds == fold).split(own).in_units(units)
         rows, ratio = new.cleaned(cleaner), min(max(model.response.unit / units.unit, 1 / FAR), FAR)
-        fitted, variances = (
-            units.standardize(model.predict(rows)),
-            model.band.variances(rows, model.theta, scale / ratio),
-        )
+        fitted = units.standardize(model.predict(rows))
+        variances = model.band.variances(rows, model.theta, scale / ratio)
         parts.append(Misses(fitted, new.residuals(fitted), *(ratio**2 * each for each in variances)))
     return Misses._make(map(np.concatenate, zip(*parts, strict=True)))
 

@@ -52,14 +52,10 @@ MOST_SEPARATED, SEPARATING_ROWS = 200, 5000  # terms in the same columns, and ro
 @np.errstate(all="ignore")
 def separated(design: Design, formula: TermMaker, table: Floats) -> Floats:
     "The `mixing` of a formula: where the matrix M differs from the identity, if the regression gets the terms T M."
-    T, order = (
-        standardized_terms(design, formula, table[:: 1 + len(table) // SEPARATING_ROWS])[0],
-        term_order(design, formula),
-    )
-    uses, sizes = (
-        np.vstack([np.zeros(table.shape[1], bool), formula.uses[order]]),
-        np.r_[0, abs(formula.centres / formula.units)[order]],
-    )
+    T = standardized_terms(design, formula, table[:: 1 + len(table) // SEPARATING_ROWS])[0]
+    order = term_order(design, formula)
+    uses = np.vstack([np.zeros(table.shape[1], bool), formula.uses[order]])
+    sizes = np.r_[0, abs(formula.centres / formula.units)[order]]
     columns, entries = {0: np.eye(1, len(uses))[0]}, []
     for k in range(1, len(uses)):
         earlier = np.flatnonzero(~(uses[:k] & ~uses[k]).any(axis=1))

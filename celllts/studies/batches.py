@@ -28,13 +28,8 @@ def measure_batch(table: str, split: int) -> Task:
         model.examination(each).questions(each.index).query("new")
         for each in (batch, batch.assign(**{name: converted}))
     )
-    named = any(name in columns for columns in shifted["columns"])
-    return {
-        "rows": len(batch),
-        "false_alarm": int(len(ordinary) > 0),
-        "alarm": int(len(shifted) > 0),
-        "named": int(named),
-    }
+    alarms = {"false_alarm": int(len(ordinary) > 0), "alarm": int(len(shifted) > 0)}
+    return {"rows": len(batch), **alarms, "named": int(any(name in columns for columns in shifted["columns"]))}
 
 # %% ../../nbs/studies/batches.ipynb #12ff627c
 batches = Study("batches", grid(table=UNTOUCHED, split=range(2)), measure_batch)

@@ -118,10 +118,8 @@ class Intake(NamedTuple):
 
     def suspected_codes(self) -> list[list[float]]:
         "For each column. The response helps to tell, as one more column."
-        rows, numeric = (
-            self.sample.spaced(SPIKE_ROWS),
-            [j for j, each in enumerate(self.columns) if each.kind == "number"],
-        )
+        rows = self.sample.spaced(SPIKE_ROWS)
+        numeric = [j for j, each in enumerate(self.columns) if each.kind == "number"]
         X = np.column_stack([rows.X[:, numeric], *[rows.y] * (len(np.unique(rows.y)) > 1)])
         found = dict(zip(numeric, common_codes(X), strict=False))
         return [found.get(j, []) for j in range(len(self.columns))]

@@ -140,10 +140,8 @@ def with_relations(model: ErrorModel, relations: Sequence[Identity | Order]) -> 
     "Of several `relations` among the same columns, the first counts."
     sets = [set(each.columns) for each in relations]
     distinct = [each for k, each in enumerate(relations) if sets[k] not in sets[:k] or each.declared]
-    identities, orders = (
-        [each for each in distinct if isinstance(each, Identity)],
-        [each for each in distinct if isinstance(each, Order)],
-    )
+    identities = [each for each in distinct if isinstance(each, Identity)]
+    orders = [each for each in distinct if isinstance(each, Order)]
     lacking = [each for each in (Digit, Discrepancy) if identities and each not in map(type, model.kinds)]
     hidden = [each(rates=np.full(len(model.scale), each.least_rate)) for each in lacking]
     return replace(model, kinds=[*model.kinds, *hidden], identities=identities, orders=orders)

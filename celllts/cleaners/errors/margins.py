@@ -119,11 +119,9 @@ class Margins:
 
     def weights(self, j: Ints, x: Floats, true: Floats, stretch: Any = 1.0, exact: Any = True) -> Floats:
         "For a row of candidates `true` for each recorded `x`. If a repair is not `exact`, it may lie off the grid."
-        weights, stretch, exact = (
-            np.empty(true.shape),
-            np.full(true.shape, stretch, float),
-            np.full(true.shape[1], exact),
-        )
+        weights = np.empty(true.shape)
+        stretch = np.full(true.shape, stretch, float)
+        exact = np.full(true.shape[1], exact)
         _weights(self.step[j], self.off_grid[j], self.support[:, j], x.copy(), true.copy(), stretch, exact, weights)
         return weights
 

@@ -89,10 +89,8 @@ def swap_back(search: Search, order: Order, rows: Ints) -> None:
         return
     x, k = search.X[rows][:, order.columns], [kind.name for kind in search.kinds].index("swap")
     which = search.places(rows.repeat(2), np.tile(order.columns, len(rows))).reshape(-1, 2)
-    densities, cells = (
-        apart_from(search, rows, order.columns, np.dstack([x[:, ::-1], search.cells.true[which]])),
-        search.cells,
-    )
+    densities = apart_from(search, rows, order.columns, np.dstack([x[:, ::-1], search.cells.true[which]]))
+    cells = search.cells
     allowed = search.margins.weights(cells.column[which.ravel()], x.ravel(), x[:, ::-1].reshape(-1, 1)).reshape(-1, 2)
     others = cells.weights[which] * densities[..., 1:]
     right, wrong = others[..., 0], others[..., 1:].sum(axis=2)
@@ -156,11 +154,9 @@ def extend_slips(search: Search) -> None:
     far &= (repairs >= margins.support[0]) & (repairs <= margins.support[1])
     i, j = np.nonzero(far & ((far & wrong[rows]).sum(axis=1) > 1)[:, None] & ~search.certain[rows])
     which, k = search.places(rows[i], j), large[best[i]]
-    search.cells.true[which, k], search.certain[rows[i], j], likelihoods = (
-        repairs[i, j],
-        True,
-        search.cells.likelihoods[which],
-    )
+    search.cells.true[which, k] = repairs[i, j]
+    search.certain[rows[i], j] = True
+    likelihoods = search.cells.likelihoods[which]
     likelihoods[np.arange(len(k)), k] = CONFIRMED_ODDS * likelihoods.sum(axis=1)
     search.revise(which, likelihoods)
 

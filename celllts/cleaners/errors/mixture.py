@@ -239,10 +239,8 @@ def logarithm_for(x: Floats) -> Transformation:
 
 
 def first_expert(true: Floats, D: Floats, transformations: list[Transformation], freedom: float) -> Student:
-    (effects, S), tails = (
-        trusting_start(forward(true, transformations), D)[0],
-        np.tile([1, 1, freedom], (true.shape[1], 1)),
-    )
+    (effects, S) = trusting_start(forward(true, transformations), D)[0]
+    tails = np.tile([1, 1, freedom], (true.shape[1], 1))
     tuning = Tuning([freedom], least_scale=0.8, far=TRUSTING_FENCE)
     return Student(np.array(transformations), effects, S, tails, 10.0, tuning, EXPERT_RANGES)
 

@@ -159,10 +159,8 @@ class StudentCells:
         self.atoms = padded(margins.atoms)
 
     def condition(self, rows: Ints, true: Floats, cutoffs: Floats) -> Bools:
-        cells, sizes = (
-            (self.X, self.Z, self.centres, self.means, self.spreads),
-            np.empty((len(rows), len(self.columns))),
-        )
+        cells = (self.X, self.Z, self.centres, self.means, self.spreads)
+        sizes = np.empty((len(rows), len(self.columns)))
         _condition(self.columns, self.model.precision, self.model.row_freedom, rows, true, cells, sizes)
         return sizes >= cutoffs
 
