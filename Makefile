@@ -6,13 +6,16 @@ IN_VENV := PATH="$(CURDIR)/$(BIN):$$PATH"
 # The tests already run on every core.
 ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1
 
-.PHONY: demo test lint check lowest workflows export notebooks docs studies ablation bench lab
+.PHONY: demo test test-studies lint check lowest workflows export notebooks docs studies ablation bench lab
 
 demo: .venv-demo/ready  ## OLS beside cellLTS, on real data with planted errors
 	@.venv-demo/bin/celllts demo
 
-test: .venv/ready  ## every notebook, tests/, and that generated files are current
-	$(IN_VENV) $(ONE_THREAD) pytest -n auto --dist worksteal -m "not release"
+test: .venv/ready  ## tests/, the notebooks but for the studies, and that generated files are current
+	$(IN_VENV) $(ONE_THREAD) pytest -n auto --dist worksteal -m "not release and not study"
+
+test-studies: .venv/ready  ## the studies' notebooks, and the tests on whole public tables
+	$(IN_VENV) $(ONE_THREAD) pytest -n auto --dist worksteal -m study
 
 lint: .venv/ready
 	$(BIN)/ruff check
@@ -33,9 +36,9 @@ NEEDS_NEW_LIBRARIES += --deselect 'tests/test_releases.py::test_commands_print_t
 
 # Two versions of numba give their cache files the same names, so each needs its own folder.
 lowest: export NUMBA_CACHE_DIR := $(CURDIR)/.venv-lowest/numba
-lowest: .venv-lowest/ready  ## the quick tests, on the lowest versions that settings.ini allows
-	$(ONE_THREAD) .venv-lowest/bin/pytest -n auto -m "not release and not notebook" --ignore tests/test_project.py \
-	  $(NEEDS_NEW_LIBRARIES)
+lowest: .venv-lowest/ready  ## the tests that lean on libraries, on the lowest versions that settings.ini allows
+	$(ONE_THREAD) .venv-lowest/bin/pytest -n auto -m "not release and not study" $(NEEDS_NEW_LIBRARIES) \
+	  $(patsubst %,tests/test_%.py,awkward check cli formulas reading reference releases writing)
 
 workflows:  ## actionlint on the GitHub workflows
 	@command -v actionlint >/dev/null || { \

@@ -80,6 +80,7 @@ website:
           - estimators/repair_lts.ipynb
           - cleaners/errors/kinds.ipynb
           - decision/actions.ipynb
+          - checks/findings.ipynb
           - decision/localization.ipynb
           - cleaners/matching.ipynb
           - estimators/adaptive_lts.ipynb
@@ -94,7 +95,6 @@ website:
           - studies/repair_simulation.ipynb
           - studies/coverage.ipynb
           - studies/pooled.ipynb
-          - studies/repair_simulation.ipynb
           - guide/speed.ipynb
       - section: Reference
         contents:

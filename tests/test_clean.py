@@ -229,6 +229,7 @@ def test_wild_values_are_asked_about_and_replaced_on_an_answer(wild):
     assert 70 < cleaned.area[0] < 170 and 0 < cleaned["plot"][1] < 1e5 and "warning" not in result.stderr
 
 
+@pytest.mark.study
 def test_the_cancer_table(cancer):
     flags = ["--id", "geography", "--replace", "-o", "out.csv", "--suspects", "cells.csv"]
     result = run("clean", find_us_cancer(), *flags)
@@ -252,6 +253,7 @@ def test_the_cancer_table(cancer):
 
 
 @pytest.mark.parametrize(("factor", "share"), [(10, 0.9), (1000, 1)])
+@pytest.mark.study
 def test_errors_planted_in_the_skewed_cancer_columns_are_caught(cancer, factor, share):
     table, names = cancer.drop(columns="geography"), ["popest2015", "avgdeathsperyear", "avganncount", "medincome"]
     rows = np.random.default_rng(0).permutation(len(table))[:200].reshape(4, 50)

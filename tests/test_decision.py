@@ -17,6 +17,7 @@ from test_no_harm import FAULTS, cells, fault
 
 from celllts import CellRepair, RepairLTS, load
 from celllts.examples import patients
+from celllts.files.reading import read_chunks
 
 pytestmark = pytest.mark.filterwarnings("ignore::celllts.tables.checks.LeftOut")
 
@@ -213,3 +214,24 @@ def test_the_synthetic_rows_of_a_rounded_table_are_not_its_own():
     forest = CellRepair().fit(X).fitted_state.cleaner.true_values.forest
     assert (forest.X[:, None] == X.to_numpy()).sum(axis=2).max() < X.shape[1]
     close(pd.DataFrame(forest.X).corr(), X.corr(), 0.15)
+
+
+@pytest.mark.parametrize(("n", "sizes"), [(900, [150, 1000, 400_000]), (51_000, [60_000])])
+def test_the_actions_on_a_file_are_those_of_the_library_for_any_size_of_chunk(n, sizes, tmp_path, monkeypatch):
+    "The rows are sorted by weight, so the first pounds in the file are ordinary kilograms. The long file is sampled."
+    monkeypatch.chdir(tmp_path)
+    rng = np.random.default_rng(0)
+    site, weight = rng.choice(list("ABCD"), n), np.sort(rng.lognormal(4, 0.3, n))
+    X = pd.DataFrame({"site": site, "weight": weight * np.where(site == "D", 2.2046, 1)})
+    X = X.assign(waist=weight + rng.normal(20, 2, n), visits=np.where(site == "A", np.nan, rng.poisson(9, n))).round(1)
+    X["waist"] = (X["waist"] * rng.choice([1, 10, np.nan], n, p=[0.97, 0.02, 0.01])).round(1)
+    X.to_csv("X.csv", index=False)
+    answers = {"unit:weight:site == 'D'": "repair"}
+    pd.Series(answers, name="answer").to_csv("answers.csv", index_label="id")
+    expected = CellRepair(answers=answers).fit(X).changes(X)
+    assert set(expected["reason"]) == {"answer", "model"} and "visits" not in set(expected["column"])
+    for size in sizes:
+        monkeypatch.setitem(read_chunks.__kwdefaults__, "chunk_cells", size)
+        run("clean", "X.csv", "--answers", "answers.csv", "--replace", "--changes", "changes.csv", "-o", "out.csv")
+        found = pd.read_csv("changes.csv").assign(row=lambda cells: cells["line"] - 2)[list(expected)]
+        pd.testing.assert_frame_equal(found, expected, check_dtype=False)

@@ -43,6 +43,7 @@ def cross_validate(Model, name, seed):
 @pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize("name", REAL)
 @pytest.mark.filterwarnings("ignore:Over 15%")
+@pytest.mark.study
 def test_real_tables_with_tenfold_errors(name, seed):
     as_it_is, *dirty = cross_validate(CellLTS, name, seed)
     assert as_it_is < 1.2 and max(dirty) < 1.12 * as_it_is
@@ -50,6 +51,7 @@ def test_real_tables_with_tenfold_errors(name, seed):
 
 @pytest.mark.parametrize("name", REAL)
 @pytest.mark.filterwarnings("ignore:Over 15%")
+@pytest.mark.study
 def test_the_adaptive_fit_is_near_ols_on_real_tables(name):
     "It starts lower than CellLTS, so the same lost cells make a larger rise."
     as_it_is, *dirty = cross_validate(AdaptiveCellLTS, name, 0)

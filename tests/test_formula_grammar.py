@@ -43,7 +43,7 @@ def random_formula(rng):
     return f"{left} ~ {' + '.join(term() for _ in range(rng.integers(1, 3)))}{ending}"
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", [0, 1, *(pytest.param(seed, marks=pytest.mark.study) for seed in (2, 3))])
 def test_random_formulas_give_the_fitted_values_of_statsmodels(seed):
     rng, wrong, refused = np.random.default_rng(seed), [], []
     X = pl.from_pandas(DATA) if seed % 2 else DATA

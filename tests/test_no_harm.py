@@ -145,6 +145,7 @@ def test_a_panel_without_findings_gets_least_squares():
     close(model.coef_[model.term_names_.index("beertax")], LinearRegression().fit(terms, panel["rate"]).coef_[0], 1e-4)
 
 
+@pytest.mark.study
 def test_nearly_collinear_spectra_are_predicted_about_as_well_as_by_least_squares():
     meats = data("modeldata", "meats")
     X, y, new = meats.filter(like="x_"), meats["fat"], meats.index % 5 == 0

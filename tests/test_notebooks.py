@@ -11,8 +11,11 @@ import pytest
 NBS = Path(__file__).parent.parent / "nbs"
 NOTEBOOKS = sorted(path for path in NBS.rglob("*.ipynb") if ".ipynb_checkpoints" not in path.parts)
 # These start first, since a worker that began one of them last would keep the others waiting.
-SLOWEST = ["cancer27", "large_data", "from_statsmodels", "power", "simulation", "neighbours", "cancer5", "breakdown"]
-IN_ORDER = sorted(NOTEBOOKS, key=lambda path: path.stem not in SLOWEST)
+SLOWEST = ["cancer27", "large_data", "from_statsmodels", "power", "simulation", "cancer5", "breakdown"]
+IN_ORDER = [
+    pytest.param(path, marks=[pytest.mark.study] * (path.parent.name == "studies"))
+    for path in sorted(NOTEBOOKS, key=lambda path: path.stem not in SLOWEST)
+]
 
 
 def run(path):

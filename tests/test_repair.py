@@ -131,6 +131,7 @@ def test_the_response_tells_union_county_from_williamsburg(cancer):
     assert alone[union] > alone[williamsburg] and informed[union] < 0.05 and informed[williamsburg] > 0.9
 
 
+@pytest.mark.study
 def test_the_story_of_the_cancer_table(cancer):
     X = cancer.drop(columns="geography")
     model = CellRepair().fit(X)

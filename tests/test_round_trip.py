@@ -104,7 +104,7 @@ def cells_in(path):
     return {name: [spelt(x, name) for x in cells] for name, cells in columns.items() if name[0] != "."}
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", [0, *(pytest.param(seed, marks=pytest.mark.study) for seed in (1, 2))])
 @pytest.mark.parametrize("source", ["parquet", "csv", "xlsx"])
 def test_every_other_cell_comes_out_as_it_went_in(source, seed):
     pq.write_table(pa.table(columns_of(np.random.default_rng(seed))), "first.parquet")

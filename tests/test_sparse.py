@@ -244,6 +244,7 @@ def test_the_reader_takes_thousands_of_columns(tmp_path):
 
 
 @pytest.mark.parametrize("seed", [0, 5])
+@pytest.mark.study
 def test_tenfold_errors_in_spectra_are_not_called_true(seed):
     "A refit may gain by taking in responses that the fit left out. That says nothing for the replaced cells."
     X, y = (pd.concat([part.iloc[:60]] * 2, ignore_index=True) for part in load_meats())

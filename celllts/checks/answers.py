@@ -32,18 +32,8 @@ from celllts.regression.many_rows import SAMPLE_SIZE
 from celllts.tables.columns import Column
 
 # %% ../../nbs/checks/answers.ipynb #92903976
-CHECKS: list[Check] = [Skips(), Units(), Shifts(), Gaps(), Totals()]
-CHECKS += [
-    MissingCodes(),
-    Relations(),
-    Groups(),
-    FarRows(),
-    Levels(),
-    ShiftedResiduals(),
-    ManySuspects(),
-    Doubts(),
-    Many(),
-]
+CHECKS: list[Check] = [MissingCodes(), Relations(), Groups(), Skips(), Units(), Totals(), FarRows()]
+CHECKS += [Shifts(), Gaps(), Levels(), ShiftedResiduals(), ManySuspects(), Doubts(), Many()]
 
 
 def learned_by(checks: list[Check], seen: Seen) -> dict[str, Any]:

@@ -64,7 +64,7 @@ class Units(Check):
 
     def apply(self, seen: Seen, learned: list[str] | None) -> Iterator[Finding]:
         yield from super().apply(seen, learned)
-        for by in (factor.column for factor in seen.state.design.factors):
+        for by in (factor.column for factor in seen.state.design.factors if len(factor.shares) > 2):
             for name, level, factor in units_by(by, seen):
                 facts = {"times": times(factor, "as"), "by": seen.columns[by].name, "level": level}
                 found = self.finding(f"{name}:{level_condition(facts['by'], [level])}", seen)

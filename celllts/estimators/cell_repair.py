@@ -148,9 +148,10 @@ class RepairEstimator(CellEstimator):
     def _adopt(self, state: State[ErrorModel], feature_names: list[str] | None) -> None:
         super()._adopt(state, feature_names)
         self.error_patterns_ = pattern_frame(state.cleaner.patterns, self._names(state.response_name))
-        if unknown := set(state.learned) - {check.name for check in CHECKS}:
+        checks = {check.name: check for check in CHECKS}
+        if unknown := state.learned.keys() - checks.keys():
             raise LookupError(f"The model was fitted with the check {unknown.pop()!r}, which is not in CHECKS")
-        rules = [rule for check in CHECKS if isinstance(check, RuleCheck) for rule in state.learned.get(check.name, [])]
+        rules = [rule for name, own in state.learned.items() if isinstance(checks[name], RuleCheck) for rule in own]
         self.start_, self.rules_ = state.cleaner.start, rule_frame(rules)
 
     @documented

@@ -27,6 +27,7 @@ from celllts.files.model_files import VERSION, NewerFormat, decoded, encoded
 # %% ../../nbs/files/migrations.ipynb #c6b4efad
 def from_version_1(state: dict[str, Any]) -> None:
     state["cleaner"].update(state["cleaner"].pop("normal"), kind="normal")
+    state["design"].pop("varying", None)  # a pickle holds this cached property
     for guard in state["design"]["guards"]:
         guard["fence"] = guard.pop("reach")
     if regression := state["regression"]:

@@ -268,14 +268,19 @@ def learn_margins(X: Floats, D: Floats, flag: Marks = True) -> Margins:
 MOST_CONSULTED = 501  # columns; a wider table is too costly to consult, and so is one with fewer rows than columns
 
 
+def worth_a_warning(value: float, x: Floats) -> bool:
+    "A column of mostly zeros is usually an amount, and a spike just beside the other values is a limit."
+    gap, width = gap_and_width(value, x[x != value])
+    return bool(np.mean(x == 0) < 0.5 if value == 0 else value in (-1, -9, 99, *NINES) or gap > width / 4)
+
+
 def common_codes(X: Floats) -> list[list[float]]:
-    "For a cleaner that learns no codes: those that are too common to be flagged. Mostly zeros are an amount."
+    "For a cleaner that learns no codes: those that are too common for it to flag."
     doubtful: list[list[Spike]] = []
     for column in map(Profile, X.T):
         common = column.values[column.counts >= max(SPIKE_SHARE * len(column.x), FEWEST_OTHERS)]
-        common = common[(common != 0) | (np.count_nonzero(column.x) > len(column.x) / 2)]
         spikes = spikes_in_doubt(column, find_spikes(column)) if len(common) else []
-        doubtful.append([spike for spike in spikes if spike.value in common])
+        doubtful.append([x for x in spikes if x.value in common and worth_a_warning(x.value, column.x)])
     if X.shape[1] > min(len(X), MOST_CONSULTED):
         return [[spike.value for spike in own if spike.odd] for own in doubtful]
     return find_codes(X, np.ones((len(X), 1)), doubtful)
