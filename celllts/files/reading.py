@@ -218,9 +218,12 @@ class FileTable:
         "The same, for the rows at these `places` only."
         if not len(places):
             return self.data.iloc[:0].astype(object)
-        rows = self.rows.iloc[places]
-        if self.grid.format != "parquet":
-            rows = rows.assign(text=[to_width(text, self.positions[-1] + 1) for text in rows["text"].tolist()])
+        rows, width = self.rows.iloc[places], self.positions[-1] + 1
+        if self.grid.format == "text":
+            cells = np.array([to_width(text, width).split(CUT) for text in rows["text"].tolist()], object)
+            return pd.DataFrame(cells[:, self.positions], self.data.index[places], self.data.columns, object)
+        if self.grid.format == "workbook":
+            rows = rows.assign(text=[to_width(text, width) for text in rows["text"].tolist()])
         table = self.grid.tabulate(rows, {}, ".")
         cells = np.column_stack([typed_cells(table[k]) for k in self.positions])
         return pd.DataFrame(cells, self.data.index[places], self.data.columns, object)
