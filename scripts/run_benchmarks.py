@@ -332,8 +332,8 @@ if __name__ == "__main__":
     for name in sys.argv[1:] or benchmarks:
         if name not in benchmarks:
             sys.exit(f"There is no benchmark {name!r}. Choose from: {', '.join(benchmarks)}.")
-        rows = []
+        found = []
         for row in benchmarks[name]():
             print(name, row, flush=True)
-            rows.append(row)
-        pd.DataFrame(rows).to_csv(f"nbs/studies/results/speed_{name}.csv", index=False, float_format="%.4g")
+            found.append(row)
+        pd.DataFrame(found).to_csv(f"nbs/studies/results/speed_{name}.csv", index=False, float_format="%.4g")
