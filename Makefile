@@ -24,7 +24,7 @@ lint: .venv/ready
 	$(BIN)/lint-imports --no-cache
 
 check: docs  ## the built site and the report in Chromium, and installing the package
-	$(IN_VENV) pytest -m release
+	$(IN_VENV) $(ONE_THREAD) pytest -n auto -m release
 
 # Releases 2 and 3 were pinned with pandas 3, whose pickles older versions cannot read, and the wide lasso fit depends on
 # the version of the libraries. `make test` runs these tests.

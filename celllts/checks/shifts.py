@@ -61,8 +61,9 @@ LEAST_RESCALING = 1.5
 
 
 def comparable(state: State, table: Floats) -> Floats:
-    "The `table`, with gaps for zeros and codes, and in the columns that hold no numbers."
-    used = np.isfinite(table) & (table != 0) & [column.kind == "number" for column in state.columns]
+    "The `table`, with gaps for zeros and codes, and in the columns that hold no numbers that vary."
+    numbers = [x.kind == "number" and role != "constant" for x, role in zip(state.columns, state.roles(), strict=True)]
+    used = np.isfinite(table) & (table != 0) & numbers
     if isinstance(state.cleaner, ErrorModel):
         own = state.design.continuous
         used[:, own] &= ~among_values(table[:, own], state.cleaner.margins.codes)

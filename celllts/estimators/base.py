@@ -235,13 +235,14 @@ class CellEstimator(BaseEstimator):
 
     @documented
     def suspect_cells(self, X: Any, y: Any = None) -> pd.DataFrame:
-        """List the flagged cells, starting with the largest residuals.
+        """List the flagged cells and responses, starting with the largest residuals.
 
         Parameters
         ----------
         X
-        y : object, default=None
-            Ignored, since this estimator has no response.
+        y : array-like of shape (n_rows,), default=None
+            The response. If it is given, or if `X` holds the left side of the model's formula, the flagged
+            responses are listed too. An estimator without a response ignores it.
 
         Returns
         -------

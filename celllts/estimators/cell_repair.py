@@ -279,6 +279,31 @@ class RepairEstimator(CellEstimator):
 
         return self._list(listed, X, y).sort_values("rank", kind="stable", ignore_index=True).drop(columns="rank")
 
+    @documented
+    def diagnose(self, X: Any, y: Any = None, min_probability: float = 0.5) -> pd.DataFrame:
+        """List the cells that are probably wrong, starting with those that have the largest effect.
+
+        Parameters
+        ----------
+        X
+        y : array-like of shape (n_rows,), default=None
+            The response. If it is given, or if `X` holds the left side of the model's formula, it helps to
+            tell true extremes from errors, and its own errors are listed too. `CellRepair` ignores it.
+        min_probability
+
+        Returns
+        -------
+        DataFrame
+            A row for each cell, with the columns `row`, `column`, `value`, `kind`, `repair`, `probability`,
+            `effect`, `parameter` and `action`. The kind is "factor", "sign", "code", "swap", "digit", "rule" or
+            "other", and the parameter is as in `error_patterns_`. The effect is the change in the row's prediction
+            from using the repair in place of the value. It is 0 for a wrong response, which is ranked by the size
+            of its own repair. `CellRepair` predicts nothing, so its effect is the size of the repair, in robust
+            standard deviations of the column. The action is "repair" if `impute` changes the cell, "ask" if
+            `questions` lists it, and else "keep".
+        """
+        return self._diagnosis(X, y, min_probability).drop(columns="residual")
+
     def cells_to_check(self, X: Any, y: Any = None, min_probability: float = 0.5) -> pd.DataFrame:
         "`diagnose` in the form of `suspect_cells`. For the other parts of this package."
         cells = self._diagnosis(X, y, min_probability).rename(columns={"repair": "expected"})
@@ -404,23 +429,3 @@ class CellRepair(ImputingTransformer, RepairEstimator):
             return with_drawn_labels(self._written(X, table, coded, drawn), drawn, sampler.empty_labels, rng)
 
         return (one(np.random.default_rng([seed, k])) for k in range(n))
-
-    @documented
-    def diagnose(self, X: Any, y: Any = None, min_probability: float = 0.5) -> pd.DataFrame:
-        """List the cells that are probably wrong, the worst first.
-
-        Parameters
-        ----------
-        X
-        y : object, default=None
-            Ignored.
-        min_probability
-
-        Returns
-        -------
-        DataFrame
-            A row for each cell, with the columns `row`, `column`, `value`, `kind`, `repair`, `probability`,
-            `effect`, `parameter` and `action`, as in `RepairLTS.diagnose`. There is no prediction here, so the
-            effect is the change from the value to the repair, in robust standard deviations of the column.
-        """
-        return self._diagnosis(X, y, min_probability).drop(columns="residual")

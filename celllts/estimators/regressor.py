@@ -317,25 +317,6 @@ class CellRegressor(RegressorMixin, CellEstimator):
         responses = pd.DataFrame(own).assign(residual=self._residuals(judged, values))
         return stacked([super()._suspects(judged, y), responses[responses["residual"].abs() > self.cutoff_]])
 
-    @documented
-    def suspect_cells(self, X: Any, y: Any = None) -> pd.DataFrame:
-        """List the flagged cells and responses, starting with the largest residuals.
-
-        Parameters
-        ----------
-        X
-        y : array-like of shape (n_rows,), default=None
-            The response. If it is given, or if `X` holds the left side of the model's formula, the flagged
-            responses are listed too.
-
-        Returns
-        -------
-        DataFrame
-            A row for each flagged cell, with its `row` label and `column`, its `value`, the value `expected`
-            from the rest of its row, and its standardized `residual`.
-        """
-        return super().suspect_cells(X, y)
-
     def summary(
         self,
         X: Any,

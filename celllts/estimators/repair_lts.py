@@ -121,30 +121,6 @@ class RepairLTS(RepairEstimator, CellRegressor):
         columns = [Column(name, "number") for name in self._names(state.response_name)]
         warn_of_codes(Coded(columns, np.column_stack([judged.verdict.X, intake.sample.y])), queried)
 
-    @documented
-    def diagnose(self, X: Any, y: Any = None, min_probability: float = 0.5) -> pd.DataFrame:
-        """List the cells that are probably wrong, starting with those that move a prediction most.
-
-        Parameters
-        ----------
-        X
-        y : array-like of shape (n_rows,), default=None
-            The response. If it is given, or if `X` holds the left side of the model's formula, it helps to
-            tell true extremes from errors, and its own errors are listed too.
-        min_probability
-
-        Returns
-        -------
-        DataFrame
-            A row for each cell, with the columns `row`, `column`, `value`, `kind`, `repair`, `probability`,
-            `effect`, `parameter` and `action`. The kind is "factor", "sign", "code", "swap", "digit", "rule" or
-            "other", and the parameter is as in `error_patterns_`. The effect is the change in the row's prediction
-            from using the repair in place of the value. It is 0 for a wrong response, which is ranked by the size
-            of its own repair. The action is "repair" if `impute` changes the cell, "ask" if `questions` lists it,
-            and else "keep".
-        """
-        return self._diagnosis(X, y, min_probability).drop(columns="residual")
-
     def _findings(self, judged: TableVerdict, y: pd.Series | None, least: float) -> tuple[Findings, Floats, Floats]:
         verdict, residuals, response = judged.verdict, judged.verdict.residuals, self._state.cleaner.response
         if y is None:
