@@ -13,7 +13,7 @@ import sys
 import tempfile
 import warnings
 from contextlib import chdir
-from functools import partial
+from functools import partial, update_wrapper
 from pathlib import Path
 from typing import NamedTuple
 
@@ -22,8 +22,12 @@ import pandas as pd
 from click.testing import CliRunner
 from sklearn.pipeline import make_pipeline
 
-from celllts import AdaptiveCellLTS, CellLTS, CellMCD, CellRepair, RepairLTS, RobustPowerTransformer, SparseCellLTS
+import celllts
+from celllts import AdaptiveCellLTS, CellLTS, CellMCD, CellRepair, RobustPowerTransformer, SparseCellLTS
 from celllts.cli import main
+
+# Releases 2 and 3 had the bisquare loss as its default.
+RepairLTS = update_wrapper(partial(celllts.RepairLTS, loss="bisquare"), celllts.RepairLTS, updated=())
 
 
 class Case(NamedTuple):

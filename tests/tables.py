@@ -19,6 +19,11 @@ each_normal_regressor = pytest.mark.parametrize("Model", [CellLTS, AdaptiveCellL
 each_estimator = pytest.mark.parametrize("Model", ESTIMATORS)
 
 
+def robust(Model, **options):
+    "The regressor with a loss that follows the majority, which is the default of all but one."
+    return Model(**options, **({"loss": "bisquare"} if Model is RepairLTS else {}))
+
+
 def table(n=120, noise=0.3, seed=0):
     "Columns a, b and c around 10, 20 and 30; y = 1 + a + 2 b + 3 c + noise; and the generator, for more."
     rng = np.random.default_rng(seed)

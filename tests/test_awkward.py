@@ -16,12 +16,13 @@ from tables import (
     each_normal_regressor,
     each_regressor,
     pointed_out,
+    robust,
     said,
     table,
     tried,
 )
 
-from celllts import CellLTS, DataWarning, SparseCellLTS
+from celllts import CellLTS, DataWarning, RepairLTS, SparseCellLTS
 
 ROW = np.arange(120)
 
@@ -34,7 +35,7 @@ def test_exact_fit(Model, off, grouped):
     if grouped:
         X, y = X.assign(g=cycle("uuv")), y + 5 * (cycle("uuv") == "v")
     y[:off] += rng.choice([-1, 1], off) * rng.uniform(5, 20, off)
-    model = tried(Model(), X, y)
+    model = tried(Model(), X, y, *["20% of the rows follow another law"] * (off > 0 and Model is RepairLTS))
     close([model.intercept_, model.scale_, *model.coef_], [1, 0, *SLOPES] + [5] * grouped, 1e-3)
     kept = ~model.flag(X).any(axis=1)
     assert kept.mean() > 0.9 and kept[:off].sum() >= 0.8 * off
@@ -131,7 +132,7 @@ def test_duplicated_rows(Model):
     close(tried(Model(), pd.concat([X] * 3), pd.concat([y] * 3)).coef_, SLOPES, 0.2)
     X, y, _ = table()
     rows = np.where(ROW < 72, 0, ROW)  # a majority of one row: the fit passes through it
-    model = tried(Model(), X.iloc[rows], y.iloc[rows], "60% of the response")
+    model = tried(robust(Model), X.iloc[rows], y.iloc[rows], "60% of the response")
     close(model.predict(X[:1]), y[0], 0.01)
 
 

@@ -16,6 +16,7 @@ from tables import (
     each_estimator,
     each_normal_regressor,
     each_regressor,
+    robust,
     said,
     table,
 )
@@ -199,7 +200,7 @@ def test_intervals_widen_with_the_spread(Model):
 @each_regressor
 def test_intervals_that_cannot_cover_are_announced(Model):
     X, y = fault("floor_response")
-    assert "intervals may not cover" in str(said(Model().fit, X, y)[1]["TiedResponse"])
+    assert "intervals may not cover" in str(said(robust(Model).fit, X, y)[1]["TiedResponse"])
 
 
 def skewed_errors(Model, seed):

@@ -48,9 +48,7 @@ WORDS = "keep", "repair", "missing"
 
 class UnmatchedAnswers(Notice, DataWarning):
     cause = "The answer(s) to {questions:list} match nothing in this table, and have no effect."
-    remedy = (
-        "Check their spelling, or remove them. A regression takes answers on its regressors, and none on its response."
-    )
+    remedy = "Check their spelling, or remove them. A regression takes answers on its regressors and on its response."
 
 
 def word_of(key: Any, answer: Any) -> Any:
@@ -139,7 +137,8 @@ def concerns(key: Any, names: Collection[str]) -> bool:
         return key[-1] in names
     subject = str(key).partition(":")[2]
     with suppress(ValueError):  # unless the subject is a condition, it begins with its column
-        return not set(names).isdisjoint([subject, *names_in(subject)])
+        if not set(names).isdisjoint(names_in(subject)):
+            return True
     return any(f"{subject}:".startswith(f"{name}:") for name in names)
 
 
@@ -149,10 +148,23 @@ class Told(NamedTuple):
 
     def within(self, regressors: list[str], responses: list[str], every: Collection[str] = ()) -> "Told | None":
         "For a fit that uses only some of `every` column of a table. None if nothing remains."
-        rules, answers = usable_rules(self.rules, regressors, [*responses, *every]), self.answers
+        rules, answers = usable_rules(self.rules, [*regressors, *responses], list(every)), self.answers
         if isinstance(answers, Mapping) and (unused := set(every) - {*regressors, *responses}):
             answers = {key: word for key, word in answers.items() if not concerns(key, unused)}
         return Told(rules, answers) if rules or answers else None
+
+    def apart(self, name: str) -> tuple["Told | None", "Told | None"]:
+        "What concerns the column with this `name`, and the rest."
+        own = [text for text in rule_texts(self.rules) if name in names_in(text)]
+        others, answers = [text for text in rule_texts(self.rules) if text not in own], self.answers
+        answered = (
+            {key: answers[key] for key in answers if concerns(key, [name])} if isinstance(answers, Mapping) else {}
+        )
+        rest = {key: answers[key] for key in answers if key not in answered} if answered else answers
+        for key in answers if isinstance(answers, Mapping) else []:
+            if str(key).endswith("*") and f"doubt:{name}".startswith(key[:-1]):
+                answered.setdefault(f"doubt:{name}", answers[key])
+        return Told(own, answered).within([name], []), Told(others, rest).within([], [])
 
     def about(self, columns: list[Column], table: Floats, labels: pd.Index) -> Knowledge:
         return self.added_to(Knowledge(columns), Coded(columns, table), labels)

@@ -16,10 +16,10 @@ from sklearn.datasets import load_diabetes
 
 from celllts.checks.codes import LooksLikeACode
 from celllts.cli.console import text_table
-from celllts.cli.results import least_squares
 from celllts.core.notices import counted
 from celllts.estimators.cell_lts import CellLTS
 from celllts.estimators.repair_lts import RepairLTS
+from celllts.estimators.summary import least_squares
 
 # %% ../../nbs/cli/demo.ipynb #a0087be0
 DEMO_COLUMNS = {"age": "age", "bmi": "bmi", "bp": "pressure", "s1": "cholesterol", "s3": "hdl"}

@@ -18,17 +18,9 @@ from jinja2 import Environment
 
 from celllts.cli.console import printable, spelt_table
 from celllts.cli.ledger import Ledger
-from celllts.cli.results import (
-    Account,
-    Results,
-    headline,
-    least_squares,
-    pattern_sentences,
-    remarks,
-    varied_rows,
-    with_p_values_spelt,
-)
+from celllts.cli.results import Account, Results, headline, pattern_sentences, remarks, varied_rows, with_p_values_spelt
 from celllts.core.notices import counted
+from celllts.estimators.summary import least_squares
 from celllts.files.layout import plain_name
 from celllts.plot import cellmap, predicted_vs_observed
 from celllts.plot.diagnostics import draw_distributions, needs_logarithm, penalty_path, residual_plot

@@ -16,10 +16,8 @@ import numpy as np
 import pandas as pd
 
 from celllts.cli.console import number, printable, residual_text, text_table
-from celllts.core.arrays import Floats
 from celllts.core.notices import SPELT_OUT, counted, times
 from celllts.estimators.sparse_lts import SparseCellLTS
-from celllts.tables.columns import code
 
 # %% ../../nbs/cli/results.ipynb #b4869c97
 PATTERN = ["column", "kind", "parameter"]
@@ -34,7 +32,7 @@ def cause_of(kind: str, parameter: Any) -> str:
         return f"like a code for missing ({parameter:.10g})"
     causes = {"swap": f"swapped with {parameter}", "sign": "wrong in sign", "text": "like a mistyped number"}
     causes |= {"digit": "mistyped in a digit", "rule": "inconsistent with a rule"}
-    causes |= {"high": "too high", "low": "too low"}
+    causes |= {"row": "out of line with the other rows", "high": "too high", "low": "too low"}
     return causes.get(kind, "out of line" if kind == "other" else f"like an error of the kind {kind!r}")
 
 
@@ -110,37 +108,6 @@ class Account:
 def paragraph(lines: Iterable[str]) -> str:
     return "\n".join(map(printable, lines))
 
-# %% ../../nbs/cli/results.ipynb #bca4dc0b
-def plain_terms(model: Any, X: pd.DataFrame) -> Floats:
-    "A column for each of the model's terms, with NaN for a gap."
-    terms, columns = [], model.fitted_state.columns
-    if formula := model.fitted_state.design.formula:
-        table = np.where(np.isinf(table := code(X, columns)), np.nan, table)
-        means = [np.nan if column.levels else pd.Series(x).mean() for column, x in zip(columns, table.T, strict=True)]
-        built = formula.matrix(np.where(np.isnan(table), means, table))
-        return np.where(np.isfinite(built), built, np.nan)
-    for column, x in zip(columns, code(X, columns).T, strict=True):
-        levels = [x == code for code in range(1, len(column.levels))]
-        terms += levels or [np.where(np.isfinite(x) & (column.name not in model.left_out_), x, np.nan)]
-    return np.column_stack(terms)
-
-
-@np.errstate(over="ignore", invalid="ignore")
-def least_squares(model: Any, X: pd.DataFrame, y: pd.Series, weights: pd.Series | None = None) -> Floats:
-    "The intercept and slopes of ordinary or weighted least squares."
-    rows, intercept = np.isfinite(y.to_numpy(float)), model.fitted_state.design.intercept
-    table = np.column_stack([plain_terms(model, X), y])[rows]
-    w = np.ones(len(table)) if weights is None else (weights / weights.max()).to_numpy(float)[rows]
-    units = np.fmax.reduce(abs(table), axis=0, initial=np.finfo(float).tiny)  # so that no square overflows
-    table /= units
-    means = np.nansum(table, axis=0) / np.maximum((~np.isnan(table)).sum(axis=0), 1)
-    table = np.where(np.isnan(table), means, table)
-    centres = np.average(table, 0, w) * intercept
-    table = (table - centres) * np.sqrt(w)[:, None]
-    spreads = np.where((spread := np.sqrt(np.mean(table**2, axis=0))) > 1e-14, spread, np.inf)[:-1]
-    slopes = np.linalg.lstsq(table[:, :-1] / spreads, table[:, -1])[0] / spreads
-    return np.r_[centres[-1] - centres[:-1] @ slopes, slopes / units[:-1]] * units[-1]
-
 # %% ../../nbs/cli/results.ipynb #1fbe5c11
 def beside(expected: float, value: float) -> str:
     "`expected` in few digits, but enough to show how it differs from `value`."
@@ -170,7 +137,7 @@ class Results(Account):
 
     def __post_init__(self) -> None:
         self.id_column = None if self.ids is None else self.ids.name
-        self.questions = question_sentences(self.model.questions(self.X), self.ids) if self.repairs else []
+        self.questions = question_sentences(self.model.questions(self.X, self.y), self.ids) if self.repairs else []
 
     @cached_property
     def findings(self) -> pd.DataFrame:
@@ -269,6 +236,7 @@ def remarks(results: Results) -> list[str]:
         lines.append(f"The intervals come from {results.summary.n_resamples} resamples of {drawn}.")
         lines[-1] += " So few make them rough; --resamples sets more." if results.summary.n_resamples < 50 else ""
         lines[-1] += " They show sampling error, not the bias from errors too mild to flag."
+    lines += results.summary.accounts if results.summary is not None else []
     unused = [f"Left out {name}: {reason}." for name, reason in results.model.left_out_.items()]
     if len(unused) > SPELT_OUT:
         unused[SPELT_OUT:] = [f"Left out {counted(len(unused) - SPELT_OUT, 'more column')}; --json names them."]

@@ -238,7 +238,7 @@ def decide(case: Case, reader: Reader, held: Marks = False) -> Outcome:
     if reader.is_model:  # it cannot use an infinite value, or a 0 whose logarithm it needs
         gaps |= np.isinf(table)
         gaps[:, own] = np.isnan(case.verdict.X)
-        wrong = suspect
+        wrong = suspect & (case.spread_out(case.verdict.believed | np.zeros(case.verdict.X.shape, bool), 0) == 0)
     else:
         wrong = case.sure & ~np.asarray(held)
 
@@ -298,4 +298,5 @@ def overruled(case: Case) -> Overruled:
     variances = np.where(amended & (verdict.kept | np.isnan(final) | (final == verdict.X)), 0, verdict.variances)
     variance = partial(verdict.search.conditionals.variance, variances, ~np.isnan(verdict.search.true))
     parts = verdict.cleaner, verdict.X, verdict.D, np.where(amended, final == verdict.X, verdict.kept), means, variances
-    return Overruled(*parts, variance, verdict.search, verdict.chances, case=case, outcome=outcome, amended=amended)
+    marks: dict[str, Any] = {"hedged": verdict.hedged, "believed": verdict.believed & ~amended, "amended": amended}
+    return Overruled(*parts, variance, verdict.search, verdict.chances, case=case, outcome=outcome, **marks)

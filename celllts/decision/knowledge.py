@@ -164,6 +164,19 @@ class Knowledge:
         trusted = self.marked(table, "trust", "keep", self.answered(table) if answered is None else answered)
         return np.isnan(trusted) | np.isinf(table)
 
+    def response(self, X: Floats, y: Floats, labels: pd.Index) -> tuple[Floats, Floats]:
+        "As the last of our columns: its edited values, and the `vouched` of a sample, or -2 under a broken rule."
+        table = self.suited_to(table := np.column_stack([X, y])).edited(table, labels)
+        answered, broken = self.answered(table), np.zeros(len(y), bool)
+        for rule in self.conditions:
+            broken |= rule.truth(table) == FALSE
+        accepted, believed = (
+            self.marked(table, *each, answered)[:, -1] for each in [("accept", "repair"), ("believe", "")]
+        )
+        true = ~self.doubtable(table, answered)[:, -1] | (believed > 0)
+        vouched = np.select([broken, true, ~np.isnan(accepted)], [-2.0, 1.0, -1.0])
+        return np.where(broken | (accepted < 0), np.nan, table[:, -1]), vouched
+
     def relations(self, design: Design) -> list[Any]:
         return [relation for rule in self.conditions for relation in as_relations(rule, design.continuous)]
 

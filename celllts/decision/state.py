@@ -47,6 +47,7 @@ class State(Generic[Cleaning]):
     codes: Codes = field(default_factory=dict)  # for missing, as the user declared them
     usual: Usual | None = None  # only a regression has it
     learned: dict[str, Any] = field(default_factory=dict)  # by each check, under its name
+    of_response: Knowledge | None = None  # the rules and answers that concern it, over the columns and itself
     asked: list[str] | None = None  # the ids of the questions that the training rows raised, if they were examined
 
     @property

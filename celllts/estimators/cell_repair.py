@@ -16,7 +16,7 @@ import numpy as np
 import pandas as pd
 
 from celllts.checks.answers import CHECKS, Told, learned_by, spelt_out
-from celllts.checks.examination import Examination, named_parameters
+from celllts.checks.examination import Examination, named_parameters, stacked
 from celllts.checks.far import total_cells
 from celllts.checks.findings import Coded, Seen, seen_in
 from celllts.checks.rules import RuleCheck, rule_frame
@@ -155,7 +155,7 @@ class RepairEstimator(CellEstimator):
         self.start_, self.rules_ = state.cleaner.start, rule_frame(rules)
 
     @documented
-    def questions(self, X: Any) -> pd.DataFrame:
+    def questions(self, X: Any, y: Any = None) -> pd.DataFrame:
         """Ask about the patterns and the cells that could be either errors or facts, the largest first.
 
         While a question is open, `impute` leaves its cells as they are.
@@ -163,6 +163,9 @@ class RepairEstimator(CellEstimator):
         Parameters
         ----------
         X
+        y : array-like of shape (n_rows,), default=None
+            The response. If it is given, or if `X` holds the left side of the model's formula, its unusual values
+            and the rows that the fit leaves out are asked about too. `CellRepair` ignores it.
 
         Returns
         -------
@@ -173,7 +176,11 @@ class RepairEstimator(CellEstimator):
             "unit", "rule", "skip", "total", or "shift" if `X` differs from the training rows. A question that has
             been answered is not asked again.
         """
-        return self.examination(X).questions(row_labels(as_table(self._regressors(X)))).loc[:, :"text"]
+        asked = self.examination(X).questions(row_labels(as_table(self._regressors(X)))).loc[:, :"text"]
+        return stacked([asked, pd.DataFrame(self._response_questions(X, y), columns=asked.columns)])
+
+    def _response_questions(self, X: Any, y: Any) -> list[tuple[Any, ...]]:
+        return []
 
     def informed(self, X: Any, rules: Any = None, answers: Any = None) -> Self:
         """Copy the model, and give the copy further rules and answers without fitting it again.
@@ -267,7 +274,7 @@ class RepairEstimator(CellEstimator):
             names, in_response = self._names("" if y is None else y.name), found.column == judged.verdict.X.shape[1]
             cells = pd.DataFrame(found._asdict()).drop(columns="parameter")
             actions = examination.outcome(judged).actions[:, judged.state.design.continuous]
-            actions = np.column_stack([actions, np.full(len(actions), KEEP)])[found.row, found.column]
+            actions = np.column_stack([actions, np.full(len(actions), ASK)])[found.row, found.column]
             return cells.assign(
                 column=np.array(names, object)[found.column],
                 effect=np.where(in_response, 0, effect),

@@ -49,7 +49,15 @@ from celllts.review.fits import CleaningHurt, Training, check_batch, reviewed
 from celllts.review.relations import check_derived
 from celllts.tables.checks import FEWEST_FLAGS, check_overflow, check_response
 from celllts.tables.columns import code
-from celllts.tables.inputs import as_clusters, as_response, cluster_ways, counted_rows, like_response, response_name
+from celllts.tables.inputs import (
+    as_clusters,
+    as_response,
+    cluster_ways,
+    counted_rows,
+    like_response,
+    response_name,
+    row_labels,
+)
 from celllts.tables.intake import Intake, Options, frame_of, response_without, take_in
 
 # %% ../../nbs/estimators/regressor.ipynb #92d63823
@@ -67,7 +75,7 @@ def fit_sample(recipe: Recipe, prepared: Prepared, seed: int, rng: np.random.Gen
     "Stage 3."
     intake, design, name = prepared
     warn_of_spikes(intake, design)
-    check_response((sample := intake.sample).y, name, recipe.may_be_flat(sample.y))
+    check_response((sample := intake.sample).y, name, recipe.may_be_flat(sample.y), recipe.final_loss.fits_the_mean)
     check_derived(intake.columns, design.judged, sample)
     with ThreadPoolExecutor(1) as aside:  # hashing a long table takes a third as long as fitting its sample
         hashed = (
@@ -77,7 +85,9 @@ def fit_sample(recipe: Recipe, prepared: Prepared, seed: int, rng: np.random.Gen
         )
         fit = recipe.fit(sample.split(design), rng)
     fingerprint = hashed.result() if hashed else intake.source.fingerprint()
-    state = State(intake.columns, design, *fit[:2], intake.n_rows, fingerprint, seed, name)
+    state = State(
+        intake.columns, design, *fit[:2], intake.n_rows, fingerprint, seed, name, of_response=intake.of_response
+    )
     training = Training(state, sample, fit)
     if isinstance(formula := design.formula, FittedFormula) and formula.learned:
         filled = training.judged.complete
@@ -195,10 +205,17 @@ class CellRegressor(RegressorMixin, CellEstimator):
         return self._coded(X), None if y is None else pd.Series(self._response(X, y), name=response_name(y))
 
     def _response(self, X: Any, y: Any) -> Floats:
-        "From the results of `regressors_and_response`."
+        "From the results of `regressors_and_response`, after the user's answers."
+        return self._told_response(X, y)[0]
+
+    def _told_response(self, X: Any, y: Any) -> tuple[Floats, Floats | None]:
+        "With the `vouched` of a sample."
         if y is None and isinstance(formula := self._state.design.formula, FittedFormula) and formula.parsed.left:
             raise ValueError(f"The table lacks the response {listed(formula.parsed.responses)}. Add it, or pass y.")
-        return as_response(response_without(self._state.codes, y, self._state.response_name), X)
+        values = as_response(response_without(self._state.codes, y, self._state.response_name), X)
+        if not (known := self._state.of_response):
+            return values, None
+        return known.response(code(table := self._table(X), self._state.columns), values, row_labels(table))
 
     def _from_rows(self, work: Callable[[TableVerdict], Floats], clean: bool, X: Any) -> Floats:
         "`work` on the verdict, with a warning if the rows are unlike the training rows."
@@ -309,13 +326,17 @@ class CellRegressor(RegressorMixin, CellEstimator):
     def _residuals(self, judged: TableVerdict, y: Floats) -> Floats:
         return self._state.fit.regression.residuals(judged.rows, y)
 
+    def _outlying(self, judged: TableVerdict, y: Floats) -> Bools:
+        "The responses that count as flagged."
+        return abs(self._residuals(judged, y)) > self.cutoff_
+
     def _suspects(self, judged: TableVerdict, y: pd.Series | None) -> pd.DataFrame:
         if y is None:
             return super()._suspects(judged, y)
         values, fitted = y.to_numpy(), self._state.fit.regression.predict(judged.rows)
         own = {"row": range(len(y)), "column": y.name, "value": values, "expected": fitted}
         responses = pd.DataFrame(own).assign(residual=self._residuals(judged, values))
-        return stacked([super()._suspects(judged, y), responses[responses["residual"].abs() > self.cutoff_]])
+        return stacked([super()._suspects(judged, y), responses[self._outlying(judged, values)]])
 
     def summary(
         self,
@@ -368,10 +389,8 @@ class CellRegressor(RegressorMixin, CellEstimator):
         rows, ways = self._training_rows(X, y, sample_weight, ways)
 
         def read(judged: TableVerdict, y: Floats) -> Floats:
-            fitted, r = state.fit.regression.predict(judged.rows), self._residuals(judged, y)
-            return np.column_stack(
-                [fitted, abs(r) > self.cutoff_, judged.flagged, np.isnan(y), np.isnan(judged.residuals)]
-            )
+            fitted, outlying = state.fit.regression.predict(judged.rows), self._outlying(judged, y)
+            return np.column_stack([fitted, outlying, judged.flagged, np.isnan(y), np.isnan(judged.residuals)])
 
         marks, names = self._read(read, rows.X, rows.y), [response_name(y), *self.roles_]
         fitted, (flags, gaps) = marks[:, 0], np.hsplit(marks[:, 1:] > 0, 2)
@@ -383,12 +402,21 @@ class CellRegressor(RegressorMixin, CellEstimator):
         r_squared = robust_r_squared(rows.y, rows.y - fitted)
         facts = type(self).__name__, self.n_rows_, self.scale_, r_squared, self.converged_, level, n_resamples
         kept, bare = ~(flags[:, 1:] | np.isnan(rows.X)), Summary(pd.DataFrame(), pd.DataFrame(counts, names), *facts)
+        rows = self._with_used_responses(rows)
         if method == "bootstrap":
-            return self._resampled(replace(rows, clusters=ways[0] if ways else None), kept, bare)
-        if state.fit.regression.path is not None:
+            summary = self._resampled(replace(rows, clusters=ways[0] if ways else None), kept, bare)
+        elif state.fit.regression.path is not None:
             raise ValueError("A sparse fit has no standard errors, since the data chose its terms. Leave out method.")
-        uncertainty = sandwich_uncertainty(self._final_recipe(), state, rows, kept, ways)
-        return replace(bare, table=uncertainty.table(level), uncertainty=uncertainty, n_resamples=0)
+        else:
+            uncertainty = sandwich_uncertainty(self._final_recipe(), state, rows, kept, ways)
+            summary = replace(bare, table=uncertainty.table(level), uncertainty=uncertainty, n_resamples=0)
+        return self._compared(summary, X, y, sample_weight)
+
+    def _with_used_responses(self, rows: Sample) -> Sample:
+        return rows
+
+    def _compared(self, summary: Summary, X: Any, y: Any, weights: Any) -> Summary:
+        return summary
 
     def _resampled(self, rows: Sample, kept: Bools, facts: Summary) -> Summary:
         "The summary that adds a table of the coefficients to these `facts`."
@@ -396,7 +424,7 @@ class CellRegressor(RegressorMixin, CellEstimator):
         return replace(facts, table=uncertainty.table(facts.level), uncertainty=uncertainty)
 
     def _training_rows(self, X: Any, y: Any, weights: Any, ways: list[Any]) -> tuple[Sample, list[Ints]]:
-        table, response = self._table(X), self._response(X, y)
+        table, (response, vouched) = self._table(X), self._told_response(X, y)
         used = np.ones(len(response), bool)
         if not self._state.fingerprint:
             raise ValueError("This model was fitted to a Dask frame. For a summary, fit it to a sample in memory.")
@@ -409,6 +437,7 @@ class CellRegressor(RegressorMixin, CellEstimator):
                 "X and y are not the data that this model was fitted to, or sample_weight is not that of the fit. "
                 "Pass those, or fit again."
             )
+        rows = replace(rows, vouched=None if vouched is None else vouched[used])
         return rows.with_mean_weight_1(), [as_clusters(labels, X, used) for labels in ways]
 
     @documented

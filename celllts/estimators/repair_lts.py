@@ -6,27 +6,58 @@
 __all__ = ['RepairLTS']
 
 # %% ../../nbs/estimators/repair_lts.ipynb #a0084d1f
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from celllts.checks.codes import warn_of_codes
+from celllts.checks.examination import stacked
+from celllts.checks.far import SPELT_VALUES
 from celllts.checks.findings import Coded
 from celllts.cleaners.cleaner import Findings
-from celllts.core.arrays import Floats, selected
+from celllts.core.arrays import Bools, Floats, joined, selected
+from celllts.core.kernels import BLOCK, blocks, in_threads
+from celllts.core.notices import counted
 from celllts.decision.state import State, TableVerdict
 from celllts.estimators.cell_repair import RepairEstimator
 from celllts.estimators.parameters import documented
 from celllts.estimators.regressor import CellRegressor
+from celllts.estimators.summary import Summary, accounts, least_squares
 from celllts.method.steps import Settings
 from celllts.regression.recipe import Recipe
 from celllts.regression.repair import RepairRecipe, all_findings, with_response, without_codes
+from celllts.regression.sample import Sample, unsplit
+from celllts.regression.solver import BISQUARE_CUTOFF, Window
 from celllts.review.fits import RepairsHurt
-from celllts.tables.columns import Column
-from celllts.tables.intake import Intake
+from celllts.tables.columns import Column, code
+from celllts.tables.inputs import as_response, as_table, as_weights, response_name, row_labels
+from celllts.tables.intake import Intake, response_without
 from celllts.tables.labels import Pooling
+
+# %% ../../nbs/estimators/repair_lts.ipynb #c8d6242c
+def with_left_out(found: Findings, column: int, y: Floats, left_out: Bools, fitted: Floats) -> Findings:
+    "With a finding in the response, which is that `column`, for each row that is left out."
+    own = (found.column == column) & left_out[found.row]
+    rows = np.setdiff1d(np.flatnonzero(left_out), found.row[own])
+    kinds, ones = np.full(len(rows), "row", object), np.ones(len(rows))
+    found = found._replace(kind=np.where(own & (found.kind == "other"), "row", found.kind))
+    return joined([found, Findings(rows, 0 * rows + column, y[rows], kinds, np.nan * ones, fitted[rows], ones)])
+
+
+def response_questions(name: str, cells: pd.DataFrame) -> list[tuple[Any, ...]]:
+    "From the lines of a diagnosis that are about the response."
+    if cells.empty:
+        return []
+    pairs = [f"{x:.10g} (expected {new:.5g})" for x, new in cells[["value", "repair"]].to_numpy()[:SPELT_VALUES]]
+    text = f"The response {name} is far from the fit in {counted(len(cells), 'row')}: {', '.join(pairs)}"
+    text += (
+        f"{' and others' * (len(cells) > SPELT_VALUES)}. Are these errors? Answer 'repair' to leave all these rows out"
+    )
+    return [
+        (f"doubt:{name}", "doubt", [name], cells["row"].tolist(), f"{text} of the fit, and 'keep' to fit them all.")
+    ]
 
 # %% ../../nbs/estimators/repair_lts.ipynb #74e91ab1
 @documented
@@ -45,7 +76,11 @@ class RepairLTS(RepairEstimator, CellRegressor):
 
     Parameters
     ----------
-    formula, fit_intercept, loss
+    formula, fit_intercept
+    loss : {"squared", "bisquare"}, default="squared"
+        The loss of the final fit. `"squared"` estimates the mean response by least squares, without the rows
+        that `diagnose` lists. Tukey's bisquare estimates the typical response, and gives less weight to
+        every large residual, true or not.
     categorical_features, trusted_features, missing_values, rules, answers, never_fill, random_state, n_jobs, verbose
 
     Attributes
@@ -100,7 +135,7 @@ class RepairLTS(RepairEstimator, CellRegressor):
 
     formula: str | None = None
     fit_intercept: bool = True
-    loss: str = "bisquare"
+    loss: str = "squared"
     categorical_features: Any = "auto"
     trusted_features: Any = None
     missing_values: Any = None
@@ -129,11 +164,79 @@ class RepairLTS(RepairEstimator, CellRegressor):
             usable = without_codes(values := y.to_numpy(), response.margins)
             updated, terms = with_response(verdict, judged.rows, self._state.fit.regression, usable)
             found = all_findings(updated, response.judge(values[:, None], terms), least)
+            found = with_left_out(
+                found, verdict.X.shape[1], values, self._left_out(judged, values), self._predicted(judged)
+            )
             residuals = np.column_stack([residuals, self._residuals(judged, values)])
         with np.errstate(over="ignore", invalid="ignore"):
             effect, own = found.repair - found.value, found.column < verdict.X.shape[1]
             effect[own] = self._effects(selected(found, own), judged)
         return found, effect, residuals[found.row, found.column]
+
+    def _with_used_responses(self, rows: Sample) -> Sample:
+        def used(part: slice) -> Floats:
+            sample = rows.take(part).split(self._state.design)
+            return self._final_recipe().responses(self._state.fit, sample.judged(self._state.cleaner), sample)
+
+        return replace(rows, y=np.concatenate(in_threads(used, blocks(len(rows), BLOCK), self.n_jobs)))
+
+    def _compared(self, summary: Summary, X: Any, y: Any, weights: Any) -> Summary:
+        "With least squares on the table as recorded, in which only the declared codes are gaps."
+        state, weights = self._state, None if weights is None else as_weights(weights, X)
+        given = as_response(response_without(state.codes, y, state.response_name), X)
+        recorded, (told, vouched) = (
+            np.column_stack([code(self._table(X), state.columns), given]),
+            self._told_response(X, y),
+        )
+        told = self._with_used_responses(replace(unsplit(self._coded(X), told), vouched=vouched)).y
+
+        def cleaned(judged: TableVerdict, y: Floats) -> Floats:
+            aside = (
+                self._left_out(judged, y) if state.cleaner.window else abs(self._residuals(judged, y)) > BISQUARE_CUTOFF
+            )
+            return np.column_stack([np.where(judged.flagged, judged.filled, judged.table), np.where(aside, np.nan, y)])
+
+        ols = pd.Series(
+            least_squares(self, recorded[:, :-1], given, weights)[-len(summary.table) :], summary.table.index
+        )
+        gaps = ols - summary.table["coef"]
+        gaps = gaps.where(gaps.abs() > summary.table["std_err"], 0)
+        lines = accounts(self, recorded, self._read(cleaned, self._coded(X), told), weights, gaps)
+        return replace(summary, ols=ols, accounts=lines)
+
+    def _predicted(self, judged: TableVerdict) -> Floats:
+        return self._state.fit.regression.predict(judged.rows)
+
+    def _left_out(self, judged: TableVerdict, y: Floats) -> Bools:
+        "The rows whose responses lie outside the window of a fit of the mean."
+        window = self._state.cleaner.window
+        return ~np.isnan(y) & (Window(*window).weight(self._residuals(judged, y)) == 0)
+
+    def _outlying(self, judged: TableVerdict, y: Floats) -> Bools:
+        if not self._state.cleaner.window:
+            return super()._outlying(judged, y)
+        found = self._findings(judged, pd.Series(y), 0.5)[0]
+        return np.isin(np.arange(len(y)), found.row[found.column == judged.verdict.X.shape[1]])
+
+    def _diagnosis(self, X: Any, y: Any, least: float) -> pd.DataFrame:
+        "A response that breaks a declared rule is a gap to the model, so it is listed here."
+        cells, (regressors, given) = super()._diagnosis(X, y, least), self.regressors_and_response(X, y)
+        if given is None or (vouched := self._told_response(regressors, given)[1]) is None:
+            return cells
+        rows, labels = np.flatnonzero(vouched == -2), row_labels(as_table(regressors))
+        own = {"row": labels[rows], "column": response_name(given), "value": as_response(given)[rows], "kind": "rule"}
+        own |= {"repair": self._read(self._predicted, self._coded(regressors))[rows], "probability": 1.0, "effect": 0.0}
+        settled = (cells["column"] == response_name(given)) & cells["row"].isin(labels[vouched != 0])
+        cells["action"] = cells["action"].mask(settled, "keep")
+        return stacked(
+            [cells, pd.DataFrame(own | {"parameter": None, "action": "keep"}).reindex(columns=cells.columns)]
+        )
+
+    def _response_questions(self, X: Any, y: Any) -> list[tuple[Any, ...]]:
+        if (given := self.regressors_and_response(X, y)[1]) is None:
+            return []
+        name, cells = response_name(given), self._diagnosis(X, y, 0.5)
+        return response_questions(name, cells[(cells["column"] == name) & (cells["action"] == "ask")])
 
     def _effects(self, found: Findings, judged: TableVerdict) -> Floats:
         "The change in each row's prediction from using the repair in place of the value."

@@ -10,14 +10,17 @@ import html
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from celllts.core.arrays import Floats
+from celllts.core.notices import counted, listed
 from celllts.estimators.inference import Estimate, Uncertainty, WaldTest, delta_method, wald
 from celllts.method.symmetrization import SUPPORT
 from celllts.method.univariate_mcd import univariate_mcd
+from celllts.tables.columns import code
 
 # %% ../../nbs/estimators/summary.ipynb #0c30eb58
 LATEX = {
@@ -44,6 +47,57 @@ def robust_r_squared(y: Floats, residuals: Floats) -> float:
     "One less the ratio of the MCD variances of the residuals and the response; 0 where that is less, or undefined."
     total, unexplained = univariate_mcd(y, SUPPORT).scale, univariate_mcd(residuals, SUPPORT, centered=True).scale
     return 1 - (unexplained / total) ** 2 if unexplained < total else 0.0
+
+# %% ../../nbs/estimators/summary.ipynb #d13772d0
+def plain_terms(model: Any, table: Floats) -> Floats:
+    "From a coded table: a column for each of the model's terms, with NaN for a gap."
+    terms, columns = [], model.fitted_state.columns
+    if formula := model.fitted_state.design.formula:
+        table = np.where(np.isinf(table), np.nan, table)
+        means = [np.nan if column.levels else pd.Series(x).mean() for column, x in zip(columns, table.T, strict=True)]
+        built = formula.matrix(np.where(np.isnan(table), means, table))
+        return np.where(np.isfinite(built), built, np.nan)
+    for column, x in zip(columns, table.T, strict=True):
+        levels = [x == code for code in range(1, len(column.levels))]
+        terms += levels or [np.where(np.isfinite(x) & (column.name not in model.left_out_), x, np.nan)]
+    return np.column_stack(terms)
+
+
+@np.errstate(over="ignore", invalid="ignore")
+def least_squares(model: Any, X: Any, y: Any, weights: Any = None) -> Floats:
+    "The intercept and slopes of ordinary or weighted least squares. An array `X` is coded already."
+    X = X if isinstance(X, np.ndarray) else code(X, model.fitted_state.columns)
+    rows, intercept = np.isfinite(np.asarray(y, float)), model.fitted_state.design.intercept
+    table = np.column_stack([plain_terms(model, X), y])[rows]
+    w = np.ones(len(table)) if weights is None else np.asarray(weights / weights.max(), float)[rows]
+    units = np.fmax.reduce(abs(table), axis=0, initial=np.finfo(float).tiny)  # so that no square overflows
+    table /= units
+    means = np.nansum(table, axis=0) / np.maximum((~np.isnan(table)).sum(axis=0), 1)
+    table = np.where(np.isnan(table), means, table)
+    centres = np.average(table, 0, w) * intercept
+    table = (table - centres) * np.sqrt(w)[:, None]
+    spreads = np.where((spread := np.sqrt(np.mean(table**2, axis=0))) > 1e-14, spread, np.inf)[:-1]
+    slopes = np.linalg.lstsq(table[:, :-1] / spreads, table[:, -1])[0] / spreads
+    return np.r_[centres[-1] - centres[:-1] @ slopes, slopes / units[:-1]] * units[-1]
+
+
+MOST_UNDONE = 20  # the columns that have most findings
+
+
+def accounts(model: Any, recorded: Floats, cleaned: Floats, weights: Floats | None, gaps: pd.Series) -> list[str]:
+    "Both tables end with the response. `gaps` has OLS less our estimate for the terms that differ, and else 0."
+    changed = np.count_nonzero(~np.isnan(recorded) & (recorded != cleaned), axis=0)
+    names, places = [*model.roles_, model.fitted_state.response_name], np.argsort(-changed, kind="stable")
+    if not gaps.any() or not len(places := places[changed[places] > 0][:MOST_UNDONE]):
+        return []
+    tables = [cleaned, *(np.where(np.arange(len(names)) == j, recorded, cleaned) for j in places)]
+    base, *undone = (least_squares(model, table[:, :-1], table[:, -1], weights)[-len(gaps) :] for table in tables)
+    shares, lines = (np.array(undone) - base) / np.where(gaps == 0, np.inf, gaps), []
+    for k in dict.fromkeys(shares.argmax(axis=0)[shares.max(axis=0) > 0].tolist()):
+        terms = list(gaps.index[(shares.argmax(axis=0) == k) & (shares.max(axis=0) > 0)])
+        found = f"{counted(changed[places[k]], 'finding')} in {names[places[k]]}"
+        lines.append(f"OLS differs by over a standard error in {listed(terms)}, chiefly through the {found}.")
+    return lines
 
 # %% ../../nbs/estimators/summary.ipynb #e1ff7b64
 @dataclass(frozen=True, repr=False)
@@ -79,6 +133,10 @@ class Summary:
         The level of the confidence intervals.
     n_resamples : int
         The number of bootstrap resamples, which is 0 for the sandwich.
+    ols : Series or None
+        For `RepairLTS`, the coefficients of ordinary least squares on the table as it was recorded.
+    accounts : sequence of str
+        Which findings account for each difference from `ols` that exceeds a standard error.
 
     Examples
     --------
@@ -110,6 +168,8 @@ class Summary:
     level: float
     n_resamples: int
     uncertainty: Uncertainty | None = field(default=None, compare=False)
+    ols: pd.Series | None = field(default=None, compare=False)
+    accounts: Sequence[str] = ()
 
     @property
     def _known(self) -> Uncertainty:
@@ -161,7 +221,14 @@ class Summary:
 
     def _head(self) -> list[str]:
         percent = f"{100 * self.level:g}%"
-        return ["Estimate", "Std. error", f"Lower {percent}", f"Upper {percent}", "p-value"]
+        return [
+            "Estimate",
+            "Std. error",
+            f"Lower {percent}",
+            f"Upper {percent}",
+            "p-value",
+            *["OLS"] * (self.ols is not None),
+        ]
 
     def _counts(self) -> pd.DataFrame:
         return self.cells
@@ -175,7 +242,11 @@ class Summary:
         return [list(map(escape, row)) for row in [["Term", *self._head()], *self._numbers().itertuples(name=None)]]
 
     def _note(self) -> str:
-        return f"{self.estimator} regression. " + " ".join(f"{name}: {value}." for name, value in self._facts().items())
+        return (
+            f"{self.estimator} regression. "
+            + " ".join(f"{name}: {value}." for name, value in self._facts().items())
+            + "".join(f" {line}" for line in self.accounts)
+        )
 
     def to_markdown(self) -> str:
         """Write the table of coefficients as Markdown.
@@ -220,17 +291,21 @@ class Summary:
 
     def _numbers(self) -> pd.DataFrame:
         p_values = self.table["p_value"].map(lambda p: "<0.001" if p < 0.001 else f"{p:.3f}")
-        return self.table.map(lambda value: f"{value:.4g}").assign(p_value=p_values).mask(self.table.isna(), "")
+        table = self.table if self.ols is None else self.table.assign(OLS=self.ols.to_numpy())
+        return table.map(lambda value: f"{value:.4g}").assign(p_value=p_values).mask(table.isna(), "")
 
     def __repr__(self) -> str:
         facts = "\n".join(f"{name + ':':<18}{value}" for name, value in self._facts().items())
         parts = [facts, self._numbers().to_string(col_space=10), self._counts().to_string(col_space=12)]
         width = max(len(line) for part in parts for line in part.splitlines())
         title = f"{self.estimator} regression results".center(width).rstrip()
-        return f"\n{'=' * width}\n".join([title, f"\n{'-' * width}\n".join(parts), self._caveat()])
+        return f"\n{'=' * width}\n".join(
+            [title, f"\n{'-' * width}\n".join(parts), "\n".join([*self.accounts, self._caveat()])]
+        )
 
     def _repr_html_(self) -> str:
         facts = pd.Series(self._facts()).to_frame().to_html(header=False, border=0)
         tables = facts + self._numbers().to_html(border=0) + self._counts().to_html(border=0)
         title = f"<p><b>{html.escape(self.estimator)} regression results</b></p>"
+        tables += "".join(f"<p>{html.escape(line)}</p>" for line in self.accounts)
         return f'<div class="tex2jax_ignore mathjax_ignore">{title}{tables}<p>{self._caveat()}</p></div>'

@@ -31,6 +31,7 @@ from celllts.formulas.expressions import (
     parse_expression,
     variables_in,
 )
+from celllts.formulas.rules import usable_rules
 from celllts.regression.recipe import ROUNDING
 from celllts.regression.terms import separated
 from celllts.tables.checks import check_terms
@@ -439,7 +440,9 @@ def prepare_formula(X: Any, y: Any, weights: Any, options: Options, rng: np.rand
     intercept = options.intercept and parsed.intercept
     options = options._replace(categorical=labels + within_c, trusted=trusted, missing_values=used, intercept=intercept)
 
-    options = options._replace(told=options.told and options.told.within(parsed.regressors, parsed.responses, names))
+    if told := options.told:  # a rule cannot be tested on a transformed response
+        rules = usable_rules(told.rules, [*parsed.regressors, response_name(given)], names)
+        options = options._replace(told=told._replace(rules=rules).within(parsed.regressors, parsed.responses, names))
     intake = take_in(regressors, given, options, rng, weights)
     design = intake.design(options, logged=logged_columns(parsed, intake.columns, intake.sample.X))
     formula = first_formula(text, intake.columns, design, intake.sample.X, quantities, intercept)

@@ -180,7 +180,7 @@ class Declared:
 
 
 class RuleNotUsed(Notice, DataWarning):
-    cause = "The rule {rule!r} is not used, because {column!r} is not among the regressors."
+    cause = "The rule {rule!r} is not used, because {column!r} is neither a regressor nor the response."
     remedy = "To apply it, give it to CellRepair, fit to each table of its `draw`, and `pool` the results."
 
 

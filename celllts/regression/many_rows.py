@@ -91,10 +91,11 @@ class InMemory:
         return digest.hexdigest()
 
 # %% ../../nbs/regression/many_rows.ipynb #f313b378
-def block_gram(design: Design, fit: Fit, solver: Solver, block: Sample) -> Floats:
+def block_gram(recipe: Recipe, design: Design, fit: Fit, solver: Solver, block: Sample) -> Floats:
     model = fit.regression
-    block = block.answered().split(design).in_units(model.response)
-    rows = block.cleaned(fit.cleaner)
+    verdict = (block := block.answered().split(design)).judged(fit.cleaner)
+    block = replace(block, y=recipe.responses(fit, verdict, block))
+    rows, block = block.answered_terms(verdict), block.answered().in_units(model.response)
     r = block.residuals(rows.T @ model.theta)
     return weighted_gram(rows.T, r, solver.weights(r, rows.variance(model.theta), model.scale, block.weights))
 
@@ -104,7 +105,7 @@ def refine(fit: Fit, design: Design, source: Source, recipe: Recipe, n: int, mea
     solver = recipe.final_solver(n, design, fit.cleaner, fit.regression.response)
     for step in (1, 2):
         recipe.say(f"refining the slopes on all rows, pass {step} of 2")
-        gram, model = source.total(partial(block_gram, design, fit, solver)) / mean_weight, fit.regression
+        gram, model = source.total(partial(block_gram, recipe, design, fit, solver)) / mean_weight, fit.regression
         theta = model.theta + solver.step(gram, model.theta, design.n_slopes)[0]
         fit = Fit(fit.cleaner, replace(model, theta=theta, band=model.band.with_gram(gram, solver.through)))
     return fit

@@ -130,6 +130,10 @@ class Recipe(ABC):
             return solver
         return replace(solver, through=origin_of(design, cleaner, units))
 
+    def responses(self, fit: Fit, verdict: Verdict, sample: Sample) -> Floats:
+        "Those of a split sample, with gaps for any that the `fit` sets aside before its loss sees them."
+        return sample.y
+
     def may_be_flat(self, y: Floats) -> bool:
         "Whether the fit follows a majority of equal responses."
         return not self.final_loss.fits_the_mean and mostly_one_value(y)

@@ -6,14 +6,14 @@
 __all__ = []
 
 # %% ../../nbs/regression/repair.ipynb #0d2a7e26
-from dataclasses import replace
+from dataclasses import astuple, replace
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from celllts.cleaners.cleaner import CleanRows, Findings, Verdict
-from celllts.cleaners.discrete import l1_fit
+from celllts.cleaners.discrete import Design, l1_fit
 from celllts.cleaners.errors.codes import learn_margins
 from celllts.cleaners.errors.explanations import Posterior
 from celllts.cleaners.errors.learning import (
@@ -31,18 +31,26 @@ from celllts.cleaners.errors.learning import (
     with_second_look,
 )
 from celllts.cleaners.errors.margins import Margins
-from celllts.cleaners.errors.repairs import ErrorModel, Predictions, find_patterns, given_response, predictions_of
+from celllts.cleaners.errors.repairs import (
+    ErrorModel,
+    Predictions,
+    find_patterns,
+    given_response,
+    limits_of,
+    predictions_of,
+)
 from celllts.cleaners.errors.student import LEAST_DENSITY
 from celllts.cleaners.errors.sureness import learn_precedents
 from celllts.cleaners.normal_model import RESOLUTION, capped_huber
-from celllts.core.arrays import Floats, dense, joined
+from celllts.core.arrays import Bools, Floats, Ints, dense, joined
 from celllts.core.notices import DataWarning, Notice, warn
 from celllts.method.ridge_lts import ridge_lts
 from celllts.method.steps import ResponseUnits
-from celllts.method.univariate_mcd import MAD_FACTOR, standardize
+from celllts.method.univariate_mcd import MAD_FACTOR
+from celllts.regression.least_squares import PlainFit, cleaning_helps, plain_fit, shows_errors, trimmed_fit, window_of
 from celllts.regression.recipe import Fit, Recipe, Regression
 from celllts.regression.sample import Sample
-from celllts.regression.solver import Solver, corrected, median_scale
+from celllts.regression.solver import Solver, Window, corrected, median_scale
 
 ROUND_TOLERANCE = 1e-2  # for the slopes, in error scales; more precision would be lost in the next round
 
@@ -141,12 +149,16 @@ def all_findings(verdict: Posterior, of_response: Verdict, least: float = 0.5) -
 def with_patterns(fit: Fit, verdict: Posterior, sample: Sample, margins: Margins) -> Fit:
     "Add to `fit` a model of the errors in the response, which has these `margins`, and the training rows' patterns."
     updated, terms = with_response(verdict, sample.terms(verdict), fit.regression, without_codes(sample.y, margins))
-    has = ~np.isnan(sample.y)
+    has, wrong = ~np.isnan(sample.y), np.zeros(len(sample), bool)
     table = sample.y[has, None], terms[has]
     own = learn_alone(first_model(*table, margins, replace(SKEWED, transforms=False)), *table, ROUNDS)
-    wrong = np.zeros(len(sample), bool)
-    wrong[has] = ~own.kept[:, 0]
-    cleaner = replace(fit.cleaner, response=own.cleaner, patterns=find_patterns(all_findings(updated, own)))
+    wrong[has], accepted = ~own.kept[:, 0], sample.vouched is not None and (sample.vouched == -1).any()
+    model = own.cleaner
+    if fit.cleaner.believed and not (accepted or shows_errors(own) or shows_errors(verdict)):
+        low, high, span = model.margins.low, model.margins.high, model.margins.span  # a long tail may go on
+        model = replace(model, margins=replace(model.margins, low=low - span * (low < 0), high=high + span))
+        model = replace(model, believed=limits_of(model.judge(*table)))
+    cleaner = replace(fit.cleaner, response=model, patterns=find_patterns(all_findings(updated, own)))
     return Fit(cleaner, fit.regression, verdict, wrong)
 
 # %% ../../nbs/regression/repair.ipynb #df0a09e3
@@ -177,13 +189,14 @@ def second_attempt(first: Attempt, sample: Sample, solver: Solver) -> Attempt:
 # %% ../../nbs/regression/repair.ipynb #b5a20a09
 S_CUTOFF, SCALE_STEPS = 1.548, 30  # the cutoff gives the breakdown value 1/2, and consistency at normal errors
 DISPUTED_SCALES, DISPUTED_SHARE = 5.0, 0.05  # two fits differ if they are this far apart in this share of the rows
-NEARLY_AS_GOOD = 1.05  # a ratio of M-scales
 ROWS_TO_TRIM = 3  # for each term; with fewer, half of the rows can always be fitted closely
 
 
 class TwoFits(Notice, DataWarning):
-    cause = "Two fits explain this table. They disagree about {share:.0%} of the rows, and the one given {choice}."
-    remedy = "Look at the rows with the largest response_residuals: they may come from another source or population."
+    cause = "{share:.0%} of the rows follow another law than the rest, and the fit leaves them out."
+    remedy = (
+        "`diagnose` lists them: they may come from another source or population. `questions` says how to keep them."
+    )
 
 
 def m_scale(r: Floats, n_terms: int) -> float:
@@ -212,60 +225,130 @@ def better_fit(
     rival = solver.reweight(rows, sample, trimmed_start(rows, sample, theta, rng))
     ordinary, trimmed = (m_scale(sample.residuals(rows.T @ each), len(theta)) for each in (theta, rival))
     share = np.mean(abs(rows.T @ (rival - theta)) > DISPUTED_SCALES * min(ordinary, trimmed))
-    if share < DISPUTED_SHARE or trimmed > NEARLY_AS_GOOD * ordinary:
-        return None
-    warn(
-        TwoFits(
-            share=share, choice="sets a group of these aside" if trimmed < ordinary else "is only slightly the better"
-        )
-    )
-    return rival if trimmed < ordinary else None
+    return rival if share >= DISPUTED_SHARE and trimmed < ordinary else None
 
 # %% ../../nbs/regression/repair.ipynb #88358f8a
 def unhedged(attempt: Attempt) -> Posterior:
     "Use the recorded value of every cell that is probably right, as a fit of the mean must."
-    verdict, search = attempt.verdict, attempt.verdict.search
-    right = given_response(verdict, attempt.predictions).chance_right > 0.5
+    verdict = attempt.verdict
+    right = (given_response(verdict, attempt.predictions).chance_right > 0.5) | verdict.believed
     right |= verdict.kept & verdict.hedged  # the slopes may follow a hedge, and speak against it for no other reason
-    means = np.where(right, standardize(verdict.X, verdict.cleaner.location, verdict.cleaner.scale), verdict.means)
-    variances = np.where(right, 0, verdict.variances)
-    variance = partial(search.conditionals.variance, variances, right | ~np.isnan(search.true))
-    return replace(verdict, kept=right, means=means, variances=variances, variance=variance)
+    return replace(verdict.using(right), kept=right)
+
+
+def better_rows(attempt: Attempt, sample: Sample) -> Posterior:
+    "`unhedged`, except in a row that this takes far from its response, as it can under a curved term."
+    verdict, plain, (_, scale, _, before, _) = attempt.verdict, unhedged(attempt), attempt.predictions
+    if verdict.cleaner.believed:
+        return plain
+    strays = abs(sample.y - sample.terms(plain).fitted(attempt.theta)) > abs(before) + scale
+    right = plain.kept & (~strays[:, None] | (verdict.kept & (verdict.variances == 0)))
+    return replace(verdict.using(right), kept=right)
+
+
+LEARNING_REFITS, MOST_REFITS = 2, 10  # after the first two, rows can only come back, so each that stays out is listed
 
 
 class RepairRecipe(Recipe):
     forgets_its_start = False
 
+    def final_solver(self, n: int, design: Design | None, cleaner: Any, units: ResponseUnits) -> Solver:
+        solver = super().final_solver(n, design, cleaner, units)
+        return replace(solver, loss=Window(*cleaner.window)) if cleaner.window else solver
+
     def fit(self, sample: Sample, rng: np.random.Generator, start: Fit[ErrorModel] | None = None) -> Fit:
-        if start is not None and start.cleaner.response is not None:
-            units = start.regression.response
-            usable = replace(sample, y=without_codes(sample.y, start.cleaner.response.margins)).in_units(units)
-            return self.conclude(
-                take_rounds(start.cleaner, usable, start.regression.theta, self.solver, 1), usable, units
-            )
+        if start is not None and (response := start.cleaner.response) is not None:
+            model, (units, theta) = start.cleaner, (start.regression.response, start.regression.theta)
+            usable = replace(sample, y=without_codes(sample.y, response.margins)).in_units(units)
+            attempt = take_rounds(model, usable, theta, self.solver, 0 if model.believed else 1)
+            return self.conclude(attempt._replace(theta=theta) if model.window else attempt, usable, units)
         self.say("looking for codes")
         distinct = distinct_rows(table := np.column_stack([sample.X, sample.y]), sample.D)
-        flag = np.column_stack([sample.told()[0], np.ones(len(sample), bool)])
+        flag = np.column_stack(
+            [sample.told()[0], np.ones(len(sample), bool) if sample.vouched is None else sample.vouched < 1]
+        )
         both = learn_margins(table[distinct], sample.D[distinct], flag[distinct])
-        margins, response = both.take(slice(-1)), both.take(slice(-1, None))
-        units = ResponseUnits(float(response.location[0]), float(response.scale[0]))
-        usable = replace(sample, y=without_codes(sample.y, response)).in_units(units)
+        margins, of_response = both.take(slice(-1)), both.take(slice(-1, None))
+        units = ResponseUnits(float(of_response.location[0]), float(of_response.scale[0]))
+        usable = replace(sample, y=without_codes(sample.y, of_response)).in_units(units)
+        witness = self.witness(usable, distinct, margins, rng)
+        dropped, has, latest = np.zeros(len(sample), bool), np.isfinite(usable.y), witness.predictions
+        used = np.ones(len(sample), bool)
+        for count in range(MOST_REFITS):
+            fewer = replace(usable, y=np.where(dropped, np.nan, usable.y))
+            if learns := count < LEARNING_REFITS:
+                attempt, plain = self.better_reading(witness, fewer)
+                used[has & ~dropped] &= plain.used
+            attempt = attempt._replace(predictions=latest)  # so that a row's cells are read as its response was judged
+            new = self.conclude(self.within(attempt, fewer, units, used[has & ~dropped]), fewer, units)
+            latest = predictions_of(usable.terms(attempt.verdict), usable.y, new.regression.theta, new.regression.scale)
+            if learns:
+                learned = with_patterns(new, attempt.verdict, sample, of_response)
+            fit = learned._replace(
+                cleaner=replace(learned.cleaner, window=new.cleaner.window), regression=new.regression
+            )
+            wrong = has & np.isnan(self.responses(fit, attempt.verdict, sample)) & (dropped | learns)
+            if (dropped == (dropped := wrong)).all() and not (learns and dropped.any()):
+                break
+        if (share := np.mean(~used[has & ~dropped])) > DISPUTED_SHARE:
+            warn(TwoFits(share=share))
+        return fit
+
+    def responses(self, fit: Fit, verdict: Any, sample: Sample) -> Floats:
+        "With gaps for those that the model of a fit of the mean sets aside, unless an answer vouches for them."
+        if not fit.cleaner.window:
+            return sample.y
+        y, model = sample.y, fit.cleaner.response
+        terms = with_response(verdict, sample.terms(verdict), fit.regression, without_codes(y, model.margins))[1]
+        kept = model.judge(y[:, None], terms).kept[:, 0] | (sample.vouched is not None and sample.vouched > 0)
+        return np.where(kept, without_codes(y, model.margins), np.nan)
+
+    def witness(self, sample: Sample, distinct: Ints, margins: Margins, rng: np.random.Generator) -> Attempt:
+        "The model of the errors, and the bisquare fit to its posterior means."
         self.say(f"learning the covariance and the errors from {len(STARTS)} starts")
         rows = distinct[
-            search_rows(usable.X[distinct], usable.D[distinct], margins, np.isfinite(usable.y[distinct]), rng)
+            search_rows(sample.X[distinct], sample.D[distinct], margins, np.isfinite(sample.y[distinct]), rng)
         ]
-        best = self.search(usable.take(rows), margins, rng)
+        best = self.search(sample.take(rows), margins, rng)
+        model, theta = best.verdict.cleaner, best.theta
         if len(rows) < len(distinct):
-            every = usable.take(np.r_[rows, np.setdiff1d(distinct, rows, assume_unique=True)])
-            last = regress(best.verdict.cleaner, every, best.theta, self.solver)
-            model, best = improve(given_response(last.verdict, last.predictions)), best._replace(theta=last.theta)
-        else:
-            model = best.verdict.cleaner
-        best = regress(model.anonymous(usable.X[rows]), usable, best.theta, self.solver)._replace(
-            converged=best.converged
+            last = regress(
+                model, sample.take(np.r_[rows, np.setdiff1d(distinct, rows, assume_unique=True)]), theta, self.solver
+            )
+            model, theta = improve(given_response(last.verdict, last.predictions)), last.theta
+        last = regress(model.anonymous(sample.X[rows]), sample, theta, self.solver)
+        model = replace(last.verdict.cleaner, precedents=learn_precedents(last.verdict, distinct))
+        return last._replace(verdict=replace(last.verdict, cleaner=model), converged=best.converged)
+
+    def better_reading(self, witness: Attempt, sample: Sample) -> tuple[Attempt, PlainFit]:
+        "The `witness`, with its doubted cells believed unless cleaning them helps; and least squares on that reading."
+        verdict, has, answered = witness.verdict, np.isfinite(sample.y), sample.answered().plain()
+        believing = sample.judged(replace(verdict.cleaner, believed=limits_of(verdict)))
+        _, scale, _, residuals, V = witness.predictions
+        fit = partial(
+            trimmed_fit, sample=answered, witness=(residuals / np.sqrt(scale**2 + V))[has], theta=witness.theta
         )
-        fit = with_patterns(self.conclude(best, usable, units), best.verdict, sample, response)
-        return fit._replace(cleaner=replace(fit.cleaner, precedents=learn_precedents(best.verdict, distinct)))
+        readings = [(rows, fit(rows, solver=self.solver)) for rows in map(sample.answered_terms, (believing, verdict))]
+        flagged = ~verdict.kept & ~np.isnan(verdict.X)
+        if flagged.any() and cleaning_helps(readings, shows_errors(verdict) or flagged.mean() > DISPUTED_SHARE):
+            return witness, readings[1][1]
+        return witness._replace(verdict=believing), readings[0][1]
+
+    def within(self, attempt: Attempt, sample: Sample, units: ResponseUnits, used: Bools) -> Attempt:
+        "For a fit of the mean: with least squares on the `used` rows, and the window that keeps them."
+        if not self.final_loss.fits_the_mean:
+            return attempt
+        model, rows = attempt.verdict.cleaner, self.final_rows(attempt, sample)
+        fit = plain_fit(
+            rows, sample.answered(), used, attempt.theta, self.final_solver(len(used), sample.design, model, units)
+        )
+        model = replace(model, window=list(astuple(window_of(fit))))
+        return attempt._replace(verdict=replace(attempt.verdict, cleaner=model), theta=fit.theta)
+
+    def final_rows(self, attempt: Attempt, sample: Sample) -> CleanRows:
+        "A posterior mean breaks exact relations, so its cell counts as replaced."
+        cells = better_rows(attempt, sample) if self.final_loss.fits_the_mean else attempt.verdict
+        return sample.answered_terms(replace(cells, kept=cells.kept & (cells.variances == 0)))
 
     def search(self, sample: Sample, margins: Margins, rng: np.random.Generator) -> Attempt:
         "Choose a start, and then decide whether to keep the second look."
@@ -280,9 +363,8 @@ class RepairRecipe(Recipe):
         return take_rounds(believing, sample, theta, self.solver, 1)
 
     def conclude(self, attempt: Attempt, sample: Sample, units: ResponseUnits) -> Fit:
-        "Iterate the slopes to convergence. A posterior mean breaks exact relations, so its cell counts as replaced."
-        cells = unhedged(attempt) if self.final_loss.fits_the_mean else attempt.verdict
-        rows = sample.answered_terms(replace(cells, kept=cells.kept & (cells.variances == 0)))
-        sample = sample.answered()
-        verdict = replace(attempt.verdict, cleaner=replace(attempt.verdict.cleaner, converged=attempt.converged))
-        return self.finish(verdict, rows, sample, units, self.solver.reweight(rows, sample.plain(), attempt.theta))
+        "Iterate the slopes to convergence."
+        rows, sample, model = self.final_rows(attempt, sample), sample.answered(), attempt.verdict.cleaner
+        theta = attempt.theta if model.window else self.solver.reweight(rows, sample.plain(), attempt.theta)
+        verdict = replace(attempt.verdict, cleaner=replace(model, converged=attempt.converged))
+        return self.finish(verdict, rows, sample, units, theta)

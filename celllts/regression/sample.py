@@ -29,6 +29,7 @@ class Sample:
     design: Design | None = None  # by which it was split
     table: Floats | None = None  # under a formula: the coded table, with the tied and trusted columns as they are used
     recorded: Floats | None = None  # under rules or answers: the coded table as it is
+    vouched: Floats | None = None  # 1 where an answer calls the response true, and -1 where it accepts a doubt
 
     def _parts(self) -> dict[str, Any]:
         return {name: part for name, part in vars(self).items() if isinstance(part, np.ndarray)}

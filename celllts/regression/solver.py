@@ -106,6 +106,26 @@ class Squares:
     def final_scale(self, r: Floats, V: Floats, y: Floats, n_terms: int = 0, share: float = SUPPORT) -> float:
         return corrected(self.scale(r, V, y), n_terms, len(r))
 
+# %% ../../nbs/regression/solver.ipynb #46abce93
+@dataclass(frozen=True)
+class Window:
+    low: float = -np.inf
+    high: float = np.inf
+    spread: float = 1.0
+
+    fits_the_mean: ClassVar[bool] = True
+
+    def weight(self, t: Floats) -> Floats:
+        return ((self.low <= t) & (t <= self.high)).astype(float)
+
+    curvature = weight
+
+    def scale(self, r: Floats, V: Floats, y: Floats) -> float:
+        return self.spread
+
+    def final_scale(self, r: Floats, V: Floats, y: Floats, n_terms: int = 0, share: float = SUPPORT) -> float:
+        return corrected(self.spread, n_terms, len(r)) if self.spread > RESOLUTION else 0.0
+
 # %% ../../nbs/regression/solver.ipynb #a2f07883
 MOST_REWEIGHTINGS = 100
 RESCALING_STEPS = 0, 2, 5  # the scale and V are settled early, so that the later steps descend

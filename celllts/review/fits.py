@@ -239,6 +239,7 @@ def reviewed(
     state, table, judged, rows = training.state, training.sample, training.judged, training.reviewed
     told = recipe.may_be_flat(table.y)  # the user knows by now that the fit and its intervals are flat
     excused = told or recipe.solver.ridge > RIDGE  # a penalty costs what the user chose to pay
+    excused |= bool(getattr(state.cleaner, "window", None))  # this fit of the mean lists the rows that it leaves out
     if (harm.columns or not excused) and not confirms_repairs(harm, judged.flagged[rows]):
         check_harm(state, harm, notice)
     found, every = open_coefficients(state, table.X[rows], judged.kept[rows]), np.isfinite(table.y)

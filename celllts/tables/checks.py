@@ -192,11 +192,13 @@ def check_levels(columns: list[Column], answered: Floats) -> None:
     warn_of_columns(found)
 
 
-def check_response(y: Floats, name: str, may_be_flat: bool) -> None:
+def check_response(y: Floats, name: str, may_be_flat: bool, fits_the_mean: bool = False) -> None:
     if len((response := Profile(y)).values) == 1:
         warn(ConstantResponse(name=name))
     elif (binary := response.values.tolist() == [0, 1]) or may_be_flat:
         facts = {"name": name, "share": response.counts.max() / len(response.x), "value": response.median}
+        if binary and fits_the_mean:
+            facts["cause"] = "The response {name!r} is 0 or 1, so this linear fit may predict beyond 0 and 1."
         warn((BinaryResponse if binary else TiedResponse)(**facts))
 
 # %% ../../nbs/tables/checks.ipynb #3c99bbd6

@@ -115,6 +115,7 @@ class Intake(NamedTuple):
     codes: Codes
     mean_weight: float  # in `source`; in `sample` it is 1
     knowledge: Authority | None = None
+    of_response: Any = None  # likewise
 
     def suspected_codes(self) -> list[list[float]]:
         "For each column. The response helps to tell, as one more column."
@@ -167,11 +168,20 @@ def take_in(X: Any, y: Any, options: Options, rng: np.random.Generator, weights:
         columns = [column if own else with_sorted_levels(column) for column, own in zip(columns, declared, strict=True)]
     source = frame.source(y, columns, options.settings.n_jobs, weights)
     recorded: Any = source
-    known = options.told and options.told.within(names, [] if y is None else [response_name(y)])
-    if known:
-        row_names = row_labels(frame.in_memory())
-        known = known.about(columns, table := recorded.rows.X, row_names)
-        source = replace(recorded, rows=replace(recorded.rows, X=known.suited_to(table).edited(table, row_names)))
+    said = options.told and options.told.within(names, [])
+    of_response, known = (
+        said.apart(response_name(y)) if said and y is not None and response_name(y) not in names else (None, said)
+    )
+    if said:
+        row_names, rows = row_labels(frame.in_memory()), recorded.rows
+        if known := known and known.about(columns, rows.X, row_names):
+            rows = replace(rows, X=known.suited_to(rows.X).edited(rows.X, row_names))
+        if of_response:
+            every = [*columns, Column(response_name(y), "number")]
+            of_response = of_response.about(every, np.column_stack([recorded.rows.X, rows.y]), row_names)
+            edited, vouched = of_response.response(recorded.rows.X, rows.y, row_names)
+            rows = replace(rows, y=edited, vouched=vouched)
+        source = replace(recorded, rows=rows)
     sample, n = source.sample([j for j, column in enumerate(columns) if column.kind == "category"], rng)
     if n == 0 and weights is not None:
         raise ZeroWeights()
@@ -179,7 +189,7 @@ def take_in(X: Any, y: Any, options: Options, rng: np.random.Generator, weights:
     if labels := [j for j in admission.labels(columns, sample.X, max(n, options.n_rows)) if j not in ruled]:
         columns = [replace(column, kind="label") if j in labels else column for j, column in enumerate(columns)]
         sample = replace(sample, X=np.where([column.idle for column in columns], 0, sample.X))
-        known = known and replace(known, columns=columns).anchored(table, row_names, True)
+        known = known and replace(known, columns=columns).anchored(recorded.rows.X, row_names, True)
     answered = sample.answered()
     if len(sample) and not len(answered):
         raise EmptyResponse(name=response_name(y))
@@ -187,4 +197,6 @@ def take_in(X: Any, y: Any, options: Options, rng: np.random.Generator, weights:
     check_levels(columns, answered.X)
     sample = replace(sample, X=np.ascontiguousarray(sample.X))  # so that a fit has the same bits in any memory order
     named = names if has_names(frame.header) else None
-    return Intake(columns, named, source, sample.with_mean_weight_1(), n, codes, sample.mean_weight(), known)
+    return Intake(
+        columns, named, source, sample.with_mean_weight_1(), n, codes, sample.mean_weight(), known, of_response
+    )

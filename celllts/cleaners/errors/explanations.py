@@ -8,7 +8,7 @@ __all__ = []
 # %% ../../../nbs/cleaners/errors/explanations.ipynb #82a7822a
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, ClassVar, NamedTuple, Protocol, Self
 
 import numpy as np
@@ -282,6 +282,7 @@ class Posterior(Verdict):
     chances: Floats  # for each suspect, the probability of each kind
     absurd: Bools | np.bool_ = np.False_  # the cells that the response rules out
     hedged: Bools | np.bool_ = np.False_  # those whose mean leans further toward an other error than their chances do
+    believed: Bools | np.bool_ = np.False_  # the suspects that a regression takes as they are
 
     @property
     def cells(self) -> Suspects:
@@ -302,6 +303,12 @@ class Posterior(Verdict):
     @cached_property
     def chance_of_mistake(self) -> Floats:
         return self.chances[:, [kind.mistake for kind in self.search.kinds]].sum(axis=1)
+
+    def using(self, marks: Bools) -> Self:
+        "With the recorded values of the marked cells in place of their means."
+        means, variances = np.where(marks, self.margins.standardize(self.search.X), self.means), self.variances * ~marks
+        variance = partial(self.search.conditionals.variance, variances, marks | ~np.isnan(self.search.true))
+        return replace(self, means=means, variances=variances, variance=variance)
 
     def everywhere(self, others: Floats, of_suspects: Any) -> Floats:
         "A copy of the table `others`, with new entries for the suspects."

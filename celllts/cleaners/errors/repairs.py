@@ -18,6 +18,7 @@ from celllts.cleaners.errors.explanations import SURE, Kind, Posterior, Search, 
 from celllts.cleaners.errors.identities import Identity, Order
 from celllts.cleaners.errors.margins import Margins
 from celllts.cleaners.errors.mending import apply_relations
+from celllts.cleaners.errors.sureness import Precedents, sure_causes
 from celllts.cleaners.normal_model import RESOLUTION
 from celllts.cleaners.profile import HUGE
 from celllts.core.arrays import Floats, Marks, marked_cells, row_sums
@@ -29,16 +30,6 @@ class Pattern:
     kind: str
     parameter: float | None
     count: int
-
-
-@dataclass(frozen=True)
-class Precedents:
-    "What the training rows showed that bears on [how sure a cause is](sureness.ipynb). Each has an entry a column."
-
-    rates: Floats  # of each kind of slip, as the other columns suggest it
-    units: list[float]  # a known unit that many cells share, or 1
-    heaps: list[list[float]]  # suspect values that repeat too often to be accidents
-    clustered: list[list[int]]  # the kinds of error, by position, whose rows are too much alike to be accidents
 
 
 @dataclass(frozen=True)
@@ -56,6 +47,8 @@ class ErrorModel:
     orders: list[Order] = field(default_factory=list)
     caution: float = 1.0  # the means, but not the flags, take back this factor of the odds that a second look removed
     precedents: Precedents | None = None
+    believed: list[float] = field(default_factory=list)  # in each column, up to this residual, unless a cause is sure
+    window: list[float] = field(default_factory=list)  # of the residuals on which a regression takes least squares
     needs_first_column: bool = False  # a model of format 2 consults the response only in rows that have that column
 
     @property
@@ -96,9 +89,32 @@ class ErrorModel:
         kept[cells.row, cells.column] = chances[:, 0] >= 0.5
         variance = partial(conditionals.variance, variances, ~np.isnan(search.true))
         verdict = Posterior(self, X, D, kept, means, variances, variance, search, chances)
-        return replace(
+        verdict = replace(
             verdict, hedged=verdict.everywhere(0 * kept, cautious & (verdict.chance("other") > 1 - SURE)) > 0
         )
+        return with_believed(verdict, self.believed) if self.believed else verdict
+
+
+FARTHEST_BELIEVED = 1000  # robust standard deviations from the median
+
+
+def believable(verdict: Posterior) -> Floats:
+    "The size of the residual of each suspect that has no sure cause and is no code; NaN for any other cell."
+    cells = verdict.cells
+    near = abs(verdict.margins.standardize(cells.x, cells.column)) < FARTHEST_BELIEVED
+    unexplained = near & ~sure_causes(verdict) & (verdict.chance("code") < 0.5)
+    return np.where(verdict.everywhere(np.zeros(verdict.X.shape), unexplained) > 0, abs(verdict.residuals), np.nan)
+
+
+def limits_of(verdict: Posterior) -> list[float]:
+    "For `believed`, so that all such cells of these rows are."
+    return np.nan_to_num(believable(verdict), posinf=0).max(axis=0, initial=0).tolist()
+
+
+def with_believed(verdict: Posterior, limits: list[float]) -> Posterior:
+    "The chances stay as they are, so such a cell is still listed and asked about."
+    marks = believable(verdict) <= limits
+    return replace(verdict.using(marks), kept=verdict.kept | marks, believed=marks)
 
 # %% ../../../nbs/cleaners/errors/repairs.ipynb #f5899322
 def find_patterns(found: Findings) -> list[Pattern]:

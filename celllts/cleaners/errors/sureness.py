@@ -6,6 +6,8 @@
 __all__ = []
 
 # %% ../../../nbs/cleaners/errors/sureness.ipynb #4b27faca
+from dataclasses import dataclass
+
 import numpy as np
 from scipy.special import ndtri
 from scipy.stats import rankdata
@@ -14,7 +16,6 @@ from celllts.cleaners.errors.codes import FEWEST_REPEATS, HANDFUL, SLIP_RATIO
 from celllts.cleaners.errors.explanations import Posterior
 from celllts.cleaners.errors.kinds import DECIMAL_FACTORS, DecimalPoint, OwnFactor, Swap
 from celllts.cleaners.errors.margins import NINES, Margins, padded
-from celllts.cleaners.errors.repairs import Precedents
 from celllts.cleaners.profile import CONVERSIONS, on_grid
 from celllts.core.arrays import Bools, Floats, Ints, row_sums
 
@@ -40,6 +41,16 @@ CLEAR = 0.95  # the probability from which a slip counts as a precedent
 KINDS_OF_SLIP, PRIOR_CELLS = 3, 200  # among which the precedents are shared, and the weight of a prior without any
 FEWEST_IN_UNIT = 10  # distinct values
 CLUSTER_LEVEL = 0.01
+
+
+@dataclass(frozen=True)
+class Precedents:
+    "What the training rows showed that bears on [how sure a cause is](sureness.ipynb). Each has an entry a column."
+
+    rates: Floats  # of each kind of slip, as the other columns suggest it
+    units: list[float]  # a known unit that many cells share, or 1
+    heaps: list[list[float]]  # suspect values that repeat too often to be accidents
+    clustered: list[list[int]]  # the kinds of error, by position, whose rows are too much alike to be accidents
 
 
 def causes(verdict: Posterior) -> tuple[Ints, Floats, Floats]:
