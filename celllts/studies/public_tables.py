@@ -94,6 +94,22 @@ stevedata/fakeAPI stevedata/OODTPT stevedata/wbd_example survival/nwtco wooldrid
 wooldridge/cement wooldridge/crime2 wooldridge/injury wooldridge/phillips wooldridge/sleep75
 """.split()
 
+# %% ../../nbs/studies/public_tables.ipynb #cd5205e8
+DRAWN = """
+Ecdat/MunExp survival/rhDNase Stat2Data/ICU MASS/VA wooldridge/ceosal1 wooldridge/wageprc survival/udca
+tidyr/us_rent_income KMsurv/kidtran ISLR/Smarket causaldata/texas openintro/mariokart Stat2Data/Pulse DAAG/cuckoos
+mlmRev/s3bbx MASS/cpus Ecdat/Pricing wooldridge/meapsingle quantreg/uis Ecdat/Yogurt
+""".split()
+
+# %% ../../nbs/studies/public_tables.ipynb #0458d425
+def load_drawn(name: str) -> tuple[pd.DataFrame, pd.Series]:
+    "The regressors and the response of one of the drawn tables."
+    frame = load_untouched(name)
+    counts, numbers = frame.nunique(), frame.select_dtypes("number").columns
+    response = numbers[counts[numbers] >= 20][-1]
+    frame = frame.loc[frame[response].notna(), (counts > 1) & (counts.index.isin(numbers) | (counts <= 10))]
+    return frame.drop(columns=response), frame[response].astype(float)
+
 # %% ../../nbs/studies/public_tables.ipynb #77842520
 SPOILED_SHARE = 0.05
 
