@@ -146,25 +146,26 @@ class Told(NamedTuple):
     rules: Any = None
     answers: Any = None
 
-    def within(self, regressors: list[str], responses: list[str], every: Collection[str] = ()) -> "Told | None":
+    def within(self, used: list[str], every: Collection[str] = ()) -> "Told | None":
         "For a fit that uses only some of `every` column of a table. None if nothing remains."
-        rules, answers = usable_rules(self.rules, [*regressors, *responses], list(every)), self.answers
-        if isinstance(answers, Mapping) and (unused := set(every) - {*regressors, *responses}):
+        rules, answers = usable_rules(self.rules, used, list(every)), self.answers
+        if isinstance(answers, Mapping) and (unused := set(every) - set(used)):
             answers = {key: word for key, word in answers.items() if not concerns(key, unused)}
         return Told(rules, answers) if rules or answers else None
 
     def apart(self, name: str) -> tuple["Told | None", "Told | None"]:
         "What concerns the column with this `name`, and the rest."
-        own = [text for text in rule_texts(self.rules) if name in names_in(text)]
-        others, answers = [text for text in rule_texts(self.rules) if text not in own], self.answers
-        answered = (
-            {key: answers[key] for key in answers if concerns(key, [name])} if isinstance(answers, Mapping) else {}
-        )
-        rest = {key: answers[key] for key in answers if key not in answered} if answered else answers
-        for key in answers if isinstance(answers, Mapping) else []:
-            if str(key).endswith("*") and f"doubt:{name}".startswith(key[:-1]):
-                answered.setdefault(f"doubt:{name}", answers[key])
-        return Told(own, answered).within([name], []), Told(others, rest).within([], [])
+        rules, doubt = rule_texts(self.rules), f"doubt:{name}"
+        own = [text for text in rules if name in names_in(text)]
+        answered, rest = {}, self.answers
+        if isinstance(rest, Mapping):
+            answered = {key: word for key, word in rest.items() if concerns(key, [name])}
+            rest = {key: word for key, word in rest.items() if key not in answered}
+            for key, word in self.answers.items():
+                if str(key).endswith("*") and doubt.startswith(key[:-1]):
+                    answered.setdefault(doubt, word)
+        others = [text for text in rules if text not in own]
+        return Told(own, answered) if own or answered else None, Told(others, rest) if others or rest else None
 
     def about(self, columns: list[Column], table: Floats, labels: pd.Index) -> Knowledge:
         return self.added_to(Knowledge(columns), Coded(columns, table), labels)

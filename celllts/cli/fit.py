@@ -195,7 +195,8 @@ def run_fit(
     with open_console() as out:
         declared, told = read_rules(rules), Answers(answers)
         given = read_for_fit(table, reader, choice, sparse, told, out)
-        usable = Told(declared, told.given).within(given.regressors, choice.responses(), given.header) or Told()
+        used = [*given.regressors, *choice.responses()]
+        usable = Told(declared, told.given).within(used, given.header) or Told()
         parameters = {name: value for name, value in {"loss": loss, **usable._asdict()}.items() if value}
         results = fit_model(given, choice, estimator, n_jobs=jobs, fit_intercept=not no_intercept, **parameters)
         if summary or report:

@@ -184,11 +184,9 @@ class RepairLTS(RepairEstimator, CellRegressor):
         "With least squares on the table as recorded, in which only the declared codes are gaps."
         state, weights = self._state, None if weights is None else as_weights(weights, X)
         given = as_response(response_without(state.codes, y, state.response_name), X)
-        recorded, (told, vouched) = (
-            np.column_stack([code(self._table(X), state.columns), given]),
-            self._told_response(X, y),
-        )
-        told = self._with_used_responses(replace(unsplit(self._coded(X), told), vouched=vouched)).y
+        recorded = np.column_stack([code(self._table(X), state.columns), given])
+        coded, (told, vouched) = self._coded(X), self._told_response(X, y)
+        told = self._with_used_responses(replace(unsplit(coded, told), vouched=vouched)).y
 
         def cleaned(judged: TableVerdict, y: Floats) -> Floats:
             aside = (
@@ -201,7 +199,7 @@ class RepairLTS(RepairEstimator, CellRegressor):
         )
         gaps = ols - summary.table["coef"]
         gaps = gaps.where(gaps.abs() > summary.table["std_err"], 0)
-        lines = accounts(self, recorded, self._read(cleaned, self._coded(X), told), weights, gaps)
+        lines = accounts(self, recorded, self._read(cleaned, coded, told), weights, gaps)
         return replace(summary, ols=ols, accounts=lines)
 
     def _predicted(self, judged: TableVerdict) -> Floats:

@@ -442,7 +442,9 @@ def prepare_formula(X: Any, y: Any, weights: Any, options: Options, rng: np.rand
 
     if told := options.told:  # a rule cannot be tested on a transformed response
         rules = usable_rules(told.rules, [*parsed.regressors, response_name(given)], names)
-        options = options._replace(told=told._replace(rules=rules).within(parsed.regressors, parsed.responses, names))
+        options = options._replace(
+            told=told._replace(rules=rules).within([*parsed.regressors, *parsed.responses], names)
+        )
     intake = take_in(regressors, given, options, rng, weights)
     design = intake.design(options, logged=logged_columns(parsed, intake.columns, intake.sample.X))
     formula = first_formula(text, intake.columns, design, intake.sample.X, quantities, intercept)

@@ -168,7 +168,7 @@ def take_in(X: Any, y: Any, options: Options, rng: np.random.Generator, weights:
         columns = [column if own else with_sorted_levels(column) for column, own in zip(columns, declared, strict=True)]
     source = frame.source(y, columns, options.settings.n_jobs, weights)
     recorded: Any = source
-    said = options.told and options.told.within(names, [])
+    said = options.told and options.told.within(names)
     of_response, known = (
         said.apart(response_name(y)) if said and y is not None and response_name(y) not in names else (None, said)
     )
