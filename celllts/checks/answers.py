@@ -6,6 +6,7 @@
 __all__ = []
 
 # %% ../../nbs/checks/answers.ipynb #68b9f5cd
+import datetime
 import json
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from contextlib import suppress
@@ -17,22 +18,27 @@ import numpy as np
 import pandas as pd
 
 from celllts.checks.codes import MissingCodes
+from celllts.checks.dates import DateOrders, Placeholders
 from celllts.checks.far import Doubts, FarRows, Many, Totals
 from celllts.checks.findings import Check, Coded, Seen
+from celllts.checks.keys import Copies, Keys
+from celllts.checks.labels import Labels, with_answers
 from celllts.checks.rules import Groups, Relations
 from celllts.checks.shifts import Gaps, Levels, ManySuspects, ShiftedResiduals, Shifts
 from celllts.checks.skips import Skips
+from celllts.checks.subjects import Constants, Increases, Subjects, check_within
 from celllts.checks.units import Units
 from celllts.cleaners.profile import Profile
 from celllts.core.arrays import Floats
 from celllts.core.notices import DataWarning, Notice, listed, warn
 from celllts.decision.knowledge import CellAnswer, Effect, Knowledge
-from celllts.formulas.rules import check_rules, names_in, rule_texts, usable_rules, with_roundings
+from celllts.formulas.rules import across_rule, check_rules, days_of, names_in, rule_texts, usable_rules, with_roundings
 from celllts.regression.many_rows import SAMPLE_SIZE
 from celllts.tables.columns import Column
 
 # %% ../../nbs/checks/answers.ipynb #92903976
 CHECKS: list[Check] = [MissingCodes(), Relations(), Groups(), Skips(), Units(), Totals(), FarRows()]
+CHECKS += [Constants(), Increases(), Subjects(), Keys(), Copies(), DateOrders(), Placeholders(), Labels()]
 CHECKS += [Shifts(), Gaps(), Levels(), ShiftedResiduals(), ManySuspects(), Doubts(), Many()]
 
 
@@ -55,6 +61,8 @@ def word_of(key: Any, answer: Any) -> Any:
     "One of the `WORDS`, or the true value of a cell."
     if isinstance(answer, str) and answer.strip().lower() in WORDS:
         return answer.strip().lower()
+    if isinstance(key, tuple) and isinstance(answer, datetime.date | np.datetime64):
+        return days_of(str(answer))
     if (
         isinstance(key, tuple)
         and isinstance(answer, Real)
@@ -78,7 +86,7 @@ def effect_of(question: str, word: str, coded: Coded) -> Effect | None:
 def cell_answer(
     key: tuple[Any, ...], answer: Any, columns: list[Column], table: Floats, labels: pd.Index
 ) -> CellAnswer | None:
-    named: dict[Any, int] = {column.name: j for j, column in enumerate(columns) if column.kind == "number"}
+    named: dict[Any, int] = {column.name: j for j, column in enumerate(columns) if column.kind in ("number", "date")}
     numbers: dict[Any, int] = {j: j for j in named.values()} | named
     if len(key) != 2 or key[1] not in numbers or key[0] not in labels:
         return None
@@ -122,7 +130,7 @@ def read_answers(answers: Any, coded: Coded, labels: pd.Index) -> tuple[list[Eff
             cells.append(cell)
         elif effect := effect_of(str(key), word, coded):
             effects.append(effect)
-            if effect.where and not key.startswith("rule:") and not coded.meets(effect.where.text).any():
+            if effect.where and not key.startswith(("rule:", "order:")) and not coded.meets(effect.where.text).any():
                 unmatched.append(key)
         elif not (str(key).endswith("*") and any(f"{x.name}:".startswith(key[:-1][: len(x.name) + 1]) for x in CHECKS)):
             unmatched.append(key)  # a star may well find no question, but must be able to
@@ -167,6 +175,12 @@ class Told(NamedTuple):
         others = [text for text in rules if text not in own]
         return Told(own, answered) if own or answered else None, Told(others, rest) if others or rest else None
 
+    def respelt(self, columns: list[Column]) -> list[Column]:
+        "With the answers on the spellings of their labels."
+        pairs = self.answers.items() if isinstance(self.answers, Mapping) else []
+        words = {key: word_of(key, answer) for key, answer in pairs if isinstance(key, str)}
+        return [with_answers(column, words) for column in columns]
+
     def about(self, columns: list[Column], table: Floats, labels: pd.Index) -> Knowledge:
         return self.added_to(Knowledge(columns), Coded(columns, table), labels)
 
@@ -175,6 +189,12 @@ class Told(NamedTuple):
         asked, some = {effect.question for effect in effects}, slice(None, None, 1 + len(labels) // SAMPLE_SIZE)
         effects = [effect for effect in known.effects if effect.question not in asked] + effects
         steps, texts = known.steps or [Profile(x).step for x in coded.table[some].T], rule_texts(self.rules)
+        across = {text: rule for text in texts if (rule := across_rule(text, known.columns))}
+        texts, effects = (
+            [x for x in texts if x not in across],
+            effects + [Effect(x.function, x.columns) for x in across.values()],
+        )
+        check_within(across, coded)
         known = replace(known, effects=effects, cells=known.cells + cells, steps=steps).anchored(coded.table, labels)
         edited = known.edited(coded.table[some], labels[some])
         new = [with_roundings(text, known.columns, edited) for text in texts]

@@ -7,6 +7,7 @@ __all__ = []
 
 # %% ../../nbs/checks/examination.ipynb #06f96251
 from collections.abc import Iterable
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -16,11 +17,14 @@ import pandas as pd
 from celllts.checks.answers import CHECKS
 from celllts.checks.far import Totals
 from celllts.checks.findings import Check, Part, Question, Seen
-from celllts.core.arrays import Bools, Floats, Ints, joined
-from celllts.core.kernels import BLOCK, blocks, in_threads
+from celllts.cleaners.cleaner import Findings
+from celllts.core.arrays import Bools, Floats, Ints, joined, selected
+from celllts.core.kernels import BLOCK, in_threads
 from celllts.decision.actions import ACTIONS, BY_ANSWER, REASONS, Outcome, Reader, decide, differ
 from celllts.decision.knowledge import Knowledge, check_output
 from celllts.decision.state import TableVerdict
+from celllts.tables.columns import respelt_cells, with_decoded
+from celllts.tables.inputs import row_labels
 
 # %% ../../nbs/checks/examination.ipynb #18f55457
 def named_parameters(kinds: Iterable[str], parameters: Iterable[Any], names: list[str]) -> pd.Series:
@@ -31,17 +35,44 @@ def named_parameters(kinds: Iterable[str], parameters: Iterable[Any], names: lis
     )
 
 
+def spelling_findings(table: Floats, respelt: Ints) -> Findings:
+    i, j = np.nonzero(respelt == 1)
+    return Findings(
+        i, j, table[i, j], np.full(len(i), "spelling", object), np.full(len(i), np.nan), table[i, j], np.ones(len(i))
+    )
+
+
+def with_typed_values(cells: pd.DataFrame, which: Any, typed: pd.DataFrame) -> pd.DataFrame:
+    "`cells`, in which some values are those of the `typed` table."
+    if not np.any(which):
+        return cells
+    values, (rows, among) = (
+        cells["value"].to_numpy(object, copy=True),
+        np.unique(cells["place"][which], return_inverse=True),
+    )
+    values[which] = typed.iloc[rows].to_numpy(object)[among, cells["position"][which]]
+    return cells.assign(value=pd.Series(values, cells.index, object))
+
+
+def dropped_cells(rows: Ints, width: int) -> pd.DataFrame:
+    cells = pd.DataFrame({"place": rows.repeat(width), "position": np.tile(np.arange(width), len(rows))})
+    return cells.assign(reason="dropped", kind="answer", action="repair", question="")
+
+
 def listed_cells(
-    judged: TableVerdict, outcome: Outcome, recorded: Floats, least: float, shown: np.ndarray
+    judged: TableVerdict, outcome: Outcome, recorded: Floats, least: float, shown: np.ndarray, respelt: Ints
 ) -> pd.DataFrame:
     "A cell without a finding has the kind 'gap', 'answer', 'rule', or else 'asked'."
     verdict, design, table, final = judged.verdict, judged.state.design, judged.table, outcome.table
-    reasons = np.where(differ(recorded, table), BY_ANSWER, outcome.reasons) * differ(recorded, final)
-    found = pd.DataFrame(joined([judged.case.findings, verdict.findings(least)])._asdict())
-    found["residual"] = verdict.residuals[found["row"], found["column"]]
-    found.index = found["row"] * table.shape[1] + np.array(design.continuous, int)[found["column"]]
+    reasons = np.where(differ(recorded, table), BY_ANSWER, outcome.reasons) * (differ(recorded, final) | (respelt > 0))
+    own, slips = judged.case.findings, selected(judged.slips, ~np.isnan(judged.slips.value))
+    found = joined([own, verdict.findings(least)])
+    residuals = verdict.residuals[found.row, found.column]
+    found = found._replace(column=np.array(design.continuous, int)[found.column])
+    found = pd.DataFrame(joined([found, slips, spelling_findings(table, respelt)])._asdict())
+    found["residual"], found.index = pd.Series(residuals), found["row"] * table.shape[1] + found["column"]
     suspect = np.zeros(table.shape, bool)
-    suspect.flat[found.index[len(judged.case.findings.row) :].to_numpy()] = True
+    suspect.flat[found.index[len(own.row) :].to_numpy()] = True
     i, j = np.nonzero((reasons > 0) | suspect | (shown != "") | np.isnan(recorded))
     found = found[~found.index.duplicated("last")].reindex(i * table.shape[1] + j).reset_index(drop=True)
     causes = [suspect[i, j], np.isnan(recorded[i, j]), reasons[i, j] == BY_ANSWER, reasons[i, j] > 0]
@@ -83,8 +114,18 @@ class Examination:
             held[:, question.own] |= question.cells(table if recorded is None else np.where(own, recorded, table))
         return held
 
-    def outcome(self, judged: TableVerdict) -> Outcome:
-        return decide(judged.case, self.reader, self.held(judged.table))
+    def outcome(self, judged: TableVerdict, respelt: Ints | None = None) -> Outcome:
+        case = replace(judged.case, respelt=respelt) if respelt is not None and respelt.any() else judged.case
+        return decide(case, self.reader, self.held(judged.table))
+
+    def dropped(self, typed: pd.DataFrame) -> Bools:
+        "The rows that answers take out, of the whole table or of a part of it."
+        whole = self.seen.typed
+        return self.drops if typed.index.equals(whole.index) else typed.index.isin(whole.index[self.drops])
+
+    @cached_property
+    def drops(self) -> Bools:
+        return self.knowledge.dropped(self.seen.typed)
 
     @cached_property
     def open(self) -> list[Question]:
@@ -97,32 +138,49 @@ class Examination:
         found = (each for each in self.seen.found if not (each.id.startswith("shift:") and each.own in coded))
         return list({each.id: each for each in found if each.id not in answered or each.kind == "doubt"}.values())
 
-    def enter(self, judged: TableVerdict, actions: Ints, labels: pd.Index) -> tuple[np.ndarray, Bools]:
+    def enter(
+        self, judged: TableVerdict, actions: Ints, labels: pd.Index, typed: pd.DataFrame
+    ) -> tuple[np.ndarray, Bools]:
         "Take in the next rows. Return the `shown` of their `Part`, and which of them belong to some question."
-        part = Part(judged.case, actions, labels, np.zeros(actions.shape, bool), np.full(actions.shape, "", object))
+        part = Part(
+            judged.case, actions, labels, np.zeros(actions.shape, bool), np.full(actions.shape, "", object), typed
+        )
         concerned = np.zeros(len(labels), bool)
         for question in self.open:
             concerned[question.enter(part)] = True
         return part.shown, concerned
 
-    def cells(self, recorded: Floats, labels: pd.Index, least: float, n_jobs: int | None, asks: bool) -> pd.DataFrame:
+    def cells(
+        self, recorded: Floats, typed: pd.DataFrame, least: float, n_jobs: int | None, asks: bool
+    ) -> pd.DataFrame:
         "The list for some coded rows, with each finding above `least`. If it `asks`, the rows are entered."
-        edited, names = self.knowledge.edited(recorded, labels), np.array(list(self.seen.places), object)
-        lists, finals, parts, self.concerned = [], [], list(blocks(len(edited), 4 * BLOCK)), np.zeros(len(edited), bool)
+        labels, columns, names = row_labels(typed), self.state.columns, np.array(list(self.seen.places), object)
+        edited, respelt, places = (
+            self.knowledge.edited(recorded, labels),
+            respelt_cells(typed, columns),
+            np.arange(len(labels)),
+        )
+        lists, final, parts = [], np.empty(edited.shape), self.state.design.batches(edited, 4 * BLOCK)
+        self.concerned = np.zeros(len(edited), bool)
 
-        def decided(rows: slice) -> tuple[slice, TableVerdict, Outcome]:
-            return rows, (judged := self.state.judge(edited[rows])), self.outcome(judged)
+        def decided(rows: Any) -> tuple[Any, TableVerdict, Outcome]:
+            return rows, (judged := self.state.judge(edited[rows])), self.outcome(judged, respelt[rows])
 
         for start in range(0, len(parts), AT_ONCE):
             for rows, judged, outcome in in_threads(decided, parts[start : start + AT_ONCE], n_jobs):
-                shown = np.full(judged.table.shape, "")
+                shown, final[rows] = np.full(judged.table.shape, ""), outcome.table
                 if asks:
-                    shown, self.concerned[rows] = self.enter(judged, outcome.actions, labels[rows])
-                cells = listed_cells(judged, outcome, recorded[rows], least, shown)
-                lists.append(cells.assign(place=cells["place"] + rows.start))
-                finals.append(outcome.table)
-        check_output(self.state.knowledge, np.concatenate(finals), labels)
-        cells = stacked(lists)
+                    shown, self.concerned[rows] = self.enter(judged, outcome.actions, labels[rows], typed.iloc[rows])
+                cells = listed_cells(judged, outcome, recorded[rows], least, shown, respelt[rows])
+                lists.append(cells.assign(place=places[rows][cells["place"]]))
+        check_output(self.state.knowledge, self.state.design.records, final, labels)
+        cells, dropped = stacked(lists), self.dropped(typed)
+        if dropped.any():
+            cells = pd.concat([cells[~dropped[cells["place"]]], dropped_cells(places[dropped], len(columns))])
+        cells = cells.sort_values(["place", "position"], ignore_index=True)
+        cells = with_decoded(cells, ["value", "expected", "new"], cells["position"].to_numpy(), columns)
+        as_typed = np.array([bool(x.levels or x.as_text) for x in columns])[cells["position"]] | dropped[cells["place"]]
+        cells = with_typed_values(cells, as_typed, typed)
         parameters = cells["parameter"].mask(cells["kind"].isin(["gap", "answer", "asked"]))
         parameters = named_parameters(cells["kind"], parameters.tolist(), self.seen.names).where(parameters.notna(), "")
         return cells.assign(row=labels[cells["place"]], column=names[cells["position"]], parameter=parameters)
@@ -130,7 +188,8 @@ class Examination:
     def questions(self, labels: pd.Index | None = None) -> pd.DataFrame:
         "About the rows that were entered; or about the sample, if its `labels` are given."
         if labels is not None:
-            self.enter(self.seen.judged, self.outcome(self.seen.judged).actions, labels)
+            typed = self.seen.typed[: len(labels) * (len(labels) == len(self.seen.typed))]
+            self.enter(self.seen.judged, self.outcome(self.seen.judged).actions, labels, typed)
         raised = [each for each in self.open if each.raised]
         raised.sort(key=lambda each: (not each.new, each.kind == "doubt", -len(each.own) * len(each.rows)))
         found = [

@@ -7,7 +7,7 @@ __all__ = []
 
 # %% ../../nbs/checks/far.ipynb #9a6a6ee3
 from collections.abc import Iterator
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -22,7 +22,7 @@ from celllts.decision.actions import ASK, LEAST_DOUBT, REPAIR, differ
 from celllts.decision.knowledge import Effect
 from celllts.formulas.expressions import spelt_name
 from celllts.formulas.rules import names_in
-from celllts.tables.columns import label
+from celllts.tables.columns import cell_words, label
 
 # %% ../../nbs/checks/far.ipynb #d7332459
 TOTAL_TOLERANCE = 1e-3  # relative to the sum, for parts that were rounded
@@ -116,8 +116,9 @@ class Doubt(Question):
         cells = np.concatenate(self.figures)
         cells = cells[np.argsort(-cells[:, 0].round(2), kind="stable")]
         far, mild = cells[cells[:, 0] > 0.5], np.count_nonzero(cells[:, 0] <= 0.5)
+        words = partial(cell_words, self.columns[0])
         pairs = list(
-            dict.fromkeys(f"{x:.10g} (expected {new:.{10 if new % 1 == 0 else 5}g})" for x, new in far[:, 1:3])
+            dict.fromkeys(f"{words(x)} (expected {words(new, 5 if new % 1 else 10)})" for x, new in far[:, 1:3])
         )
         text = ", ".join(pairs[:SPELT_VALUES]) + " and others" * (len(pairs) > SPELT_VALUES) + "."
         if len(factors := pd.Series(far[:, 3]).value_counts()) and factors.iloc[0] > max(len(far) / 2, 1):
@@ -133,10 +134,11 @@ class Doubts(Check):
     def apply(self, seen: Seen, learned: None) -> Iterator[Finding]:
         words = "{column} is unusual in {rows}: {values}", "Are these errors?"
         answers = {"repair": "if so", "keep": "if they are true"}
-        return (Finding(name, [name], np.isnan, *words, answers=answers, new=False) for name in seen.names)
+        names = seen.names + [column.name for column in seen.columns if column.kind == "date"]
+        return (Finding(name, [name], np.isnan, *words, answers=answers, new=False) for name in names)
 
     def effect(self, subject: str, word: str, coded: Coded) -> Effect:
-        own = [coded.places[coded.split(subject)[0]]]
+        own = [coded.places[coded.split(subject, "number", "date")[0]]]
         return Effect("believe", own, None, [1.0]) if word == "keep" else Effect("accept", own, None, [LEAST_DOUBT])
 
 

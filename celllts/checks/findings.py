@@ -9,7 +9,7 @@ __all__ = []
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple, cast
 
 import numpy as np
 import pandas as pd
@@ -21,7 +21,7 @@ from celllts.decision.knowledge import Effect
 from celllts.decision.state import State, TableVerdict
 from celllts.formulas.rules import TRUE, Condition, Declared
 from celllts.regression.many_rows import SAMPLE_SIZE
-from celllts.tables.columns import Column
+from celllts.tables.columns import Column, cell_words
 from celllts.tables.inputs import select
 
 # %% ../../nbs/checks/findings.ipynb #f0c69210
@@ -61,10 +61,10 @@ class Coded:
     def meets(self, condition: str) -> Bools:
         return Condition(condition, self.columns).truth(self.table) == TRUE
 
-    def split(self, subject: str) -> tuple[str, str]:
-        "The column of numbers with which a subject begins, and what follows its colon."
-        numbers = [column.name for column in self.columns if column.kind == "number"]
-        name = max((name for name in numbers if f"{subject}:".startswith(f"{name}:")), key=len)  # or a ValueError
+    def split(self, subject: str, *kinds: str) -> tuple[str, str]:
+        "The column of numbers, or else of these `kinds`, with which a subject begins; and what follows its colon."
+        names = [column.name for column in self.columns if column.kind in (kinds or ["number"])]
+        name = max((name for name in names if f"{subject}:".startswith(f"{name}:")), key=len)  # or a ValueError
         return name, subject[len(name) + 1 :]
 
 
@@ -74,6 +74,7 @@ class Seen(Coded):
     unseen: dict[str, list[str]] = field(default_factory=dict)  # the new levels of each category
     actions: Ints = field(init=False)  # this and the next are there once the early checks have run
     found: list["Question"] = field(default_factory=list)
+    typed: pd.DataFrame = field(default_factory=pd.DataFrame)  # before it was coded; it may have more rows, or none
 
     @cached_property
     def judged(self) -> TableVerdict:
@@ -95,7 +96,7 @@ class Seen(Coded):
     @property
     def is_batch(self) -> bool:
         "Whether there are training rows to compare these with."
-        return self.state.asked is not None and len(self.table) * len(self.names) > 0
+        return self.state.asked is not None and len(self.table) > 0
 
 
 def seen_in(judged: TableVerdict) -> Seen:
@@ -115,6 +116,11 @@ class Part(NamedTuple):
     labels: pd.Index
     covered: Bools  # the cells that a question accounts for
     shown: np.ndarray  # for each cell that a review should list, the id of its question; else ""
+    typed: pd.DataFrame
+
+
+def plain_value(column: Column, x: float) -> float | str:
+    return cell_words(column, x) if column.kind in ("date", "category") and not np.isnan(x) else x
 
 
 class Question:
@@ -123,7 +129,8 @@ class Question:
         self.finding, self.own, where = finding, [seen.places[name] for name in finding.columns], finding.where
         self.where = Condition(where, seen.columns) if isinstance(where, str) else where
         self.new = seen.is_batch and self.id not in (seen.state.asked or []) if finding.new is None else finding.new
-        self.raised, self.rows, self.values = False, list[Any](), list[list[float]]()  # the values of the first rows
+        self.raised, self.rows, self.values = False, list[Any](), list[list[Any]]()  # the values of the first rows
+        self.columns = [seen.columns[j] for j in self.own]
 
     def cells(self, table: Floats) -> Bools:
         "In its own columns."
@@ -145,8 +152,15 @@ class Question:
         if len(rows := self.rows_in(part)):
             first = rows[: SHOWN_ROWS - len(self.values)]
             self.rows += part.labels[rows].tolist()
-            self.values += part.case.table[first][:, self.own].tolist()
-            cells = first[:, None], np.array(self.own[: self.finding.singly], int)
+            self.values += [
+                list(map(plain_value, self.columns, row)) for row in part.case.table[first][:, self.own].tolist()
+            ]
+            cells = (
+                first[:, None],
+                np.array(
+                    [j for j, x in zip(self.own, self.columns, strict=True) if not x.levels][: self.finding.singly], int
+                ),
+            )
             part.shown[cells] = np.where(part.shown[cells] == "", self.id, part.shown[cells])
         return rows
 
@@ -160,6 +174,19 @@ class Question:
         choices = ", and ".join(f"{word!r} {meaning}" for word, meaning in found.answers.items())
         sentences = [found.cause, found.question, choices and f"Answer {choices}.", found.meanwhile]
         return " ".join(filter(None, sentences)).format_map(self.facts())
+
+
+class TypedQuestion(Question):
+    "About text or keys, which a coded table does not hold. Its finding's `where` takes the rows as they were typed."
+
+    def __init__(self, check: "Check", finding: Finding, seen: Seen) -> None:
+        super().__init__(check, finding, seen)
+        self.raised = True
+
+    def enter(self, part: Part) -> Ints:
+        rows = np.flatnonzero(cast(Any, self.where)(part.typed))
+        self.rows += part.labels[rows].tolist()
+        return rows
 
 # %% ../../nbs/checks/findings.ipynb #1c801a1b
 class Check:

@@ -18,12 +18,15 @@ from celllts.checks.findings import Check, Coded, Finding, Seen
 from celllts.checks.shifts import has_grown
 from celllts.cleaners.errors.identities import FEWEST_HOLDING, MOST_BROKEN, Identity, Order, ends_sharply
 from celllts.cleaners.errors.margins import among_values
+from celllts.cleaners.records.panels import BEYOND_CHANCE
 from celllts.core.arrays import Bools, Floats
 from celllts.decision.knowledge import Effect
 from celllts.decision.state import State
 from celllts.formulas.expressions import spelt_name
 from celllts.formulas.rules import FALSE, TRUE, Condition, atoms_in, identity_text, with_roundings
+from celllts.tables.columns import Column
 from celllts.tables.inputs import select
+from celllts.tables.records import blank_levels
 
 # %% ../../nbs/checks/rules.ipynb #621f1ddf
 Test = Callable[[Floats], tuple[Bools, Bools]]  # from a coded table to the rows that keep a rule, and that break it
@@ -151,6 +154,44 @@ def group_rules(table: Floats, j: int, by: int, names: list[str]) -> Iterator[Ch
         yield found
 
 
+def label_rules(seen: Seen, j: int, by: int) -> Iterator[Checked]:
+    "A group in which no label has the majority is not tested."
+    if len(seen.columns[by].levels) > len(seen.columns[j].levels):
+        x, usual = usual_labels(seen, j, by)
+        names, test = [seen.columns[k].name for k in (j, by)], partial(label_test, seen.columns, j, by, usual)
+        rule, _ = found = checked(
+            "group", "{} is the same within each {}".format(*names), names[:1], test, seen.table, ":".join(names)
+        )
+        varied = x.count() - x.value_counts().to_numpy().max(initial=0)
+        enough = max(FEWEST_HOLDING, (1 - MOST_BROKEN) * (rule.kept + rule.broken), x.count() / 2)
+        if rule.kept >= enough and BEYOND_CHANCE * rule.broken < varied:
+            yield found
+
+
+def known_levels(column: Column, x: Floats) -> Floats:
+    "With NaN for a gap, and for the pooled levels."
+    return np.where(x == blank_levels([column])[0], np.nan, x)
+
+
+def usual_labels(coded: Coded, j: int, by: int) -> tuple[pd.Series, Floats]:
+    "The levels of column j, and for each level of `by` the one that most of its rows have, or NaN."
+    (x, groups), shape = (
+        (known_levels(coded.columns[k], coded.table[:, k]) for k in (j, by)),
+        [len(coded.columns[k].levels) for k in (by, j)],
+    )
+    cells = (groups * shape[1] + x)[~np.isnan(groups + x)].astype(int)
+    counts = np.bincount(cells, minlength=shape[0] * shape[1]).reshape(shape)
+    clear = (counts.sum(axis=1) > 2) & (2 * counts.max(axis=1) > counts.sum(axis=1))
+    return pd.Series(x), np.where(clear, counts.argmax(axis=1), np.nan)
+
+
+def label_test(columns: list[Column], j: int, by: int, usual: Floats, table: Floats) -> tuple[Bools, Bools]:
+    differences = (
+        known_levels(columns[j], table[:, j]) - np.r_[usual, np.nan][np.nan_to_num(table[:, by], nan=-1).astype(int)]
+    )
+    return differences == 0, abs(differences) > 0
+
+
 class Groups(RuleCheck):
     name = "group"
 
@@ -159,10 +200,15 @@ class Groups(RuleCheck):
         for j in design.continuous:
             groups = [each for by in design.factors for each in group_rules(seen.table, j, by.column, names)]
             yield from sorted(groups, key=lambda each: -each.rule.kept)[:1]
+        for j in (factor.column for factor in design.factors):
+            groups = [each for by in design.factors for each in label_rules(seen, j, by.column)]
+            yield from sorted(groups, key=lambda each: -each.rule.kept)[:1]
 
     def effect(self, subject: str, word: str, coded: Coded) -> Effect:
-        name, category = coded.split(subject)
+        name, category = coded.split(subject, "number", "category")
         groups = pd.Series(coded[name]).groupby(coded.table[:, by := select(category, list(coded.places), "")[0]])
         known = groups.quantile(0.5, "lower")[groups.count() > 2]
         values = [known.get(k) for k in range(len(coded.columns[by].levels))]
+        if coded.columns[coded.places[name]].levels:
+            values = [None if np.isnan(x) else x for x in usual_labels(coded, coded.places[name], by)[1].tolist()]
         return Effect("look up", [coded.places[name]], None, values if word != "keep" else [], by)

@@ -21,7 +21,7 @@ from celllts.decision.knowledge import Effect
 from celllts.decision.state import State
 from celllts.formulas.expressions import spelt_name
 from celllts.formulas.rules import Declared, atoms_in, empty_cells, level_condition, names_in
-from celllts.tables.columns import Column, label
+from celllts.tables.columns import Column, date_text, label
 
 # %% ../../nbs/checks/skips.ipynb #e11d61cd
 class Skip(NamedTuple):
@@ -42,8 +42,7 @@ def skip_test(condition: str, names: list[str], columns: list[Column], table: Fl
 def spelt_value(column: Column, value: float) -> str:
     if column.kind != "date":
         return label(value)
-    moment = np.datetime64(round(value * 86_400), "s")
-    return repr(str(moment).removesuffix("T00:00:00"))
+    return repr(date_text(value).replace(" ", "T"))
 
 
 def condition_for(column: Column, values: Floats, chosen: Bools, as_levels: bool) -> tuple[str, str]:
@@ -102,6 +101,8 @@ def find_skips(state: State, table: Floats) -> list[Skip]:
     fewest = np.maximum(np.log(SKIP_LEVEL / len(columns)) / np.log(counts[targets] / len(table)), FEWEST_GAPS)
     places = [np.flatnonzero(empty[:, j]) for j in targets]
     for by, column in sorted(enumerate(columns), key=lambda each: not each[1].levels):
+        if column.idle:
+            continue
         values, among, sizes = np.unique(table[:, by], return_inverse=True, return_counts=True)
         by_value = np.column_stack([np.bincount(among[rows], minlength=len(values)) for rows in places])
         hopeful = np.ones(len(targets), bool)

@@ -9,7 +9,7 @@ __all__ = []
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -41,6 +41,9 @@ class Findings(NamedTuple):
     parameter: Floats  # such as the factor, the code or the other column of a swap; NaN if the kind has none
     repair: Floats
     probability: Floats  # that the cell is wrong, in any way
+
+
+NO_FINDINGS = Findings(*(np.empty(0, kind) for kind in (np.intp, np.intp, float, object, float, float, float)))
 
 
 @dataclass(frozen=True)
@@ -78,11 +81,11 @@ class Verdict:
         return Findings(i, j, self.X[i, j], kinds, np.nan * ones, self.expected[i, j], ones)
 
 # %% ../../nbs/cleaners/cleaner.ipynb #048daea2
-def believed(cleaner: Cleaner, X: Floats, D: Floats) -> Verdict:
+def believed(cleaner: Cleaner, X: Floats, D: Floats, **more: Any) -> Verdict:
     "The verdict that keeps every finite cell."
     if (finite := np.isfinite(X)).all():
         return Verdict(cleaner, X, D, finite, np.zeros(X.shape), np.ones(X.shape), lambda _: np.zeros(len(X)))
-    return cleaner.judge(np.where(finite, X, np.nan), D, flag=False)
+    return cleaner.judge(np.where(finite, X, np.nan), D, flag=False, **more)
 
 # %% ../../nbs/cleaners/cleaner.ipynb #4e4144ae
 class Built(NamedTuple):

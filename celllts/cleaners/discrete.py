@@ -15,8 +15,10 @@ from scipy.sparse import block_array, csr_array, diags_array, eye_array
 from scipy.sparse.linalg import splu
 from scipy.special import chdtri
 
+from celllts.cleaners.cleaner import NO_FINDINGS, Findings
 from celllts.cleaners.profile import LARGEST, Profile
-from celllts.core.arrays import Bools, Floats, Ints, Matrix, as_sparse, compact, dense, times_rows
+from celllts.core.arrays import Bools, Floats, Ints, Matrix, as_sparse, compact, dense, selected, times_rows
+from celllts.core.kernels import blocks
 from celllts.method.cellmcd import NEARLY_EXACT, cellmcd, exact_relations
 from celllts.method.ridge_lts import solve_ridge
 from celllts.method.symmetrization import SUPPORT
@@ -179,11 +181,29 @@ class Authority(Protocol):
     def doubtable(self, table: Floats) -> Bools:
         "The cells that the user has not vouched for."
 
+    def disputable(self, table: Floats) -> Bools:
+        "Those of them whose doubts no answer has dismissed."
+
+    @property
+    def across(self) -> list[Any]: ...  # the declared rules that look across rows
+
     def relations(self, design: "Design") -> list[Any]:
         "The declared rules that a model of errors can use as it would if it had found them."
 
-    def judge(self, cleaner: Any, design: "Design", table: Floats, clean: bool = True) -> Any:
+    def judge(self, cleaner: Any, design: "Design", table: Floats, clean: bool = True, outlook: Any = None) -> Any:
         "The verdict of the `cleaner`, amended."
+
+
+class Registry(Protocol):
+    "What a model knows of [subjects, time and dates](records/evidence.ipynb)."
+
+    def panel(self, table: Floats) -> Any: ...
+
+    def slips(self, table: Floats, declared: list[Any]) -> Findings: ...
+
+    def outlook(self, table: Floats, X: Floats) -> Any: ...
+
+    def conformed(self, table: Floats, new: Floats, free: Bools, declared: list[Any]) -> Floats: ...
 
 
 @dataclass(frozen=True)
@@ -199,8 +219,10 @@ class Design:
     formula: TermMaker | None = None  # without one, each column is a term
     intercept: bool = True
     knowledge: Authority | None = None
+    records: Registry | None = None
 
     finds_codes: ClassVar[bool] = False  # whether its cleaner does, so that no `spikes` are needed
+    keeps_records: ClassVar[bool] = False  # whether subjects, dates and spellings are looked at
     role = staticmethod(numeric_role)
 
     @classmethod
@@ -301,6 +323,38 @@ class Design:
             table[:, guard.column] = guard.apply(table[:, guard.column], fence)[0]
         return table
 
+    @property
+    def across(self) -> list[Any]:
+        return self.knowledge.across if self.knowledge else []
+
+    def slips(self, table: Floats, clean: bool = True) -> Findings:
+        "What the `records` find in the cells that are open to doubt. Without `clean`, they only fill gaps."
+        if not self.records:
+            return NO_FINDINGS
+        found = self.records.slips(table, self.across)
+        doubted = self.knowledge.disputable(table)[found.row, found.column] if self.knowledge else True
+        return selected(found, np.isnan(found.value) | (doubted & clean))
+
+    def mended(self, table: Floats, clean: bool = True) -> Floats:
+        "The `table` as the cleaner gets it."
+        if len((found := self.slips(table, clean)).row):
+            table = table.copy()
+            table[found.row, found.column] = found.repair
+        return table
+
+    def outlook(self, table: Floats) -> Any:
+        "What the other rows of their subjects say about the continuous cells of a mended table; or None."
+        return self.records and self.records.outlook(table, self.to_judge(table))
+
+    def conformed(self, table: Floats, new: Floats, free: Bools) -> Floats:
+        "`new`, whose `free` cells keep the rules within subjects, if they are written into the `table`."
+        return np.where(free, self.records.conformed(table, new, free, self.across), new) if self.records else new
+
+    def batches(self, table: Floats, size: int) -> list[Any]:
+        "The rows in parts of about this `size`, each of which can be judged on its own."
+        panel = self.records and len(table) > size and self.records.panel(table)
+        return panel.batches(size) if panel else blocks(len(table), size)
+
     def split(self, table: Floats, fence: bool = True) -> tuple[Floats, Floats]:
         "The continuous columns less their offsets, and D."
         X, D = self.to_judge(table), self.terms(table, fence)
@@ -354,7 +408,7 @@ class SweptDesign(Design):
 
 # %% ../../nbs/cleaners/discrete.ipynb #f8179a9c
 class RepairDesign(Design):
-    finds_codes = True
+    finds_codes = keeps_records = True
 
     @staticmethod
     def role(column: Profile, n_rows: int, support_fraction: float) -> str:

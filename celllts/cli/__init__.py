@@ -136,7 +136,7 @@ def take_reader(flags: dict[str, Any]) -> dict[str, Any]:
     "Remove the reader's options from `flags`. It also gets the columns that they name, to match those in any case."
     from celllts.cli.sources import mentioned
 
-    named = [flags.get(name) for name in ("target", "id_column", "weights", "clusters")]
+    named = [flags.get(name) for name in ("target", "id_column", "weights", "clusters", "subject", "time")]
     named += [value for name in ("features", "exclude", "trust", "categorical") for value in flags.get(name, ())]
     return {name: flags.pop(name) for name in READER_FLAGS} | {"named": mentioned(*named)}
 
@@ -156,6 +156,10 @@ def top_flag(default: int) -> Any:
 
 trust_flag = columns_flag("--trust", "Columns that are never flagged, such as a year.")
 categorical_flag = columns_flag("--categorical", "Columns of numbers that are labels, such as a postcode.")
+subject_flag = click.option(
+    "--subject", metavar="COLUMN", help="The column that says whose each row is, such as a patient."
+)
+time_flag = click.option("--time", metavar="COLUMN", help="The column that orders a subject's rows, or one series.")
 suspects_flag = click.option("--suspects", metavar="CELLS.csv", help="Write all suspect cells to this file.")
 verbatim_flag = click.option(
     "--verbatim", is_flag=True, help="Put no apostrophe before text that a spreadsheet would run as a formula."
@@ -206,6 +210,8 @@ def demo_command() -> None:
 @columns_flag("--exclude", "Columns to leave out.")
 @trust_flag
 @categorical_flag
+@subject_flag
+@time_flag
 @id_flag("The column that names the rows. It is no regressor.")
 @click.option("--repair", is_flag=True, help="Learn the table's errors, name their causes and repair them.")
 @rules_flag
@@ -249,9 +255,10 @@ def fit_command(table: str, **flags: Any) -> None:
     """
     if (flags["target"] is None) == (flags["formula"] is None):
         raise click.UsageError("Give either --target or --formula.")
-    if (flags["rules"] or flags["answers"]) and (flags["adaptive"] or flags["sparse"]):
-        raise click.UsageError("--rules and --answers work with --repair, and not with --adaptive or --sparse.")
-    flags["repair"] |= bool(flags["rules"] or flags["answers"])
+    if told := [f"--{name}" for name in ("rules", "answers", "subject", "time") if flags[name]]:
+        if flags["adaptive"] or flags["sparse"]:
+            raise click.UsageError(f"{told[0]} works with --repair, and not with --adaptive or --sparse.")
+        flags["repair"] = True
     if len(chosen := [f"--{name}" for name in ("repair", "adaptive", "sparse") if flags[name]]) > 1:
         raise click.UsageError(f"{chosen[0]} and {chosen[1]} are two estimators; choose one.")
     with loading_libraries():
@@ -311,7 +318,9 @@ probability_flag = click.option(
 
 
 def check_stored(flags: dict[str, Any]) -> None:
-    if flags["model_file"] and (given := [name for name in ("save", "trust", "categorical") if flags.get(name)]):
+    if flags["model_file"] and (
+        given := [name for name in ("save", "trust", "categorical", "subject", "time") if flags.get(name)]
+    ):
         raise click.UsageError(f"--{given[0]} is for learning a cleaner, and --model uses one that is learned already.")
 
 
@@ -329,6 +338,8 @@ def check_stored(flags: dict[str, Any]) -> None:
 @id_flag("The column that names the rows.")
 @trust_flag
 @categorical_flag
+@subject_flag
+@time_flag
 @top_flag(20)
 @table_flags
 def check_command(table: str, **flags: Any) -> None:
@@ -341,6 +352,7 @@ def check_command(table: str, **flags: Any) -> None:
     Examples:
       celllts check visits.csv
       celllts check visits.xlsx --rules rules.txt --review review.xlsx
+      celllts check visits.csv --subject patient --time day --report report.html
       celllts check june.csv --model cleaner.json
     """
     check_stored(flags)
@@ -372,6 +384,8 @@ def check_command(table: str, **flags: Any) -> None:
 @id_flag("The column that names the rows. It is never changed.")
 @trust_flag
 @categorical_flag
+@subject_flag
+@time_flag
 @click.option("-o", "--output", metavar="OUT.csv", help="Write here, not to standard output: CSV, .xlsx or .parquet.")
 @click.option("--changes", metavar="CELLS.csv", help="Write every change to this file, with its reason.")
 @verbatim_flag

@@ -53,6 +53,11 @@ class Choice:
     weights: str | None = None
     clusters: str | None = None
     method: str | None = None
+    subject: str | None = None
+    time: str | None = None
+
+    def index(self) -> dict[str, str]:
+        return {role: plain_name(name) for role, name in {"subject": self.subject, "time": self.time}.items() if name}
 
     def aside(self) -> dict[str, str]:
         "The columns that say something about a row and are no regressors, by their flags."
@@ -78,11 +83,11 @@ class Choice:
     def needs(self, name: str) -> bool:
         "Whether the column `name` may take part, as far as can be told without the header."
         unused = name in mentioned(*self.exclude) or name == plain_name(self.id_column or "")
-        asked = self.named() | {*self.responses(), *mentioned(self.weights, self.clusters)}
+        asked = self.named() | {*self.responses(), *mentioned(self.weights, self.clusters), *self.index().values()}
         return name in asked or (("?" in asked or not self.named()) and not unused)
 
-    def regressors(self, header: Collection[str], index: Collection[str] = ()) -> list[str]:
-        "A file's `index` columns are regressors only if they are named."
+    def regressors(self, header: Collection[str], unnamed: Collection[str] = ()) -> list[str]:
+        "With the subject and the time. The `unnamed` columns, a file's index, are regressors only on request."
         targets = [
             find_column(name, header, "--formula" if self.formula else "--target")
             for name in ([self.target] if self.target else self.responses())
@@ -92,8 +97,10 @@ class Choice:
         if target == aside.get("--id") or target in features:
             raise ValueError(f"{target!r} is the --target, so it cannot also be in --features or --id.")
         never = {*targets, aside.get("--id"), *find_columns(self.exclude, header, "--exclude")}
-        rest = [name for name in header if name not in index and name not in aside.values()]
+        rest = [name for name in header if name not in unnamed and name not in aside.values()]
         names = [name for name in features or rest if name not in never]
+        index = {role: find_column(name, header, f"--{role}") for role, name in self.index().items()}
+        names = [name for name in names if name != index.get("subject")]
         if self.formula:
             names = [
                 find_column(name, header, "--formula") for name in parse_formula(self.formula, tuple(names)).regressors
@@ -103,7 +110,9 @@ class Choice:
         for flag, values in {"--trust": self.trust, "--categorical": self.categorical}.items():
             if idle := [name for name in find_columns(values, header, flag) if name not in names]:
                 raise ValueError(f"{flag} names {idle[0]!r}, which is not among the regressors.")
-        return names
+        if target in index.values():
+            raise ValueError(f"{target!r} is the --target, so it cannot also be the --subject or the --time.")
+        return list(dict.fromkeys([*names, *index.values()]))
 
 # %% ../../nbs/cli/fit.ipynb #4abf550a
 class Given(NamedTuple):
@@ -136,9 +145,8 @@ def read_for_fit(
         raise ValueError(f"It is unclear whether --exclude names {unread[0]!r}. Choose the columns with --features.")
     used = list(dict.fromkeys([*names, *responses]))
     data = gather(answers.matched_in(chunks), list(dict.fromkeys([*used, *aside.values()]))).data
-    check_spellings(data[names], out)
     for name in [] if choice.named() else data[names].select_dtypes("number"):
-        if data[name].iloc[0] in (0, 1) and (np.diff(data[name]) == 1).all():
+        if name not in choice.index().values() and data[name].iloc[0] in (0, 1) and (np.diff(data[name]) == 1).all():
             out.warn(f"Column {name!r} counts the rows. If it is no regressor, name it in --id or --exclude.")
     codes = {name: list(column.codes) for name, column in first.columns.items() if column.codes and name in used}
     return Given(data[used], names, {flag: data[name] for flag, name in aside.items()}, codes, list(first.columns))
@@ -195,9 +203,13 @@ def run_fit(
     with open_console() as out:
         declared, told = read_rules(rules), Answers(answers)
         given = read_for_fit(table, reader, choice, sparse, told, out)
+        if not repair:
+            check_spellings(given.data[given.regressors], out)
         used = [*given.regressors, *choice.responses()]
         usable = Told(declared, told.given).within(used, given.header) or Told()
-        parameters = {name: value for name, value in {"loss": loss, **usable._asdict()}.items() if value}
+        parameters = {
+            name: value for name, value in {"loss": loss, **usable._asdict(), **choice.index()}.items() if value
+        }
         results = fit_model(given, choice, estimator, n_jobs=jobs, fit_intercept=not no_intercept, **parameters)
         if summary or report:
             resamples = resamples or (200 if summary or sparse else resamples_for_report(*results.X.shape))

@@ -29,10 +29,18 @@ TABLES = {
 
 # %% ../../nbs/cli/ledger.ipynb #a91176e7
 class Ledger(Account):
-    "`names` are those of the judged columns, and `labels` of the columns of numbers that only name something."
+    "`names` are the judged columns, `labels` of numbers that only name something, `others` of text and dates."
 
-    def __init__(self, names: list[str], n_rows: int, id_column: str | None = None, labels: Sequence[str] = ()) -> None:
+    def __init__(
+        self,
+        names: list[str],
+        n_rows: int,
+        id_column: str | None = None,
+        labels: Sequence[str] = (),
+        others: Sequence[str] = (),
+    ) -> None:
         self.names, self.n_rows, self.id_column, self.labels, self.questions = names, n_rows, id_column, labels, []
+        self.others, self.n_dropped = others, 0
         self.database = sqlite3.connect("")  # a file that goes when it is closed
         for table, columns in TABLES.items():
             self.database.execute(f"CREATE TABLE {table} ({', '.join(f'[{name}]' for name in columns)})")
@@ -47,6 +55,7 @@ class Ledger(Account):
         self.reasons.update(cells["reason"][changed & ~gap].tolist())
         suspect = ~cells["kind"].isin(["gap", "answer", "asked"])
         self.actions.update(cells["action"][suspect & (cells["reason"] != "rule")].tolist())
+        self.n_dropped += cells["line"][cells["reason"] == "dropped"].nunique()
         self.n_filled += int((gap & changed).sum())
         for table, marks in {"changes": changed, "cells": suspect, "asked": cells["kind"] == "asked"}.items():
             rows = cells.loc[marks, TABLES[table]]
@@ -85,8 +94,9 @@ class Ledger(Account):
         return map(self.named, pd.read_sql(query, self.database, chunksize=BLOCK))
 
     def by_column(self) -> pd.DataFrame:
-        suspect = self.counts.groupby(level="column").sum().reindex(self.names, fill_value=0).to_numpy()
-        return pd.DataFrame({"column": self.names, "suspect": suspect, "gaps": [self.gaps[c] for c in self.names]})
+        names = [*self.names, *self.others]
+        suspect = self.counts.groupby(level="column").sum().reindex(names, fill_value=0).to_numpy()
+        return pd.DataFrame({"column": names, "suspect": suspect, "gaps": [self.gaps[name] for name in names]})
 
     def troubled_columns(self) -> pd.DataFrame:
         table = self.by_column().sort_values("suspect", ascending=False, kind="stable")
@@ -98,13 +108,16 @@ class Ledger(Account):
 # %% ../../nbs/cli/ledger.ipynb #9a12ec6d
 def totals(ledger: Ledger, replace: bool | None, keep_gaps: bool = False) -> list[str]:
     "`replace` is None if no table is written."
-    count, n_cells, reasons = ledger.counts.sum(), ledger.n_rows * len(ledger.names), ledger.reasons
+    judged = len(ledger.names or ledger.others) + sum(
+        map(bool, ledger.by_column()["suspect"][len(ledger.names) :])
+    ) * bool(ledger.names)
+    count, n_cells, reasons = ledger.counts.sum(), max(ledger.n_rows * judged, 1), ledger.reasons
     gaps, filled, sure, asked = ledger.gaps.total(), ledger.n_filled, ledger.actions["repair"], ledger.actions["ask"]
     if replace is None or keep_gaps:
         done = f"{'Found' if replace is None else 'Kept'} {counted(gaps, 'gap')}."
     else:
         done = f"Filled {counted(filled, 'gap')}{f', and left {gaps - filled:,} empty' * (gaps > filled)}."
-    lines = [f"Judged {counted(len(ledger.names), 'column')} in {counted(ledger.n_rows, 'row')}. {done}"]
+    lines = [f"Judged {counted(judged, 'column')} in {counted(ledger.n_rows, 'row')}. {done}"]
     fates = {
         "must change for the rules to hold": reasons["rule"] * (replace is None),
         "surely wrong, and replaced" if replace else "surely wrong, which 'clean --replace' would overwrite": sure,
@@ -115,6 +128,8 @@ def totals(ledger: Ledger, replace: bool | None, keep_gaps: bool = False) -> lis
     if replace is not None and (reasons["rule"] or reasons["answer"]):
         by_rule = counted(reasons["rule"], "cell")
         lines.append(f"Changed {by_rule} to keep the rules, and {reasons['answer']:,} as the answers say.")
+    if replace is not None and ledger.n_dropped:
+        lines.append(f"Dropped {counted(ledger.n_dropped, 'repeated row')}, as the answers say.")
     if ledger.labels:
         lines.append(f"Left {listed(ledger.labels, 20)} alone: the numbers look like identifiers, codes or dates.")
     if ledger.unfilled and replace is not None and not keep_gaps:

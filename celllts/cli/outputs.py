@@ -11,10 +11,10 @@ import io
 import os
 import re
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass
 from decimal import Decimal
-from itertools import chain, islice, starmap
+from itertools import chain, compress, islice, starmap
 from pathlib import Path
 from typing import Any
 
@@ -166,26 +166,31 @@ def stored_cells(chunk: FileTable, name: str, is_read: bool) -> list[Any]:
     ]
 
 
-def stored_columns(chunk: FileTable, changes: pd.DataFrame, id_column: str | None, marked: bool) -> dict[str, Any]:
-    columns = {}
+def stored_columns(
+    chunk: FileTable, changes: pd.DataFrame, dropped: Collection[int], id_column: str | None, marked: bool
+) -> dict[str, Any]:
+    columns, kept = {}, ~chunk.rows.index.isin(dropped)
     for name in chunk.data:
         own = changes[changes["column"] == name]
-        columns[name] = cells = stored_cells(chunk, name, name != id_column and chunk.data[name].dtype.kind != "O")
+        cells = stored_cells(chunk, name, name != id_column and chunk.data[name].dtype.kind != "O")
         for place, x in zip(own["place"].tolist(), own["new"].tolist(), strict=True):
             cells[place] = Marked(exact_cell(x, "", False)) if marked else exact_cell(x, "", False)
+        columns[name] = list(compress(cells, kept)) if len(dropped) else cells
     return columns
 
 
 def stored_with_changes(tables: Iterator[Any], parts: Iterable[Part], names: list[str]) -> Iterator[Any]:
     "The Arrow `tables` of a Parquet source, whose columns have these `names`, cut like its `parts` and edited."
     held = next(tables)
-    for rows, _, changes in parts:
+    for rows, _, changes, dropped in parts:
         while len(held) < len(rows):
             held = require("pyarrow").concat_tables([held, next(tables)], promote_options="permissive")
         table, held = held.take(np.arange(len(rows))), held[len(rows) :]
         for position, own in [] if changes is None else changes.groupby("position"):
-            table = with_cells(table, names[position], own["line"].to_numpy() - rows.index[0], own["new"].to_numpy())
-        yield table
+            table = with_cells(
+                table, names[position], own["line"].to_numpy() - rows.index[0], own["new"].infer_objects().to_numpy()
+            )
+        yield table.take(np.flatnonzero(~rows.index.isin(dropped))) if len(dropped) else table
 
 # %% ../../nbs/cli/outputs.ipynb #847a8b5d
 def edits_for(changes: pd.DataFrame | None) -> Edits:
@@ -202,7 +207,11 @@ def write_table(inspection: Inspection, output: str | None, verbatim: bool) -> N
     if workbook := suffix == ".xlsx":
         check_sheet_size(ledger.n_rows, len(inspection.first.columns))
     with inspection.second_pass("cleaning") as (grid, parts):
-        chunks = (stored_columns(chunk, changes, ledger.id_column, workbook) for _, chunk, changes in parts if chunk)
+        chunks = (
+            stored_columns(chunk, changes, dropped, ledger.id_column, workbook)
+            for _, chunk, changes, dropped in parts
+            if chunk
+        )
         if output and workbook:
             with new_workbook(output) as book:
                 book.add("table", chunks)
@@ -215,14 +224,14 @@ def write_table(inspection: Inspection, output: str | None, verbatim: bool) -> N
         else:
             width = inspection.first.positions[-1] + 1
             copier = Copier(grid, separator_for(output, grid.sep), width, verbatim, inspection.out)
-            copier.write(((part.rows, edits_for(part.changes)) for part in parts), output)
+            copier.write(((part.rows.drop(list(part.dropped)), edits_for(part.changes)) for part in parts), output)
 
 # %% ../../nbs/cli/outputs.ipynb #8a7ae918
 def drawn_cells(data: pd.DataFrame, drawn: pd.DataFrame) -> Iterator[tuple[str, pd.Series]]:
     "For each column that the draw has changed, its new cells by their places."
     for name, new in drawn.reset_index(drop=True).items():
         old = data[plain_name(name)].reset_index(drop=True)
-        marks = old.isna() & new.notna() if old.dtype.kind == "O" else (old != new) & (old.notna() | new.notna())
+        marks = (old != new) & (new.notna() | (old.notna() & (old.dtype.kind != "O")))
         if marks.any():
             yield plain_name(name), new[marks]
 
@@ -269,8 +278,10 @@ def write_draws(inspection: Inspection, count: int, output: str | None, verbatim
     if taken := {".imp", ".id"} & set(inspection.first.columns):
         raise ValueError(f"The table has a column {min(taken)!r}, which --draws would write. Rename it.")
     with inspection.second_pass("reading") as (grid, parts):
-        pairs = [(chunk.data.set_axis(chunk.rows.index), as_given(chunk, key)) for _, chunk, _ in parts if chunk]
+        pairs = [(chunk.data.set_axis(chunk.rows.index), as_given(chunk, key)) for _, chunk, *_ in parts if chunk]
     data, given = pd.concat(own for own, _ in pairs), pd.concat((own for _, own in pairs), ignore_index=True)
+    if (dropped := inspection.examination.dropped(data)).any():
+        data, given = data[~dropped], given[~dropped].reset_index(drop=True)
     used = [name for name in model.roles_ if name not in model.left_out_]
     with warnings.catch_warnings(action="ignore", category=UnseenLevels):
         draws = chain([data[[]]], (each[used] for each in model.draw(inspection.table(data), count)))

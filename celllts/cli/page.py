@@ -10,9 +10,11 @@ import base64
 import io
 import warnings
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import matplotlib.pyplot as plt
+import numpy as np
 import pandas as pd
 from jinja2 import Environment
 
@@ -24,6 +26,7 @@ from celllts.estimators.summary import least_squares
 from celllts.files.layout import plain_name
 from celllts.plot import cellmap, predicted_vs_observed
 from celllts.plot.diagnostics import draw_distributions, needs_logarithm, penalty_path, residual_plot
+from celllts.plot.subjects import courses
 from celllts.plot.verdicts import DRAWN_COLUMNS
 
 # %% ../../nbs/cli/page.ipynb #8ece042a
@@ -101,12 +104,40 @@ def distribution_section(table: pd.DataFrame, cells: pd.DataFrame, note: str = "
     return Section("Distributions", text, figure=as_image(lambda: draw_distributions(table, flags)))
 
 
+DRAWN_COURSES = 4
+
+
+def has_subjects(model: Any) -> bool:
+    return any(column.index for column in model.fitted_state.columns)
+
+
+def course_sections(model: Any, table: pd.DataFrame, cells: pd.DataFrame) -> list[Section]:
+    "For the columns with the most `cells` to check, or else for the first that changes over time."
+    state, counts = model.fitted_state, cells["column"].value_counts()
+    constant = (
+        [rule.columns[0] for rule in state.design.records.found if rule.function == "constant"]
+        if has_subjects(model)
+        else []
+    )
+    names = [
+        state.columns[j].name
+        for j in sorted(state.design.continuous, key=constant.__contains__)
+        if state.columns[j].kind == "number"
+    ]
+    suspect = sorted((name for name in names if plain_name(name) in counts), key=lambda name: -counts[plain_name(name)])
+    text = "Each line is one subject. A red point is a suspect cell, and the open circle is the value expected there."
+    return [
+        Section(f"{name} over time", text * (k == 0), figure=as_image(partial(courses, model, table, name)))
+        for k, name in enumerate((suspect[:DRAWN_COURSES] or names[:1]) * has_subjects(model))
+    ]
+
+
 def cell_section(account: Account) -> Section:
     worst, count = account.worst(LISTED_CELLS), account.counts.sum()
     if not count:
         return Section("Cells to check", "No cell looks suspect.")
     text = f"{counted(count, 'cell')} to check, worst first. The expected value is the repair, or else a guess from the"
-    text += " rest of the row. The residual is the distance in standard deviations. An unusual value may well be true."
+    text += " other cells. The residual is the distance in standard deviations. An unusual value may well be true."
     text += f" These are the first {len(worst)}; --suspects writes all to a file." if count > len(worst) else ""
     return Section("Cells to check", text, worst)
 
@@ -130,8 +161,9 @@ def coefficient_section(results: Results) -> Section:
 def cellmap_section(results: Results) -> Section:
     model, X, y = results.model, results.X, results.y
     lines = varied_rows(results.findings, MAP_ROWS) if len(results.findings) else X.index[:MAP_ROWS]
-    labels = [f"line {k}" if results.ids is None else f"{str(results.ids[k]).strip()} ({k})" for k in lines]
-    shown = X.loc[lines].set_axis(labels), y[lines].set_axis(labels)
+    judged = np.r_[lines, X.index.difference(lines)] if has_subjects(model) else lines
+    labels = [f"line {k}" if results.ids is None else f"{str(results.ids[k]).strip()} ({k})" for k in judged]
+    shown = X.loc[judged].set_axis(labels), y[judged].set_axis(labels), labels[: len(lines)]
     used = [name not in model.left_out_ for name in X]
     figure = as_image(lambda: cellmap(model, *shown, columns=used if 0 < sum(used) <= DRAWN_COLUMNS else None))
     which = "The worst rows of each pattern" if len(results.findings) else "The first rows"
@@ -162,6 +194,7 @@ def report_page(results: Results, source: str) -> str:
         coefficient_section(results),
     ]
     sections += [distribution_section(judged, results.findings), cellmap_section(results)]
+    sections += course_sections(results.model, results.X, results.findings)
     sections += [*prediction_sections(results), cell_section(results)]
     return html_page(f"{results.y.name} in {source}", headline(results), sections)
 
@@ -175,16 +208,22 @@ def owner_page(
     sections = opening_sections(ledger, warned)
     if len(columns := ledger.troubled_columns()):
         sections.append(Section("Columns", "The suspect cells and the gaps of each column that has any.", columns))
-    sections.append(distribution_section(sample[ledger.names], cells, drawn))
-    if len(lines := varied_rows(cells, MAP_ROWS)):
-        rows = table.loc[lines].set_axis([f"line {k}" for k in lines])
+    sections += [distribution_section(sample[ledger.names], cells, drawn)] if ledger.names else []
+    sections += course_sections(model, table, cells)
+    if len(lines := varied_rows(cells[cells["column"].isin(ledger.names)], MAP_ROWS)):
+        rows, labels = (
+            (table if has_subjects(model) else table.loc[lines]).rename("line {}".format),
+            [f"line {k}" for k in lines],
+        )
         shown = set(ledger.names if len(ledger.names) <= MAP_ROWS else cells["column"][cells["line"].isin(lines)])
-        figure = as_image(lambda: cellmap(model, rows, columns=[x for x in model.roles_ if plain_name(x) in shown]))
+        figure = as_image(
+            lambda: cellmap(model, rows, rows=labels, columns=[x for x in model.roles_ if plain_name(x) in shown])
+        )
         sections.append(Section("Cellmap", "Some rows from each pattern, by their line in the file.", figure=figure))
     sections.append(cell_section(ledger))
     if filled and len(gaps := next(ledger.filled(LISTED_CELLS))):
         more = f" These are the first {len(gaps)}." if len(gaps) < ledger.n_filled else ""
-        sections.append(Section("Filled gaps", f"Each was estimated from the rest of its row.{more}", gaps))
+        sections.append(Section("Filled gaps", f"Each was estimated from the other cells.{more}", gaps))
     lead = f"{counted(ledger.counts.sum(), 'cell')} to check, and {counted(ledger.gaps.total(), 'gap')},"
     lead += f" in {counted(len(ledger.names), 'numeric column')} of {counted(ledger.n_rows, 'row')}."
     return html_page(f"What to check in {source}", lead, sections)

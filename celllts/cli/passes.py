@@ -7,6 +7,7 @@ __all__ = []
 
 # %% ../../nbs/cli/passes.ipynb #3cce4861
 import dataclasses
+import os
 import pickle
 import re
 import tempfile
@@ -21,14 +22,14 @@ from typing import IO, Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from celllts.checks.keys import keys_of
 from celllts.cli.console import Wording, open_console, progress
 from celllts.cli.ledger import Ledger
-from celllts.cli.predict import check_needed, model_table, needed_columns, reader_for
+from celllts.cli.predict import at_once, check_needed, model_table, reader_for
 from celllts.cli.results import question_sentences
 from celllts.cli.review import Answers, read_rules, row_checksum, row_context
 from celllts.cli.sources import (
     Gathered,
-    check_spellings,
     find_column,
     find_columns,
     gather,
@@ -36,36 +37,41 @@ from celllts.cli.sources import (
     open_chunks,
     rereadable,
     source_name,
+    telling_rows,
 )
 from celllts.core.notices import DataWarning, warn
-from celllts.estimators.cell_repair import CellRepair, ManyRepairs, RepairEstimator
+from celllts.estimators.cell_repair import CellRepair, ManyRepairs, RepairEstimator, as_named
 from celllts.estimators.loading import load
 from celllts.files.grids import HEAD_ROWS, Grid
 from celllts.files.layout import Skipped, plain_name
 from celllts.files.model_files import NotAModelFile
 from celllts.files.parsing import KindChanges, is_gap, is_limit
-from celllts.files.reading import BATCH_CELLS, FileTable, open_grid
+from celllts.files.reading import FileTable, open_grid
 from celllts.files.writing import atomic_write
 from celllts.formulas.rules import names_in
 from celllts.regression.many_rows import SAMPLE_SIZE
 from celllts.tables.checks import FewRows, LeftOut, ManyFlags, check_flags
 
 # %% ../../nbs/cli/passes.ipynb #e8b833dd
-def kept_in(spool: IO[bytes], chunks: Iterable[FileTable], id_column: str | None) -> Iterator[FileTable]:
-    "`chunks`, whose values are also written to `spool`. The identifiers are left to the raw rows."
+def kept_in(spool: IO[bytes], chunks: Iterable[FileTable]) -> Iterator[FileTable]:
+    "`chunks`, whose values are also written to `spool`."
     for chunk in chunks:
-        data = chunk.data.drop(columns=id_column or []).reindex(columns=chunk.data.columns, fill_value=0)
-        pickle.dump((data, chunk.rows.index, chunk.decimal), spool)
+        pickle.dump((chunk.data, chunk.rows.index, chunk.decimal), spool)
         yield chunk
+
+
+def spooled(spool: IO[bytes]) -> Iterator[tuple[pd.DataFrame, pd.Index, str]]:
+    end = spool.seek(0, os.SEEK_END)
+    spool.seek(0)
+    while spool.tell() < end:
+        yield pickle.load(spool)
 
 
 def replayed(spool: IO[bytes], first: FileTable, grid: Grid) -> Iterator[tuple[pd.DataFrame, FileTable | None]]:
     "All rows of `grid` in parts, each with the chunk of `spool` that lies in it. The last, a footer, has none."
-    end, batches = spool.tell(), filter(len, grid.batches)
+    batches = filter(len, grid.batches)
     held = [next(batches)]
-    spool.seek(0)
-    while spool.tell() < end:
-        data, lines, decimal = pickle.load(spool)
+    for data, lines, decimal in spooled(spool):
         while held[-1].empty or held[-1].index[-1] < lines[-1]:
             held.append(next(batches))
         rows = pd.concat(held)
@@ -82,6 +88,8 @@ class Request:
     trust: Sequence[str] = ()
     categorical: Sequence[str] = ()
     never_fill: Sequence[str] = ()
+    subject: str | None = None
+    time: str | None = None
     rules: str | None = None
     answers: str | None = None
     model_file: str | None = None
@@ -90,6 +98,20 @@ class Request:
     keep_gaps: bool = False
     with_context: bool = False  # whether a review sheet is to show the row of each finding
     jobs: int = -1
+
+    def index(self) -> dict[str, str]:
+        return {role: plain_name(name) for role, name in {"subject": self.subject, "time": self.time}.items() if name}
+
+
+def as_typed(chunk: FileTable, name: str, value: Any, old: str) -> str:
+    "A label, a date or a number, in the style of the `old` cell that it replaces."
+    if pd.isna(value) or isinstance(value, str):
+        return "" if pd.isna(value) else value
+    return (
+        chunk.columns[name].format_date(value, old)
+        if isinstance(value, pd.Timestamp)
+        else chunk.format_number(name, value, 15)
+    )
 
 
 def typed_findings(chunk: FileTable, cells: pd.DataFrame, request: Request) -> pd.DataFrame:
@@ -105,14 +127,20 @@ def typed_findings(chunk: FileTable, cells: pd.DataFrame, request: Request) -> p
         position=np.array(chunk.positions)[j],
         id=rows[request.id_column].to_numpy()[among] if request.id_column else "",
         value=typed,
-        expected=[chunk.format_number(name, x, 15) for name, x in zip(names, cells["expected"].tolist(), strict=True)],
+        expected=[
+            as_typed(chunk, name, x, cell)
+            for name, x, cell in zip(names, cells["expected"].tolist(), typed, strict=True)
+        ],
         kind=cells["kind"].mask(stray, "text").mask(cells["reason"] == "answer", "answer"),
         action=cells["action"].mask(stray, cells["action"].map({"fill": "repair"}).fillna("keep")),
         reason=cells["reason"].mask(stray & (cells["reason"] == "model") & (not request.replace), ""),
         context=np.array(row_context(rows), object)[among] if request.with_context else "",
         checksum=np.array(list(map(row_checksum, rows.to_numpy())), object)[among] if request.with_context else "",
     )
-    return cells[~np.array(list(map(is_limit, typed)), dtype=bool)]
+    limits = np.array(
+        [is_limit(x) and chunk.columns[name].kind == "number" for name, x in zip(names, typed, strict=True)], bool
+    )
+    return cells[~limits | (cells["reason"] == "dropped")]
 
 # %% ../../nbs/cli/passes.ipynb #2c508184
 def judged_columns(model: Any) -> list[str]:
@@ -124,16 +152,19 @@ def judged_columns(model: Any) -> list[str]:
 def learn_cleaner(data: pd.DataFrame, n_rows: int, trusted: Collection[str], **parameters: Any) -> CellRepair:
     "From a sample of a file with so many rows. The reader has decided which columns are text."
     numbers, text = data.select_dtypes("number", exclude="timedelta"), [x for x in data if data[x].dtype.kind == "O"]
-    model = CellRepair(categorical_features=text, trusted_features=[x for x in numbers if x in trusted], **parameters)
+    cells = data[text].head(HEAD_ROWS).stack().dropna()
+    if (
+        not (numbers.nunique() > 1).any()
+        and np.sum([bool(re.search(r"\d[.,;|\t ]\d", x)) for x in cells]) > len(cells) / 2
+    ):
+        raise ValueError(
+            "No column holds numbers that vary, yet the text is full of numbers. Check --sep and --decimal."
+        )
+    model = CellRepair(categorical_features=text, trusted_features=[x for x in data if x in trusted], **parameters)
     with warnings.catch_warnings():
         for notice in (ManyFlags, LeftOut):  # the command says these things of the whole file
             warnings.simplefilter("ignore", notice)
-        if (numbers.nunique() > 1).any() and judged_columns(model.fit_to_sample(data, n_rows)):
-            return model
-    cells = data[text].head(HEAD_ROWS).stack().dropna()
-    misread = len(cells) and np.mean([bool(re.search(r"\d[.,;|\t ]\d", cell)) for cell in cells]) > 0.5
-    remedy = "Check --sep and --decimal." if misread else "celllts judges amounts, and leaves text and labels alone."
-    raise ValueError(f"No column holds numbers that vary, so there is nothing to clean. {remedy}")
+        return model.fit_to_sample(data, n_rows)
 
 
 def stored_cleaner(path: str) -> Any:
@@ -156,6 +187,7 @@ class Part(NamedTuple):
     rows: pd.DataFrame  # of the grid, with any title or footer
     chunk: FileTable | None  # the table's rows among them
     changes: pd.DataFrame | None
+    dropped: Collection[int] = ()  # the lines that answers take out
 
 
 class Inspection:
@@ -173,22 +205,41 @@ class Inspection:
         self.request = request = self.first_pass(self.model, request)
         (data, n_rows), columns = self.sample, self.first.columns
         labels = [x for x in data.select_dtypes(float) if x in self.first.grid.index_names and not self.model]
-        labels = [name for name in labels if not any(name in names_in(rule) for rule in rules or [])]
+        named = {*request.index().values(), *chain.from_iterable(map(names_in, rules or []))}
+        labels, key = [name for name in labels if name not in named], request.id_column
         if not self.model:
             self.out.doing(f"learning from {len(data):,} of {n_rows:,} rows")
-            used, trusted = data.drop(columns=labels), find_columns(request.trust, columns, "--trust")
+            aside = [key] if key and key not in named and data[key].nunique() <= len(data) / 2 else []  # it is no key
+            used, trusted = data.drop(columns=labels + aside), [*find_columns(request.trust, columns, "--trust"), key]
             codes = {name: list(columns[name].codes) for name in used if columns[name].codes}
             told = {"rules": rules, "answers": self.answers.given or None, "missing_values": codes or None}
-            self.model = learn_cleaner(used, n_rows, trusted, n_jobs=request.jobs, **told)
+            self.model = learn_cleaner(
+                used, n_rows, [*filter(None, trusted)], n_jobs=request.jobs, **told, **request.index()
+            )
         elif rules or self.answers.given:
             self.model = self.model.informed(self.table(data), rules, self.answers.given)
         model, unfilled = self.model, find_columns(request.never_fill, columns, "--never-fill")
-        if named := [name for name in model.roles_ if plain_name(name) in unfilled]:
-            model.set_params(never_fill=[*model.unfilled_columns(), *named])
+        if more := [name for name in model.roles_ if plain_name(name) in unfilled]:
+            model.set_params(never_fill=[*model.unfilled_columns(), *more])
         wishes = {"repairs": request.replace} | ({"unfilled": True} if request.keep_gaps else {})
         self.examination = model.examination(self.table(data), **wishes)
+        if len(data) < n_rows:
+            self.add_telling_rows()
         labels += [plain_name(column.name) for column in model.fitted_state.columns if column.kind == "label"]
-        self.ledger = stack.enter_context(closing(Ledger(judged_columns(model), n_rows, request.id_column, labels)))
+        others = [plain_name(x.name) for x in model.fitted_state.columns if x.kind in ("date", "category")]
+        self.ledger = stack.enter_context(closing(Ledger(judged_columns(model), n_rows, key, labels, others)))
+
+    def add_telling_rows(self) -> None:
+        "A sample would miss most repeated keys and rare spellings."
+        state = self.model.fitted_state
+        keys = [own for key in keys_of(state) if set(own := list(map(plain_name, key))) <= set(self.sample.data)]
+        if keys + (
+            labels := [plain_name(x.name) for x in state.columns if x.spellings and x.name not in self.model.left_out_]
+        ):
+            rows = telling_rows(
+                lambda: (x.set_axis(lines) for x, lines, _ in spooled(self.spool)), self.sample.data, keys, labels
+            )
+            self.examination.seen.typed = as_named(self.table(rows), state.columns)
 
     def table(self, data: pd.DataFrame) -> pd.DataFrame:
         "As the model expects it."
@@ -196,10 +247,14 @@ class Inspection:
         return model_table(data, self.model, self.first.decimal) if stored else data[list(self.model.roles_)]
 
     def examine(self, data: pd.DataFrame, asks: bool = True) -> pd.DataFrame:
-        "The suspect cells, the gaps and the changes in the judged columns of `data`."
+        "The suspect cells, the gaps and the changes in `data`. A gap in text or dates counts only if a rule fills it."
         cells = self.model.examined(self.table(data), self.examination, self.request.min_probability, asks)
         cells["column"] = np.array([*map(plain_name, self.model.roles_)], "O")[cells["position"]]
-        return cells[cells["column"].isin(self.ledger.names)]
+        return cells[
+            cells["column"].isin(self.ledger.names)
+            | (cells["kind"] != "gap")
+            | cells["reason"].isin(["rule", "answer"])
+        ]
 
     def names(self) -> pd.Series | None:
         "The identifiers of the questions' rows, by their lines."
@@ -208,11 +263,17 @@ class Inspection:
     def first_pass(self, model: Any, request: Request) -> Request:
         "Keep the first chunk and a sample, and return the `request` with the identifier that the table has."
         key = plain_name(request.id_column or (model and model.id_column_) or "") or None
-        options = {**self.reader, "text": mentioned(*request.categorical), "needed": lambda name: name != key}
-        options = reader_for(model, self.reader, key) if model else options
+        index = request.index()
+        options: dict[str, Any] = {
+            "text": mentioned(*request.categorical),
+            "needed": lambda name: name != key or name in index.values(),
+        }
+        options = reader_for(model, self.reader, key) if model else self.reader | options | at_once(bool(index))
         self.first, chunks = open_chunks(
-            self.path, self.out, "sampling", fatal=(KindChanges,), first_cells=BATCH_CELLS, **options
+            self.path, self.out, "sampling", fatal=(KindChanges,), stray_spaces=True, **options
         )
+        for role, name in index.items():
+            find_column(name, self.first.columns, f"--{role}")
         for flag, values in {"--trust": request.trust, "--categorical": request.categorical}.items():
             find_columns(values, self.first.columns, flag)
         if request.id_column:
@@ -220,11 +281,9 @@ class Inspection:
         if model:
             check_needed(model, self.first)
         key = key if key in self.first.columns else None
-        aside = None if model and key in needed_columns(model) else key
-        names = [name for name in self.first.columns if name != aside]
-        chunks, most = kept_in(self.spool, self.answers.matched_in(chunks), aside), SAMPLED_CELLS // max(1, len(names))
-        self.sample: Gathered = gather(chunks, names, min(SAMPLE_SIZE, most), self.answers.rows)
-        check_spellings(self.sample.data, self.out)
+        names, chunks = list(self.first.columns), kept_in(self.spool, self.answers.matched_in(chunks))
+        most = None if "chunk_cells" in options else min(SAMPLE_SIZE, SAMPLED_CELLS // max(1, len(names) - bool(key)))
+        self.sample: Gathered = gather(chunks, names, most, self.answers.rows)
         return dataclasses.replace(request, id_column=key)
 
     @contextmanager
@@ -242,7 +301,9 @@ class Inspection:
                     asked = np.flatnonzero(self.examination.concerned)
                     self.ids.update(zip(chunk.rows.index[asked], chunk.typed_rows(asked)[key].str.strip(), strict=True))
                 ledger.unfilled += Counter(chunk.data.drop(columns=ledger.names).isna().sum().to_dict())
-                yield Part(rows, chunk, cells[cells["reason"] != ""])
+                ledger.unfilled -= Counter(cells["column"][cells["kind"] == "gap"].tolist())
+                dropped = cells["reason"] == "dropped"
+                yield Part(rows, chunk, cells[(cells["reason"] != "") & ~dropped], cells["line"][dropped].unique())
                 bar.update(len(chunk.data))
 
         layout: dict[str, Any] = {name: self.reader.get(name) for name in ("sep", "encoding", "header_row", "sheet")}
@@ -250,7 +311,7 @@ class Inspection:
         opened = open_grid(self.path, notes=[], cells=self.first.data.size, **layout)
         with opened as grid, progress(doing, ledger.n_rows) as bar:
             yield grid, parts()
-        self.questions, counts = self.examination.questions(), ledger.by_column()
+        self.questions, counts = self.examination.questions(), ledger.by_column()[: len(ledger.names)]
         ledger.questions = question_sentences(self.questions, self.names())
         check_flags(ledger.names, counts["suspect"].to_numpy(), ledger.n_rows - counts["gaps"].to_numpy(), ManyRepairs)
 

@@ -44,7 +44,7 @@ def as_fitted(data: pd.DataFrame, column: Column, decimal: str) -> pd.Series:
     if column.kind == "category":
         levels = {level for level in column.levels if level is not None}
         known = {level_key(level): level for level in sorted(levels)}
-        others = (cell for cell in values.unique() if pd.notna(cell) and cell not in levels)
+        others = (x for x in values.unique() if pd.notna(x) and x not in levels and column.meant(x) == x)
         spelt = {cell: known.get(level_key(cell, decimal), cell) for cell in others}
         return values.map(lambda cell: spelt.get(cell, cell)) if spelt else values
     if column.kind == "date" and values.dtype.kind != "M" and values.notna().any():
@@ -56,19 +56,27 @@ def as_fitted(data: pd.DataFrame, column: Column, decimal: str) -> pd.Series:
 # %% ../../nbs/cli/predict.ipynb #92d3f4e6
 def needed_columns(model: Any) -> dict[str, str]:
     "The kind of each column that `model` needs, by its name in a file."
-    return {plain_name(c.name): c.kind for c in model.fitted_state.columns if c.name not in model.left_out_}
+    return {plain_name(c.name): c.kind for c in model.fitted_state.columns if c.name not in model.left_out_ or c.index}
 
 
 def model_table(data: pd.DataFrame, model: Any, decimal: str) -> pd.DataFrame:
-    "The table that the model expects. A column that it left out gets a value that has no effect."
+    "The table that the model expects. A column that it left out may be absent, and has no effect unless it is a key."
     columns = {}
     for column in model.fitted_state.columns:
         idle = column.levels[0] if column.levels else np.nan
-        columns[column.name] = idle if column.name in model.left_out_ else as_fitted(data, column, decimal)
+        if column.idle or column.index == "time" and column.name in model.left_out_:
+            columns[column.name] = data.get(plain_name(column.name), np.nan)
+        else:
+            columns[column.name] = idle if column.name in model.left_out_ else as_fitted(data, column, decimal)
     X = pd.DataFrame(columns, index=data.index)
     return X if hasattr(model, "feature_names_in_") else X.set_axis(pd.RangeIndex(X.shape[1]), axis=1)
 
 # %% ../../nbs/cli/predict.ipynb #ffab8e12
+def at_once(has_subjects: bool) -> dict[str, Any]:
+    "The sizes of the chunks. A subject's rows may stand anywhere in a file, so such a file is one chunk."
+    return {"chunk_cells": None} if has_subjects else {"first_cells": BATCH_CELLS}
+
+
 def reader_for(model: Any, reader: dict[str, Any], id_column: str | None) -> dict[str, Any]:
     "The `reader`'s options, so that it reads the columns as they were at fit."
     needed, codes = needed_columns(model), model.fitted_state.codes
@@ -79,6 +87,7 @@ def reader_for(model: Any, reader: dict[str, Any], id_column: str | None) -> dic
         "needed": needed.__contains__,
         "named": mentioned(id_column or model.id_column_) | set(needed),
         "missing": (*reader.get("missing", ()), *own_codes),
+        **at_once(any(column.index for column in model.fitted_state.columns)),
     }
 
 
@@ -158,7 +167,7 @@ def run_predict(
                 f"'{model_file}' holds a {type(model).__name__}, which makes no predictions. Use 'celllts fit'."
             )
         options = reader_for(model, reader, id_column)
-        first, chunks = open_chunks(table, out, "predicting", keep_empty=True, first_cells=BATCH_CELLS, **options)
+        first, chunks = open_chunks(table, out, "predicting", keep_empty=True, **options)
         check_needed(model, first)
         key = find_column(id_column, first.columns, "--id") if id_column else plain_name(model.id_column_ or "")
         if key and key not in first.columns:

@@ -29,9 +29,12 @@ def cause_of(kind: str, parameter: Any) -> str:
     if kind == "factor":
         return times(parameter, "too")
     if kind == "code":
-        return f"like a code for missing ({parameter:.10g})"
+        return f"like a code for missing ({parameter:.10g})" if parameter != "" else "like a placeholder"
+    if kind == "year":
+        return f"{counted(int(abs(parameter)), 'year')} too {'late' if parameter > 0 else 'early'}"
     causes = {"swap": f"swapped with {parameter}", "sign": "wrong in sign", "text": "like a mistyped number"}
     causes |= {"digit": "mistyped in a digit", "rule": "inconsistent with a rule"}
+    causes |= {"day and month": "exchanged in day and month", "spelling": "like another spelling of a common label"}
     causes |= {"row": "out of line with the other rows", "high": "too high", "low": "too low"}
     return causes.get(kind, "out of line" if kind == "other" else f"like an error of the kind {kind!r}")
 
@@ -109,8 +112,14 @@ def paragraph(lines: Iterable[str]) -> str:
     return "\n".join(map(printable, lines))
 
 # %% ../../nbs/cli/results.ipynb #1fbe5c11
-def beside(expected: float, value: float) -> str:
+def value_text(value: Any) -> str:
+    return f"{value:.12g}" if isinstance(value, float) else str(value).removesuffix(" 00:00:00")
+
+
+def beside(expected: Any, value: Any) -> str:
     "`expected` in few digits, but enough to show how it differs from `value`."
+    if not isinstance(expected, float):
+        return value_text(expected)
     share = abs(expected - value) / abs(expected) if expected else 1
     return f"{expected:.{2 - int(np.floor(np.log10(share)))}g}" if 0 < share < 1e-3 else number(expected)
 
@@ -167,7 +176,7 @@ class Results(Account):
     def first(self, count: int) -> pd.DataFrame:
         cells = (self.findings if self.repairs else self.cells)[:count]
         values, guesses = cells["value"].tolist(), cells["expected"].tolist()
-        return cells.assign(value=[f"{value:.12g}" for value in values], expected=list(map(beside, guesses, values)))
+        return cells.assign(value=list(map(value_text, values)), expected=list(map(beside, guesses, values)))
 
     @cached_property
     def coefficients(self) -> pd.DataFrame:
@@ -265,6 +274,8 @@ def finite(value: Any) -> Any:
         return {key: finite(item) for key, item in value.items()}
     if isinstance(value, list):
         return list(map(finite, value))
+    if isinstance(value, pd.Timestamp):
+        return value_text(value)
     return None if isinstance(value, float) and not np.isfinite(value) else value
 
 

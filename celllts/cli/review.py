@@ -23,7 +23,7 @@ from celllts.cli.results import cause_of, places
 from celllts.cli.sources import separator_for
 from celllts.core.notices import warn
 from celllts.files.grids import CUT, text_lines
-from celllts.files.parsing import is_limit, parse_measure
+from celllts.files.parsing import ColumnFormat, is_limit, parse_date, parse_measure
 from celllts.files.reading import FileTable, NoRows, read_chunks
 from celllts.files.stored import require
 from celllts.files.writing import atomic_write, csv_chunks, new_workbook
@@ -61,8 +61,10 @@ def row_checksum(typed: Iterable[str]) -> str:
     return f"{zlib.crc32(CUT.join(cell.strip() for cell in typed).encode()):08x}"
 
 
-def typed_answer(key: str, cell: str, decimal: str) -> str | float:
-    "A number that can be read in two ways must have the table's own `decimal` mark."
+def typed_answer(key: str, cell: str, decimal: str, column: ColumnFormat | None = None) -> Any:
+    "A number that can be read in two ways must have the table's own `decimal` mark. A date has its `column`'s order."
+    if column and column.kind == "date":
+        return parse_date(cell, column.date_order or "dmy") or cell
     readings = {mark: number.value for mark in ".," if (number := parse_measure(cell, mark)) and not is_limit(cell)}
     if len(set(readings.values())) > 1 and decimal not in cell:
         remedy = f"Write it without a mark for thousands, and with {decimal!r} for decimals, as the table does."
@@ -90,7 +92,7 @@ class Answers:
             for key, (line, checksum, name, cell) in list(self.waiting.items()):
                 if sums.get(line) == checksum and name in chunk.columns:
                     mark = chunk.columns[name].decimal or chunk.decimal
-                    self.given[line, name] = word_of((line, name), typed_answer(key, cell, mark))
+                    self.given[line, name] = word_of((line, name), typed_answer(key, cell, mark, chunk.columns[name]))
                     del self.waiting[key]
             yield chunk
         if self.waiting:
@@ -124,9 +126,10 @@ def row_context(typed: pd.DataFrame) -> list[str]:
     return [printable(text, CONTEXT_LETTERS) for text in texts]
 
 
-def spelt_values(values: list[list[float]]) -> str:
+def spelt_values(values: list[list[Any]]) -> str:
     "The distinct ones among the first. Those of one row are joined by slashes."
-    texts = list(dict.fromkeys(" / ".join(f"{x:.10g}" for x in row) for row in values if not np.isnan(row).all()))
+    spelt = ([x if isinstance(x, str) else f"{x:.10g}" for x in row] for row in values if not all(map(pd.isna, row)))
+    texts = list(dict.fromkeys(map(" / ".join, spelt)))
     return "; ".join(texts[:LINES_OF_A_QUESTION]) + "; ..." * (len(texts) > LINES_OF_A_QUESTION)
 
 
@@ -135,6 +138,8 @@ def cell_text(cell: Any) -> str:
         return f"One cell of the question {cell.question}. To answer it alone, choose a word or type its true value."
     text = f"This cell looks {cause_of(cell.kind, cell.parameter)}."
     text += " That is sure, so it needs an answer only if you disagree." * (cell.action == "repair")
+    if cell.kind == "spelling":
+        return f"{text} Answer 'keep' to leave this spelling in all rows."
     return f"{text} Answer 'repair', 'keep' or 'missing', or type its true value."
 
 
@@ -152,8 +157,8 @@ def review_lines(
     )[[each for each in columns if each not in ("answer", "line", *name)]].reindex(columns=columns)
     for cells in filter(len, findings):
         keys = [
-            f"cell:{line}:{checksum}:{name}"
-            for line, checksum, name in cells[["line", "checksum", "column"]].to_numpy()
+            f"label:{name}:{value}" if kind == "spelling" else f"cell:{line}:{checksum}:{name}"
+            for line, checksum, name, kind, value in cells[["line", "checksum", "column", "kind", "value"]].to_numpy()
         ]
         proposals = cells["expected"].mask((cells["expected"] == "") & (cells["kind"] != "asked"), "(empty)")
         spelt = {"question": list(map(cell_text, cells.itertuples())), "proposal": proposals, "row": cells["context"]}

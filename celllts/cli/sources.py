@@ -11,7 +11,7 @@ import shutil
 import sys
 import tempfile
 import unicodedata
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from difflib import get_close_matches
@@ -28,6 +28,7 @@ from celllts.files.grids import PathLike
 from celllts.files.layout import plain_name
 from celllts.files.reading import FileTable, read_chunks, split_codes
 from celllts.files.writing import is_device
+from celllts.tables.spellings import MOST_COMPARED
 
 # %% ../../nbs/cli/sources.ipynb #a9fc5b05
 def mentioned(*values: str | None) -> set[str]:
@@ -159,3 +160,26 @@ def gather(
         if convert and data[name].dtype == object:  # it was empty in the first chunks
             data[name] = convert(data[name], errors="coerce")
     return Gathered(data, n)
+
+
+def telling_rows(
+    parts: Callable[[], Iterable[pd.DataFrame]], sample: pd.DataFrame, keys: list[list[str]], labels: list[str]
+) -> pd.DataFrame:
+    "The `sample`, with every row of the `parts` whose key repeats, and a row for each label that it lacks."
+    hashes, seen, found = [list[Any]() for _ in keys], {name: set(sample[name].unique()) for name in labels}, [sample]
+
+    def hashed(part: pd.DataFrame, key: list[str]) -> np.ndarray:
+        return pd.util.hash_pandas_object(part[key], index=False, categorize=False).to_numpy()
+
+    for part in parts():
+        for own, key in zip(hashes, keys, strict=True):
+            own.append(hashed(part, key))
+        for name in (name for name in labels if len(seen[name]) < MOST_COMPARED):
+            if new := set(part[name].dropna().unique()) - seen[name]:
+                found.append(part[part[name].isin(new)].drop_duplicates(name))
+                seen[name] |= new
+    repeated = [(values := np.sort(np.concatenate(own)))[1:][values[1:] == values[:-1]] for own in hashes]
+    for part in parts() if any(map(len, repeated)) else []:
+        found += [part[np.isin(hashed(part, key), own)] for key, own in zip(keys, repeated, strict=True)]
+    rows = pd.concat(filter(len, found))
+    return rows[~rows.index.duplicated()].sort_index()

@@ -127,10 +127,13 @@ def in_threads(work: Callable[[Item], Result], items: Sequence[Item], n_jobs: in
     return [results[k] for k in range(len(items))]
 
 
-def in_blocks(work: Callable[..., np.ndarray], arrays: list[np.ndarray], n_jobs: int | None) -> np.ndarray:
-    "`work` on the rows of `arrays`, a block at a time, so that only the result takes memory."
-    parts = blocks(len(arrays[0]), BLOCK)
-    return np.concatenate(in_threads(lambda rows: work(*(a[rows] for a in arrays)), parts, n_jobs))
+def in_blocks(
+    work: Callable[..., np.ndarray], arrays: list[np.ndarray], n_jobs: int | None, parts: Sequence[Any] = ()
+) -> np.ndarray:
+    "`work` on the rows of `arrays` in blocks, so that only the result takes memory. Or on these `parts`."
+    parts = parts or blocks(len(arrays[0]), BLOCK)
+    result = np.concatenate(in_threads(lambda rows: work(*(a[rows] for a in arrays)), parts, n_jobs))
+    return result if isinstance(parts[0], slice) else result[np.argsort(np.concatenate(list[Any](parts)))]
 
 # %% ../../nbs/core/kernels.ipynb #56b9dfd3
 _lock = threading.Lock()

@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 from scipy.sparse.csgraph import connected_components
 
-from celllts.cleaners.cleaner import Findings
+from celllts.cleaners.cleaner import NO_FINDINGS, Findings
 from celllts.cleaners.discrete import Design
 from celllts.cleaners.errors.explanations import Posterior
 from celllts.cleaners.errors.margins import among_values
@@ -89,6 +89,14 @@ class Case:
     accepted: Floats | float = np.nan  # the probability above which an answer accepts a repair
     stay_empty: Marks = False
     vouched: Floats | float = np.nan  # the probability up to which an answer calls a cell true
+    slips: Findings = NO_FINDINGS  # by their columns in the table. The verdict is on the table with these mended.
+    respelt: Ints | int = 0  # as from `respelt_cells`
+
+    def slipped(self, which: Marks) -> Bools:
+        "The cells of some of the `slips`."
+        marks = np.zeros(self.table.shape, bool)
+        marks[self.slips.row, self.slips.column] = which
+        return marks
 
     @cached_property
     def gaps(self) -> Bools:
@@ -110,12 +118,13 @@ class Case:
     def sure(self) -> Bools:
         "The cells that are wrong for a named and sure cause."
         marks = self.verdict.everywhere(np.zeros(self.verdict.X.shape), sure_causes(self.verdict))
-        return self.spread_out(marks, 0) == 1
+        return (self.spread_out(marks, 0) == 1) | self.slipped(self.slips.probability == 1)
 
     @cached_property
     def coded(self) -> Bools:
         "The cells that hold a detected code. They have a question of their own."
-        return self.spread_out(among_values(self.verdict.X, self.verdict.cleaner.margins.codes), 0) == 1
+        codes = self.spread_out(among_values(self.verdict.X, self.verdict.cleaner.margins.codes), 0) == 1
+        return codes | self.slipped(self.slips.kind == "code")
 
     @cached_property
     def settled(self) -> Bools:
@@ -159,7 +168,19 @@ class Case:
         restored[places] = ~np.isin(found.kind, ["other", "code", "rule"])
         wide = self.design.guarded(self.table)
         wide[:, self.design.continuous] = self.design.as_recorded(proposals, verdict.D)
-        return wide, np.nan_to_num(self.spread_out(chances, 0)), self.spread_out(restored, 0) == 1
+        return self.with_slips(wide, np.nan_to_num(self.spread_out(chances, 0)), self.spread_out(restored, 0) == 1)
+
+    def with_slips(self, proposals: Floats, chances: Floats, restored: Bools) -> tuple[Floats, Floats, Bools]:
+        "A guess then keeps the rules within its subject. A date that is written as text is never guessed for a gap."
+        slips, places = self.slips, (self.slips.row, self.slips.column)
+        proposals[places], chances[places] = slips.repair, np.where(np.isnan(slips.value), 0, slips.probability)
+        restored[places] = ~np.isin(slips.kind, ["other", "code"])
+        if self.design.records:
+            lost = np.isnan(self.table) | (chances > 0.5)
+            proposals = self.design.conformed(np.where(lost, proposals, self.table), proposals, lost & ~restored)
+        if any(as_text := [column.as_text for column in self.columns]):
+            proposals[np.isnan(self.table) & as_text & ~restored] = np.nan
+        return proposals, chances, restored
 
     @cached_property
     def ruled(self) -> Bools:
@@ -232,26 +253,29 @@ def decide(case: Case, reader: Reader, held: Marks = False) -> Outcome:
     "What happens to each cell. The `held` cells belong to a pattern about which a question is open."
     (proposals, chances, restored), table, own = case.suspicions, case.table, case.design.continuous
     numbers = np.array([not column.levels for column in case.columns])
-    implied = ~np.isnan(case.spread_out(case.verdict.search.implied, np.nan))
+    by_subject = case.slipped((case.slips.kind == "rule") & np.isnan(case.slips.value))
+    implied = ~np.isnan(case.spread_out(case.verdict.search.implied, np.nan)) | by_subject
     gaps, stay = case.gaps.copy(), case.stay_empty | reader.unfilled | (held & ~implied)
     suspect = (chances > 0.5) & ~case.confirmed
     if reader.is_model:  # it cannot use an infinite value, or a 0 whose logarithm it needs
         gaps |= np.isinf(table)
-        gaps[:, own] = np.isnan(case.verdict.X)
+        gaps[:, own] = np.isnan(case.verdict.X) | by_subject[:, own]
         wrong = suspect & (case.spread_out(case.verdict.believed | np.zeros(case.verdict.X.shape, bool), 0) == 0)
     else:
         wrong = case.sure & ~np.asarray(held)
 
-    by_model = (gaps & ~stay & numbers) | (wrong & reader.repairs)
-    causes = [case.settled, case.with_partners(case.broken & (chances > 0.5)), by_model]
+    wrong |= case.respelt == 1
+    by_model = (gaps & ~stay & (numbers | by_subject)) | (wrong & reader.repairs)
+    causes = [case.settled | (case.respelt == 2), case.with_partners(case.broken & (chances > 0.5)), by_model]
     allowed = np.where(gaps, ~stay, case.changeable & ~np.isnan(proposals))
     reasons = np.select(causes, [BY_ANSWER, BY_RULE, BY_MODEL]) * allowed
     guessed = (reasons != BY_RULE) & ~restored & ~implied
     start = np.where(reasons > 0, np.where(guessed & reader.unfilled, np.nan, proposals), table)
 
     final, shares = case.with_rules_kept(start, reasons)
-    adjusted = (differ(final, start) & (reasons != BY_ANSWER)) | (case.ruled & np.isnan(table) & implied)
-    reasons = np.where(adjusted, BY_RULE, reasons) * (changed := differ(final, table))
+    adjusted = (differ(final, start) & (reasons != BY_ANSWER)) | (case.ruled & np.isnan(table) & implied) | by_subject
+    changed = differ(final, table) | ((case.respelt > 0) & (reasons > 0))
+    reasons = np.where(adjusted, BY_RULE, reasons) * changed
     actions = np.select(
         [gaps & (changed | (~numbers & ~stay)), gaps, changed | (wrong & allowed), (suspect | held) & case.changeable],
         [FILL, LEAVE_EMPTY, REPAIR, ASK],

@@ -9,7 +9,6 @@ __all__ = []
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -19,12 +18,12 @@ from celllts.cleaners.errors.identities import STORED_DIGITS
 from celllts.cleaners.errors.mending import Hidden
 from celllts.cleaners.matching import chained
 from celllts.cleaners.profile import to_grid
+from celllts.cleaners.records.drawing import chained_within
 from celllts.core.arrays import Bools, Floats
 from celllts.decision.actions import LEAVE_EMPTY, Case, Outcome, Reader, connected, decide, differ, unsettled
 from celllts.decision.localization import keeps
 from celllts.decision.state import TableVerdict
 from celllts.formulas.rules import Condition, identity_text
-from celllts.tables.inputs import other_frame
 
 # %% ../../nbs/decision/draws.ipynb #936e9deb
 def drawn_truth(verdict: Posterior, rng: np.random.Generator) -> Floats:
@@ -57,7 +56,7 @@ class Sampler:
     @cached_property
     def empty_labels(self) -> Bools:
         "Those to be drawn."
-        return self.blank & (self.outcome.actions != LEAVE_EMPTY)
+        return self.blank & (self.outcome.actions != LEAVE_EMPTY) & ~self.case.slipped(True)
 
     @cached_property
     def identities(self) -> list[Condition]:
@@ -81,6 +80,7 @@ class Sampler:
         skipped = (np.isnan(final) & ~undecided) | (self.reader.unfilled & ~np.isfinite(table))
         holes = (~np.isfinite(recorded) | ~np.isfinite(table)) & ~skipped
         table[skipped] = np.nan
+        holes &= ~self.case.slipped(True)
         i, j = np.nonzero(holes[:, own])
         means, variances = verdict.search.moments(i, j)
         values = margins.location[j] + margins.scale[j] * (means + np.sqrt(variances) * rng.normal(size=len(i)))
@@ -103,7 +103,11 @@ class Sampler:
 
     def draw(self, rng: np.random.Generator) -> Floats:
         state, recorded, (table, holes) = self.judged.state, self.judged.table, self.start(rng)
-        table = chained(table, holes, [factor.column for factor in state.design.factors], rng)
+        if state.design.records and (panel := state.design.records.panel(recorded)):
+            table = chained_within(table, holes, state.design, panel, rng)
+            table = state.design.conformed(np.where([x.idle for x in state.columns], recorded, table), table, holes)
+        else:
+            table = chained(table, holes, [factor.column for factor in state.design.factors], rng)
         self.with_allowed_levels(table, holes, rng)
         skipped = ~np.isnan(state.knowledge.marked(table, "stay empty", "keep", []))
         skipped |= self.held(table, recorded)  # under the drawn labels
@@ -119,19 +123,3 @@ class Sampler:
     def gentle_case(self) -> Case:
         "In which no further cell may change."
         return replace(self.case, changeable=False)
-
-
-def with_drawn_labels(X: Any, table: Floats, empty: Bools, rng: np.random.Generator) -> Any:
-    "`X`, in which each `empty` label is copied from a row that has the level of the coded `table`."
-    for j in np.flatnonzero(empty.any(axis=0) & ~empty.all(axis=0)).tolist():
-        sources, donors = np.arange(len(table)), rng.permutation(np.flatnonzero(~empty[:, j]))
-        for level in np.intersect1d(table[empty[:, j], j], table[donors, j]):
-            rows = empty[:, j] & (table[:, j] == level)
-            sources[rows] = np.resize(donors[table[donors, j] == level], rows.sum())
-        if (frame := other_frame(X)) is not None:
-            X = frame.with_columns(frame[:, j][sources]).to_native()
-        elif isinstance(X, pd.DataFrame):
-            X.isetitem(j, X.iloc[sources, j].array)
-        else:
-            X[:, j] = X[sources, j]
-    return X

@@ -20,18 +20,23 @@ from celllts.cleaners.discrete import Design
 from celllts.cleaners.errors.kinds import DECIMAL_FACTORS
 from celllts.cleaners.errors.repairs import ErrorModel
 from celllts.cleaners.profile import to_grid
+from celllts.cleaners.records.evidence import Across
 from celllts.core.arrays import Bools, Floats, Ints
 from celllts.core.notices import DataWarning, Notice, warn
 from celllts.decision.actions import Case, overruled
-from celllts.formulas.expressions import evaluate, parse_expression
-from celllts.formulas.rules import FALSE, TRUE, Condition, Declared, as_relations
+from celllts.formulas.expressions import ACROSS, evaluate, parse_expression
+from celllts.formulas.rules import FALSE, TRUE, Condition, Declared, across_text, as_relations
 from celllts.method.univariate_mcd import lower_median
 from celllts.tables.columns import Column
+from celllts.tables.inputs import Table
+from celllts.tables.records import repeats_in
 
 # %% ../../nbs/decision/knowledge.ipynb #5202c44d
 @dataclass(frozen=True)
 class Effect:
-    action: str  # "trust", "believe", "blank", "replace", "convert", "look up", "stay empty", "accept" or "declare"
+    # "trust", "believe", "blank", "replace", "convert", "look up", "stay empty", "accept", "declare", "drop copies",
+    # "drop later"; or the function of a rule across rows, which is thereby declared
+    action: str
     columns: list[int]
     where: Declared | None = None  # None means all rows
     numbers: list[float | None] = field(default_factory=list)
@@ -82,6 +87,22 @@ class Knowledge:
     @cached_property
     def wheres(self) -> list[Condition | None]:
         return [effect.where.on(self.columns) if effect.where else None for effect in self.effects]
+
+    @cached_property
+    def across(self) -> list[Across]:
+        return [Across(effect.action, effect.columns) for effect in self.effects if effect.action in ACROSS]
+
+    @cached_property
+    def drops(self) -> list[Effect]:
+        return [effect for effect in self.effects if effect.action.startswith("drop")]
+
+    def dropped(self, typed: Table) -> Bools:
+        "The rows that answers take out, of a table as it was typed."
+        marks, frame = np.zeros(len(typed), bool), pd.DataFrame(typed, copy=False)
+        for effect in self.drops:
+            found = repeats_in(frame, list(frame.columns[effect.columns]))
+            marks |= found.copies if effect.action == "drop copies" else found.later & found.clashing
+        return marks
 
     def acting(self, table: Floats, *actions: str) -> Iterator[tuple[Effect, Ints]]:
         "The effects with one of these `actions`, each with its rows."
@@ -164,12 +185,20 @@ class Knowledge:
         trusted = self.marked(table, "trust", "keep", self.answered(table) if answered is None else answered)
         return np.isnan(trusted) | np.isinf(table)
 
+    def disputable(self, table: Floats) -> Bools:
+        return self.doubtable(table) & np.isnan(self.marked(table, "believe", "", []))
+
+    def broken(self, table: Floats) -> Bools:
+        "The cells of the rules that each row breaks."
+        marks = np.zeros(table.shape, bool)
+        for rule in self.conditions:
+            marks[:, rule.columns] |= rule.truth(table)[:, None] == FALSE
+        return marks
+
     def response(self, X: Floats, y: Floats, labels: pd.Index) -> tuple[Floats, Floats]:
         "As the last of our columns: its edited values, and the `vouched` of a sample, or -2 under a broken rule."
         table = self.suited_to(table := np.column_stack([X, y])).edited(table, labels)
-        answered, broken = self.answered(table), np.zeros(len(y), bool)
-        for rule in self.conditions:
-            broken |= rule.truth(table) == FALSE
+        answered, broken = self.answered(table), self.broken(table).any(axis=1)
         accepted, believed = (
             self.marked(table, *each, answered)[:, -1] for each in [("accept", "repair"), ("believe", "")]
         )
@@ -180,19 +209,19 @@ class Knowledge:
     def relations(self, design: Design) -> list[Any]:
         return [relation for rule in self.conditions for relation in as_relations(rule, design.continuous)]
 
-    def judge(self, cleaner: ErrorModel, design: Design, table: Floats, clean: bool = True) -> Verdict:
+    def judge(
+        self, cleaner: ErrorModel, design: Design, table: Floats, clean: bool = True, outlook: Any = None
+    ) -> Verdict:
         "Steps 2 and 3, on an edited table. Without `clean`, every finite cell is believed."
         (X, D), own = design.split(table, clean), design.continuous
         if not clean and np.isfinite(X).all():
             return believed(cleaner, X, D)
-        answered, broken = self.answered(table), np.zeros(table.shape, bool)
+        answered, broken = self.answered(table), self.broken(table)
         changeable = self.doubtable(table, answered) if clean else np.isinf(table)
-        for rule in self.conditions:
-            broken[:, rule.columns] |= rule.truth(table)[:, None] == FALSE
         accepted = self.marked(table, "accept", "repair", answered)
         vouched = self.marked(table, "believe", "", answered)
         empty = ~np.isnan(self.marked(table, "stay empty", "keep", answered))
-        verdict = cleaner.judge(X, D, changeable[:, own], (broken | (accepted < 0))[:, own])
+        verdict = cleaner.judge(X, D, changeable[:, own], (broken | (accepted < 0))[:, own], outlook)
         told = changeable, broken, accepted, empty, vouched
         return overruled(Case(verdict, design, self.columns, table, self.conditions, *told))
 
@@ -202,7 +231,10 @@ class RuleStillBroken(Notice, DataWarning):
     remedy = "Only numeric cells that are neither trusted nor kept by an answer are changed, so correct these by hand."
 
 
-def check_output(known: Knowledge, table: Floats, labels: pd.Index) -> None:
-    for rule in known.conditions:
-        if len(rows := labels[rule.truth(table) == FALSE]):
-            warn(RuleStillBroken(rule=rule.text, examples=rows.tolist()))
+def check_output(known: Knowledge, records: Any, table: Floats, labels: pd.Index) -> None:
+    broken = {rule.text: rule.truth(table) == FALSE for rule in known.conditions}
+    for rule in (each for each in known.across if each.function != "unique"):  # a question lists the repeated keys
+        broken[across_text(rule, known.columns)] = records.test(rule.function, rule.columns[0], table)[1]
+    for text, rows in broken.items():
+        if rows.any():
+            warn(RuleStillBroken(rule=text, examples=labels[rows].tolist()))

@@ -6,14 +6,14 @@
 __all__ = []
 
 # %% ../../nbs/decision/state.ipynb #cccfaaec
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Generic
 
 import numpy as np
 import pandas as pd
 
-from celllts.cleaners.cleaner import CleanRows, believed
+from celllts.cleaners.cleaner import CleanRows, Findings, believed
 from celllts.cleaners.discrete import Design
 from celllts.core.arrays import Bools, Floats
 from celllts.decision.actions import Case, Overruled
@@ -22,7 +22,7 @@ from celllts.method.cellmcd import CUTOFF
 from celllts.method.univariate_mcd import standardize
 from celllts.regression.recipe import Cleaning, Fit, Regression
 from celllts.regression.terms import built_rows, used_values
-from celllts.tables.columns import Codes, Column
+from celllts.tables.columns import Codes, Column, with_decoded
 
 # %% ../../nbs/decision/state.ipynb #2fcbd7e1
 USUAL_LEVELS = 0, 0.05, 0.25, 0.5, 0.75, 0.95, 1
@@ -58,10 +58,14 @@ class State(Generic[Cleaning]):
 
     def judge(self, table: Floats, clean: bool = True) -> "TableVerdict":
         "Without `clean`, every finite cell is believed."
-        if known := self.design.knowledge:
-            return TableVerdict(self, table, known.judge(self.cleaner, self.design, table, clean), clean)
-        X, D = self.design.split(table, fence=clean)
-        return TableVerdict(self, table, self.cleaner.judge(X, D) if clean else believed(self.cleaner, X, D), clean)
+        design, cleaner = self.design, self.cleaner
+        outlook = design.outlook(mended := design.mended(table, clean))
+        if known := design.knowledge:
+            return TableVerdict(self, table, known.judge(cleaner, design, mended, clean, outlook), clean)
+        (X, D), more = design.split(mended, fence=clean), {"outlook": outlook} if outlook else {}
+        return TableVerdict(
+            self, table, cleaner.judge(X, D, **more) if clean else believed(cleaner, X, D, **more), clean
+        )
 
     @property
     def knowledge(self) -> Knowledge:
@@ -86,7 +90,8 @@ class State(Generic[Cleaning]):
     def roles(self) -> list[str]:
         roles = ["categorical" if column.kind == "category" else "continuous" for column in self.columns]
         for guard in self.design.guards:
-            roles[guard.column] = "identifier" if self.columns[guard.column].idle else guard.role
+            own = self.columns[guard.column]
+            roles[guard.column] = (own.index or "identifier") if own.idle else guard.role
         return roles
 
 # %% ../../nbs/decision/state.ipynb #9ffc611a
@@ -102,13 +107,28 @@ class TableVerdict:
     @cached_property
     def case(self) -> Case:
         "The evidence on which a repair model's table is decided."
-        if isinstance(self.verdict, Overruled):
+        state, slips = self.state, self.slips
+        if not isinstance(self.verdict, Overruled):
+            return Case(self.verdict, state.design, state.columns, self.table, slips=slips)
+        if len(slips.row) == 0:
             return self.verdict.case
-        return Case(self.verdict, self.state.design, self.state.columns, self.table)
+        case = replace(self.verdict.case, table=self.table, slips=slips)
+        broken = case.slipped((slips.kind == "rule") | state.knowledge.broken(self.table)[slips.row, slips.column])
+        return replace(case, broken=case.broken | broken)
+
+    @cached_property
+    def slips(self) -> Findings:
+        return self.state.design.slips(self.table, self.clean)
+
+    def with_slips(self, table: np.ndarray, entries: Any) -> np.ndarray:
+        if len(self.slips.row):
+            table = table.copy()
+            table[self.slips.row, self.slips.column] = entries
+        return table
 
     @cached_property
     def guarded(self) -> Floats:
-        return self.state.design.guarded(self.table, self.clean)
+        return self.state.design.guarded(self.with_slips(self.table, self.slips.repair), self.clean)
 
     def extended(self, continuous: np.ndarray, others: np.ndarray) -> np.ndarray:
         "`others`, with the entries of the `continuous` columns written into it."
@@ -143,12 +163,12 @@ class TableVerdict:
         kept = np.ones(self.table.shape, bool)
         for guard in self.state.design.guards:
             kept[:, guard.column] = guard.apply(self.table[:, guard.column])[1]
-        return self.extended(self.verdict.kept, kept)
+        return self.with_slips(self.extended(self.verdict.kept, kept), False)
 
     @cached_property
     def flagged(self) -> Bools:
         "The cells that were observed, yet not kept."
-        return ~(self.kept | np.isnan(self.table))
+        return self.with_slips(~(self.kept | np.isnan(self.table)), ~np.isnan(self.slips.value))
 
     @property
     def flag_counts(self) -> Floats:
@@ -158,7 +178,9 @@ class TableVerdict:
     @cached_property
     def expected(self) -> Floats:
         others = self.verdict.outcome.table if isinstance(self.verdict, Overruled) else self.guarded
-        return self.extended(self.state.design.as_recorded(self.verdict.expected, self.verdict.D), others.copy())
+        design = self.state.design
+        expected = self.extended(design.as_recorded(self.verdict.expected, self.verdict.D), others.copy())
+        return design.conformed(self.table, self.with_slips(expected, self.slips.repair), ~self.kept)
 
     @cached_property
     def filled(self) -> Floats:
@@ -185,4 +207,5 @@ class TableVerdict:
         "The marked cells, with their rows by position."
         (i, j), names = np.nonzero(marks), np.array([column.name for column in self.state.columns], object)
         numbers = {"value": self.table[i, j], "expected": self.expected[i, j], "residual": self.residuals[i, j]}
-        return pd.DataFrame({"row": i, "column": names[j], **numbers})
+        cells = pd.DataFrame({"row": i, "column": names[j], **numbers})
+        return with_decoded(cells, ["value", "expected"], j, self.state.columns)

@@ -23,8 +23,8 @@ from celllts.checks.examination import stacked
 from celllts.checks.findings import Coded
 from celllts.cleaners.cleaner import Verdict
 from celllts.cleaners.discrete import Design, SweptDesign
-from celllts.core.arrays import Floats
-from celllts.core.kernels import BLOCK, blocks, in_blocks, in_threads, one_blas_thread
+from celllts.core.arrays import Floats, Marks
+from celllts.core.kernels import BLOCK, in_blocks, in_threads, one_blas_thread
 from celllts.core.notices import listed
 from celllts.decision.state import State, TableVerdict
 from celllts.estimators.parameters import check_parameters, documented, plain_parameter
@@ -33,9 +33,10 @@ from celllts.files.model_files import FORMAT, VERSION, encoded, write_document
 from celllts.formulas.models import as_named_table, check_defined, columns_named
 from celllts.method.steps import Settings
 from celllts.tables.checks import Admission, ManyFlags, check_flags, unused_columns
-from celllts.tables.columns import code, with_replacements, without_codes_of
+from celllts.tables.columns import code, new_words, respelt_cells, with_replacements, without_codes_of
+from celllts.tables.dask import DaskFrame
 from celllts.tables.inputs import Table, as_table, has_names, like_table, names_of, other_frame, row_labels, to_pandas
-from celllts.tables.intake import Intake, Options, frame_of, take_in
+from celllts.tables.intake import Intake, LocalFrame, Options, frame_of, take_in
 
 # %% ../../nbs/estimators/base.ipynb #51e6156a
 class CellEstimator(BaseEstimator):
@@ -126,17 +127,18 @@ class CellEstimator(BaseEstimator):
 
     def _read(self, pick: Callable[..., np.ndarray], coded: Floats, *more: Floats) -> np.ndarray:
         "`pick` from the verdict on each block of rows, and from the same rows of any further arrays."
-        return in_blocks(lambda rows, *own: pick(self._state.judge(rows), *own), [coded, *more], self.n_jobs)
+        parts = self._state.design.batches(coded, BLOCK)
+        return in_blocks(lambda rows, *own: pick(self._state.judge(rows), *own), [coded, *more], self.n_jobs, parts)
 
     def _list(self, pick: Callable[[TableVerdict, pd.Series | None], pd.DataFrame], X: Any, y: Any) -> pd.DataFrame:
         "The cells that `pick` lists in each block of rows, with the row labels of `X`."
         coded, response = self._coded_with_response(X, y)
 
-        def block(rows: slice) -> pd.DataFrame:
-            cells = pick(self._state.judge(coded[rows]), None if response is None else response[rows])
-            return cells.assign(row=cells["row"] + rows.start)
+        def block(rows: Any) -> pd.DataFrame:
+            cells = pick(self._state.judge(coded[rows]), None if response is None else response.iloc[rows])
+            return cells.assign(row=np.r_[rows][cells["row"]])
 
-        cells = stacked(in_threads(block, blocks(len(coded), 4 * BLOCK), self.n_jobs))
+        cells = stacked(in_threads(block, self._state.design.batches(coded, 4 * BLOCK), self.n_jobs))
         return cells.assign(row=X.index.to_flat_index()[cells["row"]]) if isinstance(X, pd.DataFrame) else cells
 
     def _suspects(self, judged: TableVerdict, y: pd.Series | None) -> pd.DataFrame:
@@ -147,15 +149,22 @@ class CellEstimator(BaseEstimator):
         cells = self.suspect_cells(X, y)
         return cells.assign(kind=np.where(cells["residual"] > 0, "high", "low"), parameter="")
 
+    def _frame(self, X: Any) -> LocalFrame | DaskFrame:
+        "Of the regressors. A model that compares rows needs them all at once."
+        frame, state = frame_of(self._regressors(X)), self.fitted_state
+        if state.knowledge.drops or any(column.index for column in state.columns):
+            frame.in_memory()
+        return frame
+
     def _each_cell(self, pick: Callable[[TableVerdict], np.ndarray], X: Any) -> Any:
-        frame = frame_of(self._regressors(X))
-        return frame.map_rows(lambda part: like_table(self._read(pick, self._coded(part)), part))
+        return self._frame(X).map_rows(lambda part: like_table(self._read(pick, self._coded(part)), part))
 
     @documented
     def flag(self, X: Any) -> Any:
         """Mark the cells that the model takes for wrong.
 
-        Each row is judged on its own, so the result does not depend on the other rows of `X`.
+        Each row is judged on its own, so the result does not depend on the other rows of `X`. If the model has a
+        `subject` or a `time`, it depends on the rows of the same subject in `X`, and on no others.
 
         Parameters
         ----------
@@ -204,7 +213,7 @@ class CellEstimator(BaseEstimator):
 
     def _rewritten(self, method: Callable[[Any], Any], X: Any, whole: bool = False) -> Any:
         "`X`, with its regressors as `method` returns them. It may promise that `whole` numbers stay so."
-        columns, frame = self.fitted_state.columns, frame_of(self._regressors(X))
+        columns, frame = self.fitted_state.columns, self._frame(X)
         kinds = [dtype.kind for dtype in pd.DataFrame(frame.header[:0]).dtypes] if whole else []
         numbers = [
             j for j, column in enumerate(columns) if column.kind == "number" and kinds[j : j + 1] not in (["i"], ["u"])
@@ -220,18 +229,24 @@ class CellEstimator(BaseEstimator):
         coded = code(table := self._table(X), self._state.columns)
         return self._written(X, table, coded, self._read(lambda judged: judged.complete, self._edited(table, coded)))
 
-    def _written(self, X: Any, table: Table, coded: Floats, filled: Floats) -> Any:
-        "A copy of `X` with the numbers and dates of `filled`. `table` and `coded` are its checked forms."
+    def _written(self, X: Any, table: Table, coded: Floats, filled: Floats, drawn: Marks = False) -> Any:
+        "A copy of `X` with the values of `filled`. `table` and `coded` are its checked forms. `drawn` labels are new."
         columns = self._state.columns
-        labels = [column.kind == "category" or column.idle for column in columns]
+        labels = np.array([column.kind == "category" or column.idle for column in columns])
+        kept = (filled == coded) | (labels & (np.isnan(filled) | [column.idle for column in columns]))
+        kept &= ~(drawn & ~np.isnan(filled)) & (respelt_cells(table, columns) == 0)
         if isinstance(table, np.ndarray):
             new = np.where(labels, table, filled)
+            for j in np.flatnonzero(labels & ~kept.all(axis=0)):
+                new[~kept[:, j], j] = new_words(pd.Series(table[:, j]), columns[j], filled[:, j], kept[:, j]).astype(
+                    float
+                )
             with np.errstate(invalid="ignore"):
                 return whole if table.dtype.kind != "f" and ((whole := new.astype(table.dtype)) == new).all() else new
-        still_empty = (
-            np.isnan(filled) & pd.DataFrame(as_table(X)).isna().to_numpy() if np.isnan(filled).any() else False
-        )
-        return with_replacements(X, table, columns, filled, (filled == coded) | still_empty | labels)
+        if np.isnan(filled).any():
+            unread = np.isnan(coded) & [column.as_text for column in columns]
+            kept |= np.isnan(filled) & (pd.DataFrame(as_table(X)).isna().to_numpy() | unread)
+        return with_replacements(X, table, columns, filled, kept)
 
     @documented
     def suspect_cells(self, X: Any, y: Any = None) -> pd.DataFrame:

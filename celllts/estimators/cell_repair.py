@@ -16,7 +16,7 @@ import numpy as np
 import pandas as pd
 
 from celllts.checks.answers import CHECKS, Told, learned_by, spelt_out
-from celllts.checks.examination import Examination, named_parameters, stacked
+from celllts.checks.examination import Examination, named_parameters, spelling_findings, stacked, with_typed_values
 from celllts.checks.far import total_cells
 from celllts.checks.findings import Coded, Seen, seen_in
 from celllts.checks.rules import RuleCheck, rule_frame
@@ -25,11 +25,11 @@ from celllts.cleaners.cleaner import Findings, Verdict
 from celllts.cleaners.discrete import RepairDesign
 from celllts.cleaners.errors.learning import learn_errors, with_relations
 from celllts.cleaners.errors.repairs import ErrorModel, Pattern
-from celllts.core.arrays import Floats
+from celllts.core.arrays import Bools, Floats, Ints, selected
 from celllts.core.kernels import one_blas_thread
 from celllts.core.notices import warn
-from celllts.decision.actions import ACTIONS, ASK, KEEP, Reader
-from celllts.decision.draws import Sampler, with_drawn_labels
+from celllts.decision.actions import ACTIONS, ASK, KEEP, REPAIR, Reader
+from celllts.decision.draws import Sampler
 from celllts.decision.knowledge import check_output
 from celllts.decision.state import State, TableVerdict
 from celllts.estimators.base import CellEstimator, ImputingTransformer
@@ -39,8 +39,8 @@ from celllts.method.symmetrization import SUPPORT
 from celllts.regression.many_rows import SAMPLE_SIZE
 from celllts.regression.sample import Sample
 from celllts.tables.checks import MANY_FLAGS, ManyFlags, check_flags
-from celllts.tables.columns import UnseenLevels, code, label
-from celllts.tables.inputs import Table, as_table, row_labels, select
+from celllts.tables.columns import Column, UnseenLevels, code, label, respelt_cells, with_decoded
+from celllts.tables.inputs import Table, as_table, other_frame, row_labels, select
 from celllts.tables.intake import Intake, Options
 from celllts.tables.labels import Screening
 
@@ -62,6 +62,15 @@ def pattern_frame(patterns: list[Pattern], names: list[str]) -> pd.DataFrame:
     )
 
 
+def as_named(table: Table, columns: list[Column]) -> pd.DataFrame:
+    return pd.DataFrame(table, copy=False).set_axis([column.name for column in columns], axis=1)
+
+
+def without_rows(X: Any, dropped: Bools) -> Any:
+    frame = other_frame(X)
+    return X if not dropped.any() else X[~dropped] if frame is None else frame[np.flatnonzero(~dropped)].to_native()
+
+
 class RepairEstimator(CellEstimator):
     "An estimator that learns the kinds of error in its table."
 
@@ -69,10 +78,13 @@ class RepairEstimator(CellEstimator):
     rules: Any
     answers: Any
     never_fill: Any
+    subject: Any
+    time: Any
     _design = RepairDesign
 
     def _options(self, settings: Settings, formula: str | None = None, intercept: bool = True) -> Options:
-        return super()._options(settings, formula, intercept)._replace(told=Told(self.rules, self.answers))
+        options = super()._options(settings, formula, intercept)
+        return options._replace(told=Told(self.rules, self.answers), subject=self.subject, time=self.time)
 
     def _names(self, response: str) -> list[str]:
         return [*(self._state.columns[j].name for j in self._state.design.continuous), response]
@@ -90,7 +102,9 @@ class RepairEstimator(CellEstimator):
         return super()._learn(fit, options)
 
     def _finish(self, state: State, intake: Intake, judged: TableVerdict) -> None:
-        state = replace(state, learned=learned_by(CHECKS, seen := seen_in(judged)))
+        seen = seen_in(judged)
+        seen.typed = as_named(intake.typed, state.columns)
+        state = replace(state, learned=learned_by(CHECKS, seen))
         examination = Examination(replace(seen, state=state), Reader(), state.knowledge)
         examination.seen.judged = judged
         asked = examination.questions(pd.RangeIndex(len(judged.table)))["id"].tolist()
@@ -106,11 +120,13 @@ class RepairEstimator(CellEstimator):
 
     def _examination(self, table: Table, coded: Floats, **wishes: Any) -> Examination:
         "Of a checked `table`, which is also given in its `coded` form."
-        state, frame, known = self._state, pd.DataFrame(table), self._state.knowledge.suited_to(coded)
+        state, frame, known = self._state, as_named(table, self._state.columns), self._state.knowledge.suited_to(coded)
         strange = {x.name: frame.iloc[np.isnan(coded[:, j]), j] for j, x in enumerate(state.columns) if x.levels}
         unseen = {name: list(map(label, cells.dropna().unique())) for name, cells in strange.items()}
         reader = Reader(unfilled=np.isin(list(self.roles_), self.unfilled_columns()))._replace(**wishes)
-        return Examination(Seen(state.columns, known.edited(coded, row_labels(table)), state, unseen), reader, known)
+        return Examination(
+            Seen(state.columns, known.edited(coded, row_labels(table)), state, unseen, typed=frame), reader, known
+        )
 
     def examination(self, X: Any, **wishes: Any) -> Examination:
         "Of a table of which `X` is a sample, for a `Reader` with these `wishes`. For the other parts of this package."
@@ -124,8 +140,8 @@ class RepairEstimator(CellEstimator):
 
         A recorded cell changes only for a sure and named cause, for a declared rule, or on an answer. A cell that is
         merely unusual stays as it is, and `questions` asks about it. A gap stays if another column explains it, or
-        if its column is a category or is in `never_fill`. Whole numbers keep their type. `changes` lists all that
-        is done.
+        if its column is a category or is in `never_fill`. Whole numbers keep their type. A repeated row is dropped
+        only on an answer. `changes` lists all that is done.
 
         Parameters
         ----------
@@ -136,13 +152,14 @@ class RepairEstimator(CellEstimator):
         table of shape (n_rows, n_features)
             The cleaned table. It is a data frame with the labels of `X` if `X` is one, and otherwise an array.
         """
-        return self._rewritten(self._decided, X, whole=True)
+        result, known = self._rewritten(self._decided, X, whole=True), self._state.knowledge
+        return without_rows(result, known.dropped(self._table(X))) if known.drops else result
 
     def _decided(self, X: Any) -> Any:
         table, state = self._table(X), self._state
         examination = self._examination(table, coded := code(table, state.columns))
         final = self._read(lambda judged: examination.outcome(judged).table, examination.seen.table)
-        check_output(state.knowledge, final, row_labels(table))
+        check_output(state.knowledge, state.design.records, final, row_labels(table))
         return self._written(X, table, coded, final)
 
     def _adopt(self, state: State[ErrorModel], feature_names: list[str] | None) -> None:
@@ -173,8 +190,8 @@ class RepairEstimator(CellEstimator):
             A row for each question, with an `id` that stays the same from run to run, its `kind`, the `columns`
             and the labels of the `rows` that it concerns, and its `text`, which says how to answer.
             The kind is "doubt" for the unusual cells of a column, "rows" for rows that are far together, "code",
-            "unit", "rule", "skip", "total", or "shift" if `X` differs from the training rows. A question that has
-            been answered is not asked again.
+            "unit", "rule", "skip", "total", "key", "label", "subject", or "shift" if `X` differs from the training
+            rows. A question that has been answered is not asked again.
         """
         asked = self.examination(X).questions(row_labels(as_table(self._regressors(X)))).loc[:, :"text"]
         return stacked([asked, pd.DataFrame(self._response_questions(X, y), columns=asked.columns)])
@@ -204,6 +221,7 @@ class RepairEstimator(CellEstimator):
         table, state, other = self._table(X), self._state, copy.copy(self)
         if isinstance(answers, Mapping) and any(str(key).endswith("*") for key in answers):
             answers = {**answers, **spelt_out(answers, self.questions(X)["id"])}
+        state = replace(state, columns=Told(rules, answers).respelt(state.columns))
         usual, steps = np.zeros((2, len(state.columns)))
         steps[state.design.continuous] = state.cleaner.margins.step
         usual[state.design.continuous] = state.cleaner.location
@@ -230,10 +248,11 @@ class RepairEstimator(CellEstimator):
         -------
         DataFrame
             A row for each cell, in the order of the table, with its `row` label and `column`, its recorded `value`,
-            its `new` value, and the `reason`, which is "rule", "answer" or "model". A gap is NaN.
+            its `new` value, and the `reason`, which is "rule", "answer" or "model". A gap is NaN. Each cell of a row
+            that an answer takes out has the reason "dropped".
         """
         cells = self.examined(X, self.examination(X), asks=False).query("reason != ''")
-        cells = cells.sort_values(["place", "position"], ignore_index=True)
+        cells = cells.reset_index(drop=True)
         recorded, places = pd.DataFrame(as_table(self._regressors(X))), cells[["place", "position"]].to_numpy()
         for j in np.unique(places[cells["value"].isna(), 1]):  # a declared code or a stray word was read as a gap
             own = (places[:, 1] == j) & cells["value"].isna()
@@ -246,7 +265,7 @@ class RepairEstimator(CellEstimator):
         table = self._table(X)
         with warnings.catch_warnings(action="ignore", category=UnseenLevels):  # the examination asks about them
             coded = code(table, self._state.columns)
-        return examination.cells(coded, row_labels(table), least, self.n_jobs, asks)
+        return examination.cells(coded, as_named(table, self._state.columns), least, self.n_jobs, asks)
 
     def check_flag_counts(self, counts: Floats, observed: Floats) -> None:
         "A pattern of a known kind is no surprise, however common. Warn only of what goes well beyond those."
@@ -273,9 +292,11 @@ class RepairEstimator(CellEstimator):
             found, effect, residual = self._findings(judged, y, least)
             names, in_response = self._names("" if y is None else y.name), found.column == judged.verdict.X.shape[1]
             cells = pd.DataFrame(found._asdict()).drop(columns="parameter")
-            actions = examination.outcome(judged).actions[:, judged.state.design.continuous]
-            actions = np.column_stack([actions, np.full(len(actions), ASK)])[found.row, found.column]
-            return cells.assign(
+            every = examination.outcome(judged).actions
+            actions = np.column_stack([every[:, judged.state.design.continuous], np.full(len(every), ASK)])[
+                found.row, found.column
+            ]
+            cells = cells.assign(
                 column=np.array(names, object)[found.column],
                 effect=np.where(in_response, 0, effect),
                 parameter=named_parameters(found.kind, found.parameter.tolist(), names),
@@ -283,8 +304,28 @@ class RepairEstimator(CellEstimator):
                 residual=residual,
                 rank=-abs(effect) * found.probability,
             ).iloc[np.lexsort((found.column, found.row))]
+            slips = selected(judged.slips, ~np.isnan(judged.slips.value) & (judged.slips.probability > least))
+            return stacked([cells, self._beyond_numbers(slips, every[slips.row, slips.column])[list(cells)]])
 
-        return self._list(listed, X, y).sort_values("rank", kind="stable", ignore_index=True).drop(columns="rank")
+        cells, typed = self._list(listed, X, y), examination.seen.typed
+        found = spelling_findings(examination.seen.table, respelt_cells(typed, self._state.columns))
+        labels = self._beyond_numbers(found, np.full(len(found.row), REPAIR)).assign(
+            place=found.row, position=found.column
+        )
+        labels = with_typed_values(labels, found.row >= 0, typed).assign(row=row_labels(typed)[found.row])
+        cells = stacked([cells, labels[list(cells)]])
+        return cells.sort_values("rank", kind="stable", ignore_index=True).drop(columns="rank")
+
+    def _beyond_numbers(self, found: Findings, actions: Ints) -> pd.DataFrame:
+        "The lines of a diagnosis for findings that have the columns of the table. They have no size, and come last."
+        columns, cells = self._state.columns, pd.DataFrame(found._asdict())
+        cells = with_decoded(cells, ["value", "repair"], found.column, columns)
+        return cells.assign(
+            column=np.array([column.name for column in columns], object)[found.column],
+            parameter=named_parameters(found.kind, found.parameter.tolist(), []),
+            action=ACTIONS[np.where(actions > ASK, KEEP, actions)],
+            **dict.fromkeys(["effect", "residual", "rank"], np.nan),
+        )
 
     @documented
     def diagnose(self, X: Any, y: Any = None, min_probability: float = 0.5) -> pd.DataFrame:
@@ -303,11 +344,12 @@ class RepairEstimator(CellEstimator):
         DataFrame
             A row for each cell, with the columns `row`, `column`, `value`, `kind`, `repair`, `probability`,
             `effect`, `parameter` and `action`. The kind is "factor", "sign", "code", "swap", "digit", "rule" or
-            "other", and the parameter is as in `error_patterns_`. The effect is the change in the row's prediction
-            from using the repair in place of the value. It is 0 for a wrong response, which is ranked by the size
-            of its own repair. `CellRepair` predicts nothing, so its effect is the size of the repair, in robust
-            standard deviations of the column. The action is "repair" if `impute` changes the cell, "ask" if
-            `questions` lists it, and else "keep".
+            "other", and the parameter is as in `error_patterns_`. A date may also have the kind "day and month", or
+            "year" with the years by which it is late, and a label has the kind "spelling". The effect of a number is
+            the change in the row's prediction from using the repair in place of the value. It is 0 for a wrong
+            response, which is ranked by the size of its own repair. `CellRepair` predicts nothing, so its effect is
+            the size of the repair, in robust standard deviations of the column. The action is "repair" if `impute`
+            changes the cell, "ask" if `questions` lists it, and else "keep".
         """
         return self._diagnosis(X, y, min_probability).drop(columns="residual")
 
@@ -321,7 +363,9 @@ class RepairEstimator(CellEstimator):
 def learn_table(sample: Sample, rng: np.random.Generator) -> Verdict:
     flag, declared = sample.told()
     rows = ~total_cells(sample.X).any(axis=1)  # a row of totals is no observation
-    verdict = learn_errors(sample.X[rows], sample.D[rows], rng, flag[rows], declared)
+    verdict = learn_errors(
+        sample.X[rows], sample.D[rows], rng, flag[rows], declared, sample.outlook and sample.outlook[rows]
+    )
     return verdict if rows.all() and sample.recorded is None else sample.judged(verdict.cleaner)
 
 # %% ../../nbs/estimators/cell_repair.ipynb #c40d8b97
@@ -340,7 +384,8 @@ class CellRepair(ImputingTransformer, RepairEstimator):
 
     Parameters
     ----------
-    categorical_features, trusted_features, missing_values, rules, answers, never_fill, random_state, n_jobs
+    categorical_features, trusted_features, missing_values, rules, answers, never_fill
+    subject, time, random_state, n_jobs
 
     Attributes
     ----------
@@ -392,6 +437,8 @@ class CellRepair(ImputingTransformer, RepairEstimator):
     rules: Any = None
     answers: Any = None
     never_fill: Any = None
+    subject: Any = None
+    time: Any = None
     random_state: Any = 0
     n_jobs: int | None = None
 
@@ -432,7 +479,7 @@ class CellRepair(ImputingTransformer, RepairEstimator):
         def one(rng: np.random.Generator) -> Any:
             with one_blas_thread():
                 drawn = sampler.draw(rng)
-            check_output(state.knowledge, drawn, row_labels(table))
-            return with_drawn_labels(self._written(X, table, coded, drawn), drawn, sampler.empty_labels, rng)
+            check_output(state.knowledge, state.design.records, drawn, row_labels(table))
+            return without_rows(self._written(X, table, coded, drawn, sampler.empty_labels), examination.drops)
 
         return (one(np.random.default_rng([seed, k])) for k in range(n))

@@ -116,7 +116,7 @@ quantile : float, default=0.99
     replace fewer true extremes, at the price of missing more moderate errors.
 categorical_features : "auto", list of str or int, or boolean mask, default="auto"
     Text, category and boolean columns are always categorical. Name here the columns of numbers that
-    are labels too, such as a region's code. A categorical cell is never flagged or changed.
+    are labels too, such as a region's code. A categorical cell is never flagged as unusual.
 trusted_features : list of str or int, or boolean mask, default=None
     Numeric columns whose values are never flagged. They still help to judge the other columns. Name a
     column here if its extremes are known to be true, or if new rows will lie beyond the range of the
@@ -130,7 +130,8 @@ rules : list of str, default=None
     `"smoker == 'yes' or isna(per_day)"`. They may use the arithmetic of a formula, comparisons, `and`, `or`,
     `not`, `in` and `isna`. A row that breaks a rule has as few numeric cells changed as possible, and all
     repairs and filled gaps keep every rule. A gap that a rule demands stays a gap. A rule that most rows
-    break is refused.
+    break is refused. Three rules look across rows: `"unique(invoice)"`, which may name several columns, and
+    within a subject `"constant(born)"` and `"increasing(cases)"`.
 answers : dict, default=None
     For the `id` of a question, one of "keep", "repair" and "missing". Such an answer is stored with the
     model, and holds for new rows too. An id that ends in `*`, such as `"doubt:*"`, answers every question
@@ -139,6 +140,13 @@ answers : dict, default=None
 never_fill : list of str or int, or boolean mask, default=None
     Columns whose gaps `impute` and `draw` leave empty, such as an outcome. A code for missing becomes a gap
     there. Predictions and `transform` still fill them, since they need numbers.
+subject : str or int, default=None
+    The column that says whose each row is, such as a patient or a region. A cell is then judged by its subject's
+    other rows too, gaps are filled from them, and draws keep the subjects apart. The model stores no subject's
+    history, so give all of a subject's rows together. The column is no regressor, unless a formula names it.
+time : str or int, default=None
+    The column of numbers or dates that orders a subject's rows. For one series, give only this. Neither this
+    column nor the subject may have gaps.
 random_state : int, NumPy generator or None, default=0
     Seeds all that is random in the fit, and the resamples of a regressor's `summary`. With the default,
     the same data always gives the same fit. None takes a seed from NumPy's global generator.
@@ -165,7 +173,7 @@ covariance_ : ndarray of shape (n_continuous, n_continuous)
     Their robust covariance matrix, given the categorical and trusted columns.
 roles_ : dict of str to str
     How each column is treated: as "continuous", "categorical", "trusted", "tied" (0/1, or mostly one
-    value), "constant" or "identifier".
+    value), "constant", "identifier" or "subject".
 left_out_ : dict of str to str
     The columns that have no effect on the fit, each with the reason.
 converged_ : bool
@@ -182,8 +190,8 @@ error_patterns_ : DataFrame
     the other column of a swap. Past 50,000 rows, the counts are those in a sample of that size.
 rules_ : DataFrame
     The rules of the table, with the columns `rule`, `source`, `kind`, `kept` and `broken`. The source is
-    "declared" or "found". The kind is "identity", "order", "group", "skip" or "condition", and the last
-    two columns count training rows.
+    "declared" or "found". The kind is "identity", "order", "group", "skip", "key", "constant", "increasing" or
+    "condition", and the last two columns count training rows.
 start_ : {"skewed", "normal", "trusting"}
     Which starting point of the EM algorithm led to the fit that was kept. A model from a file of format 2
     may also have "cauchy".

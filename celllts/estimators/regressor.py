@@ -22,7 +22,7 @@ from celllts.checks.examination import stacked
 from celllts.checks.findings import seen_in
 from celllts.checks.shifts import Shifts
 from celllts.core.arrays import Bools, Floats, Ints
-from celllts.core.kernels import in_blocks, one_blas_thread
+from celllts.core.kernels import BLOCK, in_blocks, one_blas_thread
 from celllts.core.notices import listed
 from celllts.decision.state import State, TableVerdict
 from celllts.estimators.base import CellEstimator, warn_of_spikes
@@ -58,7 +58,7 @@ from celllts.tables.inputs import (
     response_name,
     row_labels,
 )
-from celllts.tables.intake import Intake, Options, frame_of, response_without, take_in
+from celllts.tables.intake import Intake, Options, response_without, take_in
 
 # %% ../../nbs/estimators/regressor.ipynb #92d63823
 def prepare(X: Any, y: Any, weights: Any, options: Options, rng: np.random.Generator) -> Prepared:
@@ -213,6 +213,8 @@ class CellRegressor(RegressorMixin, CellEstimator):
         if y is None and isinstance(formula := self._state.design.formula, FittedFormula) and formula.parsed.left:
             raise ValueError(f"The table lacks the response {listed(formula.parsed.responses)}. Add it, or pass y.")
         values = as_response(response_without(self._state.codes, y, self._state.response_name), X)
+        if self._state.knowledge.drops:
+            values = np.where(self._state.knowledge.dropped(self._table(X)), np.nan, values)
         if not (known := self._state.of_response):
             return values, None
         return known.response(code(table := self._table(X), self._state.columns), values, row_labels(table))
@@ -229,7 +231,7 @@ class CellRegressor(RegressorMixin, CellEstimator):
                 undefined.append(judged.rows)
             return work(judged)
 
-        result = in_blocks(block, [coded], self.n_jobs)
+        result = in_blocks(block, [coded], self.n_jobs, state.design.batches(coded, BLOCK))
         if undefined:
             check_defined(state.design.formula, undefined[0])
         if counts:
@@ -253,7 +255,7 @@ class CellRegressor(RegressorMixin, CellEstimator):
         ndarray of shape (n_rows,)
             The predictions. Under a formula they are on the scale of its left side.
         """
-        model, frame = self.fitted_state.fit.regression, frame_of(self._regressors(X))
+        model, frame = self.fitted_state.fit.regression, self._frame(X)
         return frame.map_rows(partial(self._from_rows, lambda judged: model.predict(judged.rows), clean))
 
     @documented
@@ -275,7 +277,7 @@ class CellRegressor(RegressorMixin, CellEstimator):
             The lower and the upper bound of each row.
         """
         check_parameters(level=level)
-        model, frame = self.fitted_state.fit.regression, frame_of(self._regressors(X))
+        model, frame = self.fitted_state.fit.regression, self._frame(X)
         return frame.map_rows(partial(self._from_rows, lambda judged: model.interval(judged.rows, level), True))
 
     @documented
@@ -369,7 +371,7 @@ class CellRegressor(RegressorMixin, CellEstimator):
         clusters : array-like of shape (n_rows,) or str, default=None
             A label for each row, such as its firm. Give it if rows come in groups whose errors are alike. The
             sandwich also takes two columns of labels, such as firm and year. Under a formula, a column may be
-            given by its name.
+            given by its name. By default the clusters are the model's subjects, if it has any.
         method : {"bootstrap", "sandwich"}, default="bootstrap"
             The bootstrap resamples rows or whole clusters, and repeats the cleaning each time. The sandwich
             formula needs no refit, and so takes the cleaned table as given. It warns if much was cleaned.
@@ -384,6 +386,8 @@ class CellRegressor(RegressorMixin, CellEstimator):
         if state.design.formula:
             sample_weight, clusters = column_or_values(X, sample_weight), column_or_values(X, clusters)
         X, y = self.regressors_and_response(X, y)
+        for j in (j for j, column in enumerate(state.columns) if column.index == "subject" and clusters is None):
+            clusters = pd.DataFrame(self._table(X)).iloc[:, j].to_numpy()
         if len(ways := cluster_ways(clusters)) > 1 and method == "bootstrap":
             raise ValueError("The bootstrap takes one column of clusters. For two, use method='sandwich'.")
         rows, ways = self._training_rows(X, y, sample_weight, ways)

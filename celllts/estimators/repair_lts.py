@@ -17,8 +17,8 @@ from celllts.checks.examination import stacked
 from celllts.checks.far import SPELT_VALUES
 from celllts.checks.findings import Coded
 from celllts.cleaners.cleaner import Findings
-from celllts.core.arrays import Bools, Floats, joined, selected
-from celllts.core.kernels import BLOCK, blocks, in_threads
+from celllts.core.arrays import Bools, Floats, Ints, joined, selected
+from celllts.core.kernels import BLOCK, in_blocks
 from celllts.core.notices import counted
 from celllts.decision.state import State, TableVerdict
 from celllts.estimators.cell_repair import RepairEstimator
@@ -81,7 +81,8 @@ class RepairLTS(RepairEstimator, CellRegressor):
         The loss of the final fit. `"squared"` estimates the mean response by least squares, without the rows
         that `diagnose` lists. Tukey's bisquare estimates the typical response, and gives less weight to
         every large residual, true or not.
-    categorical_features, trusted_features, missing_values, rules, answers, never_fill, random_state, n_jobs, verbose
+    categorical_features, trusted_features, missing_values, rules, answers, never_fill
+    subject, time, random_state, n_jobs, verbose
 
     Attributes
     ----------
@@ -142,6 +143,8 @@ class RepairLTS(RepairEstimator, CellRegressor):
     rules: Any = None
     answers: Any = None
     never_fill: Any = None
+    subject: Any = None
+    time: Any = None
     random_state: Any = 0
     n_jobs: int | None = None
     verbose: bool = False
@@ -174,11 +177,12 @@ class RepairLTS(RepairEstimator, CellRegressor):
         return found, effect, residuals[found.row, found.column]
 
     def _with_used_responses(self, rows: Sample) -> Sample:
-        def used(part: slice) -> Floats:
+        def used(part: Ints) -> Floats:
             sample = rows.take(part).split(self._state.design)
             return self._final_recipe().responses(self._state.fit, sample.judged(self._state.cleaner), sample)
 
-        return replace(rows, y=np.concatenate(in_threads(used, blocks(len(rows), BLOCK), self.n_jobs)))
+        parts = self._state.design.batches(rows.X, BLOCK)
+        return replace(rows, y=in_blocks(used, [np.arange(len(rows))], self.n_jobs, parts))
 
     def _compared(self, summary: Summary, X: Any, y: Any, weights: Any) -> Summary:
         "With least squares on the table as recorded, in which only the declared codes are gaps."

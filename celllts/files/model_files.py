@@ -23,6 +23,7 @@ from celllts.cleaners.errors.explanations import Kind, TrueValues
 from celllts.cleaners.errors.repairs import ErrorModel
 from celllts.cleaners.neighbours import NeighbourCleaner
 from celllts.cleaners.normal_model import NormalCleaner
+from celllts.cleaners.records.evidence import Records
 from celllts.core.arrays import Ints
 from celllts.core.notices import Notice
 from celllts.decision.knowledge import Knowledge
@@ -45,7 +46,7 @@ def with_subclasses(*classes: type) -> list[type]:
     return [each for base in classes for each in (base, *with_subclasses(*base.__subclasses__()))]
 
 
-FAMILIES = Design, FittedFormula, NormalCleaner, NeighbourCleaner, ErrorModel, TrueValues, Kind, Knowledge
+FAMILIES = Design, FittedFormula, NormalCleaner, NeighbourCleaner, ErrorModel, TrueValues, Kind, Knowledge, Records
 field_types = cache(get_type_hints)
 
 

@@ -8,6 +8,7 @@ __all__ = []
 # %% ../../nbs/files/parsing.ipynb #d7b608ff
 import re
 import unicodedata
+import warnings
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
@@ -21,8 +22,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
+from pandas.tseries.api import guess_datetime_format
 
 from celllts.core.notices import DataWarning, Notice, listed
+from celllts.tables.spellings import FAR_COMMONER
 
 Note = str | DataWarning  # a notice where it can recur from chunk to chunk, or needs other words in some command
 
@@ -281,6 +284,7 @@ class ColumnFormat:
     date_order: str = ""
     unit: tuple[str, str] | None = None  # what stands before and after a number
     codes: Sequence[str] = ()  # that the user has declared to mean missing
+    keeps_stray_spaces: bool = False  # around a label that mostly has none, so that a cleaner can list and remove them
 
     @cached_property
     def coded_numbers(self) -> list[float]:
@@ -300,6 +304,14 @@ class ColumnFormat:
         text = f"{size:.0f}" if 10 ** (digits - 1) <= size < 1e16 else f"{size:.{digits}g}"
         prefix, suffix = self.unit or ("", "")
         return ("-" if value < 0 else "") + prefix + text.replace(".", self.decimal or usual_mark) + suffix
+
+    def format_date(self, moment: datetime, typed: str) -> str:
+        "In the style of the `typed` cell that it replaces, if that can be read back as the same date."
+        order = self.date_order or "dmy"
+        with warnings.catch_warnings(action="ignore"):
+            style = guess_datetime_format(typed.strip(), dayfirst=order == "dmy" and not typed.strip()[:4].isdigit())
+        text = moment.replace(tzinfo=UTC).strftime(style or "")
+        return text if parse_date(text, order) == moment else moment.isoformat(" ").removesuffix(" 00:00:00")
 
     def report(self, odd: Any, cells: pd.Series, fault: str, notice: type[OddCells] = OddCells) -> list[Note]:
         "A note on the `cells` that are `odd`, if there are any. Their index holds their lines."
@@ -388,6 +400,11 @@ def read_words(column: ColumnFormat, cells: pd.Series) -> tuple[NDArray[Any], li
         for level in levels
         if level and is_gap(level)
     ]
+    if column.keeps_stray_spaces and (padded := np.flatnonzero(distinct != np.array(levels, object))).size:
+        sizes = dict(zip(distinct, np.bincount(places), strict=True))
+        for k in padded:
+            stray = levels[k] not in TEXT_GAPS and sizes.get(levels[k], 0) >= FAR_COMMONER * sizes[distinct[k]]
+            levels[k] = distinct[k] if stray else levels[k]
     return np.array([np.nan if level in TEXT_GAPS else level for level in levels], dtype=object)[places], notes
 
 # %% ../../nbs/files/parsing.ipynb #ee61c863

@@ -309,6 +309,7 @@ def read_chunks(
     needed: Callable[[str], bool] = lambda name: True,
     check_names: Callable[[list[str], Collection[str]], None] = lambda names, index: None,
     keep_empty: bool = False,
+    stray_spaces: bool = False,
     chunk_cells: int | None = 400_000,
     first_cells: int | None = None,
 ) -> Iterator[FileTable]:
@@ -316,8 +317,8 @@ def read_chunks(
 
     `named` has further names whose spelling the columns should take. A column that is not `needed` stays as typed, and
     raises no doubts. `check_names` gets the names of all columns and of the file's index, and may refuse the table
-    before any cell is converted. With `keep_empty`, a row of empty cells is a row. The other options are those of
-    `read_table`.
+    before any cell is converted. With `keep_empty`, a row of empty cells is a row. With `stray_spaces`, a label that
+    seldom has padding keeps it. The other options are those of `read_table`.
     """
     check_options(decimal, date_order, header_row)
     text, numeric, missing = ([names] if isinstance(names, str) else list(names) for names in (text, numeric, missing))
@@ -327,6 +328,7 @@ def read_chunks(
         is_label = bool(grid.declared) and grid.declared[k][1] == "label"
         kind = "text" if name in text else "number" if name in numeric else "text" if is_label else ""
         column = ColumnFormat(name, kind, date_order=date_order or "", codes=[c for at, c in codes if at in ("", name)])
+        column.keeps_stray_spaces = stray_spaces
         if kind == "number":
             check_numbers(column, values)
         return column

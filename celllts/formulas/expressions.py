@@ -75,11 +75,15 @@ def _dotted(node: ast.expr) -> str | None:
     return node.id if isinstance(node, ast.Name) else None
 
 
+ACROSS = "unique", "constant", "increasing"  # each is a whole rule, and looks across rows
+
+
 class NotInARule(NotAllowed):
     cause = "A rule may not hold {part!r}, in {text!r}."
     remedy = (
         "It may hold column names, numbers, text in quotes, arithmetic, comparisons, and, or, not, in, isna, "
-        f"and these functions: {', '.join(FUNCTIONS)}. Put a name with spaces between backticks."
+        f"and these functions: {', '.join(FUNCTIONS)}. Put a name with spaces between backticks. "
+        "The rules unique(a, b), constant(a) and increasing(a) stand alone."
     )
 
 
@@ -177,7 +181,10 @@ def parse_expression(text: str, rule: bool = False) -> Any:
         refuse(node)
 
     try:
-        return walk(ast.parse(re.sub(r"`([^`]*)`|'[^']*'|\"[^\"]*\"", alias, text).strip(), mode="eval").body)
+        body = ast.parse(re.sub(r"`([^`]*)`|'[^']*'|\"[^\"]*\"", alias, text).strip(), mode="eval").body
+        if rule and isinstance(body, ast.Call) and (name := _dotted(body.func)) in ACROSS and not body.keywords:
+            return Apply(str(name), list(map(walk, body.args)), {})
+        return walk(body)
     except (SyntaxError, RecursionError, OverflowError) as error:
         if rule:
             remedy = "Write == for equality, use straight quotes, and put a name with spaces between backticks."

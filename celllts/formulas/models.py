@@ -47,6 +47,7 @@ from celllts.tables.columns import (
 )
 from celllts.tables.inputs import as_response, as_table, library_of, other_frame, response_name, select
 from celllts.tables.intake import Intake, Options, frame_of, named_as_categorical, response_without, take_in
+from celllts.tables.records import index_places
 
 # %% ../../nbs/formulas/models.ipynb #72f21778
 LONGEST_FORMULA = 20_000  # characters
@@ -206,7 +207,7 @@ class FittedFormula:
 
     @cached_property
     def parsed(self) -> Parsed:
-        return parse_formula(self.text, tuple(column.name for column in self.columns))
+        return parse_formula(self.text, tuple(column.name for column in self.columns if not column.idle))
 
     @cached_property
     def uses(self) -> Bools:
@@ -385,7 +386,7 @@ def logged_columns(parsed: Parsed, columns: list[Column], table: Floats) -> list
 def first_formula(
     text: str, columns: list[Column], design: Design, table: Floats, quantities: list[str], intercept: bool
 ) -> FittedFormula:
-    if labels := [column.name for column in columns if column.kind == "identifier"]:
+    if labels := [column.name for column in columns if column.kind == "identifier" and not column.index]:
         raise ValueError(
             f"Most values of {labels[0]!r} differ, like those of an identifier. Leave it out of the formula."
         )
@@ -423,12 +424,14 @@ def column_or_values(X: Any, given: Any) -> Any:
 def prepare_formula(X: Any, y: Any, weights: Any, options: Options, rng: np.random.Generator) -> Prepared:
     "Restate the user's `options` for the formula's columns, take those in, and learn the first terms."
     names, text = list(map(str, (X := as_named_table(X)).columns)), str(options.formula)
-    parsed = parse_formula(text, tuple(name for name in names if not (isinstance(weights, str) and name == weights)))
+    index = {role: names[j] for j, role in index_places(names, subject=options.subject, time=options.time).items()}
+    aside = index.get("subject"), weights if isinstance(weights, str) else None
+    parsed = parse_formula(text, tuple(name for name in names if name not in aside))
     check_repeats(text)
     if both := [name for name in parsed.responses if name in parsed.regressors and len(parsed.responses) == 1]:
         raise ValueError(f"The formula has {both[0]!r} on both sides. Take it off the right side.")
     labels = [names[j] for j in named_as_categorical(options.categorical, names) if names[j] in parsed.regressors]
-    regressors = columns_named(X, parsed.regressors)
+    regressors = columns_named(X, needed := list(dict.fromkeys([*parsed.regressors, *index.values()])))
     codes = codes_by_column(options.missing_values, names, (parsed.responses or [response_name(y)])[0])
     header = pd.DataFrame(frame_of(regressors).header)
     within_c = [name for name, within in parsed.mentions() if within == "C" and name not in labels]
@@ -436,15 +439,14 @@ def prepare_formula(X: Any, y: Any, weights: Any, options: Options, rng: np.rand
     response, weights = response_of(parsed, codes, X, y), column_or_values(X, weights)
     trusted = [names[j] for j in select(options.trusted, names, "trusted_features") if names[j] in parsed.regressors]
     given = as_response(response) if response is None else response
-    used = {name: own for name, own in codes.items() if name in (*parsed.regressors, response_name(given))}
+    used = {name: own for name, own in codes.items() if name in (*needed, response_name(given))}
     intercept = options.intercept and parsed.intercept
     options = options._replace(categorical=labels + within_c, trusted=trusted, missing_values=used, intercept=intercept)
 
+    options = options._replace(terms=parsed.regressors, subject=index.get("subject"), time=index.get("time"))
     if told := options.told:  # a rule cannot be tested on a transformed response
-        rules = usable_rules(told.rules, [*parsed.regressors, response_name(given)], names)
-        options = options._replace(
-            told=told._replace(rules=rules).within([*parsed.regressors, *parsed.responses], names)
-        )
+        rules = usable_rules(told.rules, [*needed, response_name(given)], names)
+        options = options._replace(told=told._replace(rules=rules).within([*needed, *parsed.responses], names))
     intake = take_in(regressors, given, options, rng, weights)
     design = intake.design(options, logged=logged_columns(parsed, intake.columns, intake.sample.X))
     formula = first_formula(text, intake.columns, design, intake.sample.X, quantities, intercept)

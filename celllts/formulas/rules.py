@@ -17,9 +17,10 @@ from pandas.api.types import is_list_like
 
 from celllts.cleaners.errors.identities import STORED_DIGITS, TERM_FUNCTIONS, Identity, Order
 from celllts.cleaners.profile import Profile
+from celllts.cleaners.records.evidence import Across
 from celllts.core.arrays import Bools, Floats
 from celllts.core.notices import DataWarning, Notice, listed, warn
-from celllts.formulas.expressions import Apply, Variable, evaluate, parse_expression, spelt_name, variables_in
+from celllts.formulas.expressions import ACROSS, Apply, Variable, evaluate, parse_expression, spelt_name, variables_in
 from celllts.tables.columns import Column, level_numbers
 from celllts.tables.inputs import select
 
@@ -202,6 +203,38 @@ def names_in(rule: str) -> list[str]:
     return [name for name, _ in variables_in(parse_expression(rule, rule=True))]
 
 
+def across_rule(text: str, columns: list[Column]) -> Across | None:
+    "None for a rule on single rows."
+    if not (isinstance(tree := parse_expression(text, rule=True), Apply) and tree.function in ACROSS):
+        return None
+    function, names, index = (
+        tree.function,
+        [x.name for x in tree.arguments if isinstance(x, Variable)],
+        {x.index for x in columns},
+    )
+    if (
+        not names
+        or len(names) != (len(tree.arguments) if function == "unique" else 1)
+        or len(names) < len(tree.arguments)
+    ):
+        raise ValueError(
+            f"The rule {text!r} must name {'columns' if function == 'unique' else 'one column'}, as in '{function}(a)'."
+        )
+    own = columns[(places := select(names, [column.name for column in columns], f"The rule {text!r}"))[0]]
+    if function != "unique" and not index & ({"subject"} if function == "constant" else {"subject", "time"}):
+        needed = "subject" if function == "constant" else "time"
+        raise ValueError(
+            f"The rule {text!r} needs the table's {needed}. Name that column in {needed}=, or in --{needed}."
+        )
+    if function != "unique" and (own.idle or (own.levels and function == "increasing")):
+        raise ValueError(f"The rule {text!r} names {own.name!r}, which holds no amounts. Leave it out.")
+    return Across(function, places)
+
+
+def across_text(rule: Across, columns: list[Column]) -> str:
+    return f"{rule.function}({', '.join(spelt_name(columns[j].name) for j in rule.columns)})"
+
+
 def usable_rules(rules: Any, regressors: list[str], others: list[str]) -> list[str]:
     "Without the rules that involve the `others` columns of the table, which a regression does not clean."
     foreign = {
@@ -244,6 +277,12 @@ def check_words(rule: Condition, broken: bool) -> None:
             warn(notice)
 
 
+def check_share(text: str, keeping: Bools, breaking: Bools, most: float = 0.5) -> None:
+    if (broken := breaking.sum()) > most * ((kept := keeping.sum()) + broken):
+        remedy = "Check the rule, and the units of its columns."
+        raise ValueError(f"The rule {text!r} is broken by {broken:,} of {broken + kept:,} rows. {remedy}")
+
+
 def check_rules(rules: list[Condition], table: Floats) -> None:
     truths = {rule.text: rule.truth(table) for rule in rules}
 
@@ -261,9 +300,7 @@ def check_rules(rules: list[Condition], table: Floats) -> None:
             f"No row keeps all of the rules {listed(clashing, 10)}, so they contradict each other. Correct one."
         )
     for text, truth in truths.items():
-        if (broken := np.count_nonzero(truth == FALSE)) > (kept := np.count_nonzero(truth == TRUE)):
-            remedy = "Check the rule, and the units of its columns."
-            raise ValueError(f"The rule {text!r} is broken by {broken:,} of {broken + kept:,} rows. {remedy}")
+        check_share(text, truth == TRUE, truth == FALSE)
 
 # %% ../../nbs/formulas/rules.ipynb #68d0ba81
 def required_atoms(node: Atom | Junction) -> list[Atom]:

@@ -15,6 +15,7 @@ from typing import Protocol
 import numpy as np
 
 from celllts.cleaners.discrete import Design
+from celllts.cleaners.records.panels import Panel
 from celllts.core.arrays import Bools, Floats
 from celllts.core.kernels import BLOCK, blocks, in_threads
 from celllts.regression.recipe import Fit, Recipe
@@ -69,16 +70,23 @@ class Source(Protocol):
 class InMemory:
     rows: Sample
     n_jobs: int | None = None
+    panel: Panel | None = None  # if the rows have subjects, which then stay together
 
     def sample(self, categorical: list[int], rng: np.random.Generator) -> tuple[Sample, int]:
-        n = len(self.rows)
-        return thin(self.rows, rng.random(n if n > SAMPLE_SIZE else 0), categorical)[0], n
+        if (n := len(self.rows)) <= SAMPLE_SIZE:
+            return self.rows, n
+        return thin(self.rows, self.panel.keys(rng) if self.panel else rng.random(n), categorical)[0], n
 
     def total(self, work: Callable[[Sample], Floats]) -> Floats:
         def batch(part: slice) -> Floats:
             rows = self.rows.take(part)
             return sum((work(rows.take(block)) for block in blocks(len(rows), BLOCK)), np.zeros(()))
 
+        if self.panel:
+            return sum(
+                in_threads(lambda rows: work(self.rows.take(rows)), self.panel.batches(BLOCK), self.n_jobs),
+                np.zeros(()),
+            )
         return sum(in_threads(batch, blocks(len(self.rows), 8 * BLOCK), self.n_jobs), np.zeros(()))
 
     def fingerprint(self) -> str:

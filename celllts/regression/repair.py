@@ -176,7 +176,7 @@ def excess_losses(attempt: Attempt, other: Attempt) -> Floats:
 
 
 def second_attempt(first: Attempt, sample: Sample, solver: Solver) -> Attempt:
-    model = with_second_look(given_response(first.verdict, first.predictions), sample.told()[1])
+    model = with_second_look(given_response(first.verdict, first.predictions), sample.told()[1], sample.outlook)
     hedged = take_rounds(replace(model, caution=CAUTION), sample, first.theta, solver, SECOND_ROUNDS)
     excess = excess_losses(hedged, first)
     if excess.mean() > CLEAR_EXCESS * excess.std() / np.sqrt(len(excess)):
@@ -352,7 +352,7 @@ class RepairRecipe(Recipe):
 
     def search(self, sample: Sample, margins: Margins, rng: np.random.Generator) -> Attempt:
         "Choose a start, and then decide whether to keep the second look."
-        attempts = try_starts(sample, margins, self.solver)
+        attempts = try_starts(replace(sample, outlook=None), margins, self.solver)  # a new row may come alone
         first = attempts[choose_start(attempts)]
         self.say("taking a second look at the suspect cells")
         second = second_attempt(first, sample, self.solver)

@@ -17,7 +17,7 @@ from tqdm import tqdm
 from celllts.cleaners.cleaner import CleanRows
 from celllts.cleaners.discrete import Design
 from celllts.cleaners.normal_model import RESOLUTION
-from celllts.core.arrays import Floats
+from celllts.core.arrays import Floats, Ints
 from celllts.core.kernels import blocks, one_blas_thread
 from celllts.core.notices import shown_steps
 from celllts.method.symmetrization import SUPPORT
@@ -41,25 +41,25 @@ def drawn_share(rows: Sample) -> float:
     return max(round(share * count), min(count, FEW_CLUSTERS)) / count
 
 
-def resample(rows: Sample, rng: np.random.Generator) -> Sample:
+def resampled_rows(rows: Sample, rng: np.random.Generator) -> Ints:
     share, answered = drawn_share(rows), np.isfinite(rows.y)
     if rows.clusters is not None:
         count = int(rows.clusters.max()) + 1
         times = np.bincount(rng.integers(count, size=round(share * count)), minlength=count)
-        return rows.take(np.repeat(np.arange(len(rows)), times[rows.clusters]))
+        return np.repeat(np.arange(len(rows)), times[rows.clusters])
     groups = np.flatnonzero(answered), np.flatnonzero(~answered)  # apart, so that the number of responses stays
-    return rows.take(np.concatenate([rng.choice(group, min(round(share * len(group)), MOST_ROWS)) for group in groups]))
+    return np.concatenate([rng.choice(group, min(round(share * len(group)), MOST_ROWS)) for group in groups])
 
 
 def refit(recipe: Recipe, design: Design, full: Fit, rows: Sample, seed: int, number: int) -> Floats:
     "The intercept and slopes from one resample; NaN for those that it cannot estimate."
     rng = np.random.default_rng([seed, number])
-    rows = resample(rows, rng)
-    if np.isfinite(rows.y).sum() < 3:  # clusters without responses were drawn
+    if np.isfinite(rows.y[drawn := resampled_rows(rows, rng)]).sum() < 3:  # clusters without responses were drawn
         return np.full(len(coefficients(design, full)), np.nan)
     with one_blas_thread():
-        design = design.swept(rows.X)
-        fit = recipe.fit(rows := rows.split(design), rng, full)
+        design, (distinct, copies) = design.swept(rows.X[drawn]), np.unique(drawn, return_inverse=True)
+        rows = rows.take(distinct).split(design).take(copies)  # a row must not be the witness of its own copy
+        fit = recipe.fit(rows, rng, full)
     terms = rows.answered_terms(fit.verdict).T if design.formula and fit.verdict else rows.answered().D
     absent = np.flatnonzero(np.ptp(terms, axis=0) == 0)[1:]
     return np.where(unscaling(design, fit.cleaner)[:, absent].any(axis=1), np.nan, coefficients(design, fit))

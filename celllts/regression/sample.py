@@ -30,6 +30,7 @@ class Sample:
     table: Floats | None = None  # under a formula: the coded table, with the tied and trusted columns as they are used
     recorded: Floats | None = None  # under rules or answers: the coded table as it is
     vouched: Floats | None = None  # 1 where an answer calls the response true, and -1 where it accepts a doubt
+    outlook: Any = None  # with subjects: what their other rows say about `X`, from before any rows were taken
 
     def _parts(self) -> dict[str, Any]:
         return {name: part for name, part in vars(self).items() if isinstance(part, np.ndarray)}
@@ -39,7 +40,8 @@ class Sample:
 
     def take(self, rows: Any) -> Self:
         "The rows at these positions, in this slice, or under this mask."
-        return replace(self, **{name: part[rows] for name, part in self._parts().items()})
+        parts = {name: part[rows] for name, part in self._parts().items()}
+        return replace(self, **parts, outlook=self.outlook and self.outlook[rows])
 
     def spaced(self, most: int) -> Self:
         "At most so many rows, evenly spaced."
@@ -75,15 +77,15 @@ class Sample:
         return replace(self, weights=None, design=design)
 
     def split(self, design: Design) -> Self:
-        X, D = design.split(self.X)
-        table, recorded = design.guarded(self.X) if design.formula else None, self.X if design.knowledge else None
-        return replace(self, X=X, D=D, design=design, table=table, recorded=recorded)
+        X, D = design.split(mended := design.mended(self.X))
+        table, recorded = design.guarded(mended) if design.formula else None, mended if design.knowledge else None
+        return replace(self, X=X, D=D, design=design, table=table, recorded=recorded, outlook=design.outlook(mended))
 
     def judged(self, cleaner: Cleaner) -> Any:
         "The verdict of the `cleaner`, as the user's rules and answers amend it."
         if self.design and self.design.knowledge and self.recorded is not None:
-            return self.design.knowledge.judge(cleaner, self.design, self.recorded)
-        return cleaner.judge(self.X, self.D)
+            return self.design.knowledge.judge(cleaner, self.design, self.recorded, outlook=self.outlook)
+        return cleaner.judge(self.X, self.D, **{"outlook": self.outlook} if self.outlook else {})
 
     def told(self) -> tuple[Bools, list[Any]]:
         "The cells of `X` that may be doubted, and the relations that the user has declared."

@@ -165,6 +165,7 @@ class BinaryResponse(TiedResponse):
 
 
 IDLE_KINDS = {
+    "subject": "it names the subjects",
     "identifier": "most of its values differ, like those of an identifier",
     "label": "its numbers look like identifiers, codes or dates",
 }
@@ -173,7 +174,9 @@ IDLE_KINDS = {
 def unused_columns(columns: list[Column], design: Design) -> dict[str, str]:
     "The columns that have no effect on the fit, each with the reason."
     reasons = {
-        guard.column: IDLE_KINDS.get(columns[guard.column].kind, "it is constant or empty")
+        guard.column: IDLE_KINDS.get(
+            columns[guard.column].index or columns[guard.column].kind, "it is constant or empty"
+        )
         for guard in design.guards
         if guard.role == "constant"
     }

@@ -7,11 +7,13 @@ __all__ = []
 
 # %% ../../nbs/tables/columns.ipynb #9b5dd353
 import datetime
+import re
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from decimal import Decimal
 from numbers import Real
-from typing import Any
+from typing import Any, cast
 
 import narwhals as nw
 import numpy as np
@@ -21,6 +23,7 @@ from pandas.api.types import is_list_like
 from celllts.core.arrays import Bools, Floats, Ints
 from celllts.core.notices import DataWarning, Notice, listed, warn
 from celllts.tables.inputs import Table, commonest_first, library_of, names_of, other_frame, select
+from celllts.tables.spellings import Spellings
 
 # %% ../../nbs/tables/columns.ipynb #045d70ad
 MAX_LEVELS = 1000
@@ -33,10 +36,18 @@ class Column:
     kind: str  # "number", "date", "duration", "category", "identifier", or "label" for numbers that are no quantities
     levels: list[str | None] = field(default_factory=list)  # the reference first; None is the missing level
     sizes: dict[str, int] = field(default_factory=dict, compare=False)  # of the levels, while the table is taken in
+    index: str = ""  # "subject" or "time", if the user has named it as that
+    as_text: bool = False  # whether its dates are written as text
+    spellings: Spellings | None = None
 
     @property
     def idle(self) -> bool:
         return self.kind in ("identifier", "label")
+
+    def meant(self, label: str) -> str:
+        "The level of which `label` is another spelling, or else `label`."
+        meant = self.spellings.meant(label) if self.spellings else label
+        return meant if meant == label or meant in self.levels else label
 
     @property
     def n_terms(self) -> int:
@@ -175,9 +186,20 @@ def _numbers(values: pd.Series, column: Column) -> Floats:
     return numbers
 
 
+def iso_date(text: str) -> datetime.datetime | None:
+    "Of a month, a day or a time without a zone, written with the year first."
+    with suppress(ValueError):
+        if re.fullmatch(r"\d{4}-\d\d(-\d\d([ T][\d:.]+)?)?", text := text.strip()):
+            return datetime.datetime.fromisoformat(f"{text}-01" if len(text) == 7 else text)
+    return None
+
+
 def _days(values: pd.Series, column: Column) -> Floats:
     if values.isna().all():
         return np.full(len(values), np.nan)
+    if column.as_text and pd.api.types.infer_dtype(values.astype(object)) == "string":
+        codes, seen = pd.factorize(values)
+        values = pd.Series(np.array([*map(iso_date, seen), None], "M8[us]")[codes])
     objects = values.dtype == object and pd.api.types.infer_dtype(values) in ("date", "datetime")
     if ("date" if objects else plain_kind(values.dtype)) != column.kind:
         raise ValueError(f"Column {column.name!r} must hold a {column.kind}. Use pd.to_datetime or pd.to_timedelta.")
@@ -193,7 +215,7 @@ def _days(values: pd.Series, column: Column) -> Floats:
 def _codes(values: pd.Series, column: Column) -> Floats:
     positions, seen = _factorized(values)
     number = {level: k for k, level in enumerate(column.levels)}
-    labels = [label(value) for value in seen]
+    labels = [column.meant(label(value)) for value in seen]
     if POOLED_LEVEL in number:
         return np.array([number.get(level, number[POOLED_LEVEL]) for level in [*labels, None]], float)[positions]
     if unseen := [level for level in labels if level not in number]:
@@ -201,9 +223,32 @@ def _codes(values: pd.Series, column: Column) -> Floats:
     return np.array([number.get(level, np.nan) for level in [*labels, None]], float)[positions]
 
 
+def _subjects(values: pd.Series) -> Floats:
+    "A number for each label, which is the same in any batch, so that a model need not know its subjects."
+    positions, seen = pd.factorize(values)
+    hashes = pd.util.hash_array(np.array([label(value).strip() for value in seen.tolist()], object), categorize=False)
+    return (hashes >> np.uint64(11)).astype(float)[positions]
+
+
+class IndexGaps(Notice, ValueError):
+    cause = "Column {column!r} gives the {index}, but has no value in {count:,} row(s): {place} {examples:list}."
+    place, remedy = "row(s)", "Fill it in there, or take these rows out."
+
+
+def respelt_cells(table: Table, columns: list[Column]) -> Ints:
+    "1 where a label is read as another spelling, and 2 where that is on an answer."
+    frame, marks = pd.DataFrame(table, copy=False), np.zeros(table.shape, np.int8)
+    for j, column in enumerate(columns):
+        if spellings := column.spellings:
+            positions, seen = _factorized(frame.iloc[:, j])
+            own = [(column.meant(each) != each) * (1 + (each in spellings.answered)) for each in map(label, seen)]
+            marks[:, j] = np.array([*own, 0])[positions]
+    return cast(Ints, marks)
+
+
 def code(table: Table, columns: list[Column]) -> Floats:
     "The coded table. It may share memory with `table`, so nothing may write to it."
-    if all(column.kind == "number" for column in columns):
+    if all(column.kind == "number" and not column.index for column in columns):
         if isinstance(table, np.ndarray):
             return table.astype(float, copy=False)
         if all(isinstance(dtype, np.dtype) and dtype.kind in "fiu" for dtype in table.dtypes):
@@ -213,7 +258,47 @@ def code(table: Table, columns: list[Column]) -> Floats:
     for j, column in enumerate(columns):
         if not column.idle:
             coded[:, j] = coders[column.kind](frame.iloc[:, j], column)
+        if column.index:
+            gaps = frame.iloc[:, j].isna().to_numpy() | (~np.isfinite(coded[:, j]) & (not column.levels))
+            if gaps.any():
+                raise IndexGaps(
+                    column=column.name, index=column.index, count=int(gaps.sum()), examples=frame.index[gaps].tolist()
+                )
+            coded[:, j] = _subjects(frame.iloc[:, j]) if column.idle else coded[:, j]
     return coded
+
+
+def date_text(days: float) -> str:
+    return str(np.datetime64(round(days * 86_400), "s")).removesuffix("T00:00:00").replace("T", " ")
+
+
+def decoded_cells(column: Column, x: Floats) -> np.ndarray:
+    "Coded values as numbers, times or labels."
+    if column.levels:
+        return np.array([*column.levels, None], object)[np.nan_to_num(x, nan=-1).astype(int)]
+    if column.kind in ("date", "duration"):
+        return pd.Series(np.round(x * 86_400).astype("M8[s]" if column.kind == "date" else "m8[s]")).to_numpy(object)
+    return x
+
+
+def with_decoded(cells: pd.DataFrame, names: list[str], positions: Any, columns: list[Column]) -> pd.DataFrame:
+    "A list of cells in these `positions`, whose fields `names` hold dates and labels in place of their codes."
+    others = [j for j in np.unique(positions).tolist() if columns[j].kind in ("date", "category")]
+    for name in names if others else []:
+        values = (x := cells[name].to_numpy(float)).astype(object)
+        for j in others:
+            values[positions == j] = decoded_cells(columns[j], x[positions == j])
+        cells = cells.assign(**{name: pd.Series(values, cells.index, object)})
+    return cells
+
+
+def cell_words(column: Column, x: float, digits: int = 10) -> str:
+    "One coded value, for a sentence."
+    if np.isnan(x):
+        return "empty"
+    return (
+        repr(column.levels[int(x)]) if column.levels else date_text(x) if column.kind == "date" else f"{x:.{digits}g}"
+    )
 
 # %% ../../nbs/tables/columns.ipynb #5924d0be
 def _with_times(original: pd.Series, days: Floats, kept: Bools, kind: str) -> pd.Series:
@@ -244,7 +329,31 @@ def _with_numbers(original: pd.Series, new: Floats, kept: Bools) -> Any:
     return result.array
 
 
+def new_words(original: pd.Series, column: Column, new: Floats, kept: Bools) -> np.ndarray:
+    "For the cells that are not `kept`. A label is copied from the rows that have it, since it need not be text."
+    if not column.levels:
+        return np.array([None if np.isnan(days) else date_text(days) for days in new[~kept].tolist()], object)
+    words, donors = decoded_cells(column, new[~kept]), np.flatnonzero(kept & original.notna().to_numpy())
+    for level in np.intersect1d(new[~kept], new[donors]):
+        own = new[~kept] == level
+        words[own] = original.iloc[np.resize(donors[new[donors] == level], own.sum())].to_numpy(object)
+    return words
+
+
+def _with_words(original: pd.Series, words: np.ndarray, kept: Bools) -> pd.Series:
+    if isinstance(original.dtype, pd.CategoricalDtype):
+        original = original.cat.add_categories(sorted({*words} - {*original.cat.categories, None}))
+    result = original.copy()
+    result.iloc[np.flatnonzero(~kept)] = pd.Series(words, dtype=object).astype(original.dtype).array
+    return result
+
+
 def _like_column(values: pd.Series, old: nw.Series[Any], kept: Bools) -> nw.Series[Any]:
+    if values.dtype.kind not in "fiumM":
+        cells = values[~kept].to_numpy(object, na_value=None).tolist()
+        plain = old.cast(nw.String) if old.dtype in (nw.Categorical, nw.Enum) else old
+        words = nw.new_series("", cells, plain.dtype, backend=old.implementation)
+        return plain.scatter(np.flatnonzero(~kept).tolist(), words).cast(old.dtype)
     if old.dtype.is_integer():
         whole = pd.Series(np.zeros(len(kept), str(old.dtype).lower().replace("128", "64")))
         if (new := pd.Series(_with_numbers(whole, values.to_numpy(float, na_value=np.nan), kept))).dtype.kind != "f":
@@ -265,6 +374,9 @@ def with_replacements(X: Any, table: pd.DataFrame, columns: list[Column], filled
         kind, new = columns[j].kind, filled[:, j]
         if kind == "number":
             result.isetitem(j, _with_numbers(given.iloc[:, j], new, kept[:, j]))
+        elif kind == "category" or (columns[j].as_text and table.dtypes.iloc[j].kind != "M"):
+            words = new_words(table.iloc[:, j], columns[j], new, kept[:, j])
+            result.isetitem(j, _with_words(table.iloc[:, j], words, kept[:, j]))
         else:
             result.isetitem(j, _with_times(table.iloc[:, j], new, kept[:, j], kind))
     if (frame := other_frame(X)) is not None:

@@ -16,6 +16,8 @@ import pandas as pd
 
 from celllts.cleaners.discrete import Authority, Design, SweptDesign
 from celllts.cleaners.errors.codes import common_codes
+from celllts.cleaners.records.evidence import learn_records
+from celllts.cleaners.records.panels import Panel
 from celllts.core.notices import warn_of_columns
 from celllts.method.steps import Settings
 from celllts.regression.many_rows import InMemory, Source
@@ -45,6 +47,8 @@ from celllts.tables.inputs import (
     row_labels,
     select,
 )
+from celllts.tables.records import as_index, blank_levels, index_places, with_spellings, with_text_dates
+from celllts.tables.spellings import learn_spellings
 
 # %% ../../nbs/tables/intake.ipynb #fd78ec88
 class LocalFrame:
@@ -104,6 +108,9 @@ class Options(NamedTuple):
     admission: Admission = Admission()
     told: Any = None  # the rules and answers, as a `Told`
     n_rows: int = 0  # of the whole table, if this one is a sample of it
+    subject: Any = None
+    time: Any = None
+    terms: Collection[str] = ()  # the columns that a formula uses
 
 
 class Intake(NamedTuple):
@@ -116,6 +123,7 @@ class Intake(NamedTuple):
     mean_weight: float  # in `source`; in `sample` it is 1
     knowledge: Authority | None = None
     of_response: Any = None  # likewise
+    typed: Any = None  # the table, with gaps in place of its declared codes. It has no rows if they are not in memory.
 
     def suspected_codes(self) -> list[list[float]]:
         "For each column. The response helps to tell, as one more column."
@@ -128,16 +136,26 @@ class Intake(NamedTuple):
     def design(self, options: Options, **fields: Any) -> Design:
         vouched = select(options.trusted, [column.name for column in self.columns], "trusted_features")
         dates = [j for j, column in enumerate(self.columns) if column.kind == "date"]
+        index = {column.index: j for j, column in enumerate(self.columns) if column.index}
         levels = {j: len(column.levels) for j, column in enumerate(self.columns) if column.kind == "category"}
         spikes = [] if options.design.finds_codes else self.suspected_codes()
         fields |= {"spikes": spikes, "intercept": options.intercept, "knowledge": self.knowledge}
-        design = options.design.learn(
-            self.sample.X, levels, vouched + dates, options.settings.support_fraction, **fields
+        table = np.where([column.idle for column in self.columns], 0, self.sample.X) if index else self.sample.X
+        trusted = [*vouched, *dates, *index.values()]
+        design = options.design.learn(table, levels, trusted, options.settings.support_fraction, **fields)
+        unused = unused_columns(self.columns, design)
+        said = [x.name for x in self.columns if x.name in unused and not x.index]
+        warn_of_columns([LeftOut(column=name, reason=unused[name]) for name in said])
+        if not design.keeps_records:
+            return design
+        known = (
+            index.get("subject"),
+            index.get("time"),
+            [j for j in dates if j not in vouched],
+            blank_levels(self.columns),
         )
-        warn_of_columns(
-            [LeftOut(column=name, reason=why) for name, why in unused_columns(self.columns, design).items()]
-        )
-        return design
+        fixed = [j for j, column in enumerate(self.columns) if column.name in unused]
+        return replace(design, records=learn_records(self.sample.X, design, *known, fixed))
 
 
 def named_as_categorical(wanted: Any, names: list[str]) -> list[int]:
@@ -155,6 +173,25 @@ def response_without(codes: Codes, y: Any, name: str | None = None) -> Any:
     return blanked(pd.Series(np.ravel(y)), own).to_numpy().reshape(np.shape(y))
 
 
+def as_records(
+    columns: list[Column], frame: LocalFrame | DaskFrame, options: Options, has_response: bool
+) -> list[Column]:
+    "With the subject and the time, and with the spellings of labels. Without a response, dates may be text."
+    names, columns = [column.name for column in columns], columns.copy()
+    index, trusted = (
+        index_places(names, subject=options.subject, time=options.time),
+        select(options.trusted, names, "trusted_features"),
+    )
+    table = pd.DataFrame(frame.in_memory() if index else frame.header, copy=False)
+    for j, column in enumerate(columns):
+        if j in index:
+            columns[j] = as_index(column, index[j], table.iloc[:, j], column.name in options.terms)
+        elif (column.levels or column.idle) and j not in trusted:
+            column = column if has_response else with_text_dates(column, table.iloc[:, j])
+            columns[j] = replace(column, spellings=learn_spellings(column.sizes)) if column.levels else column
+    return list(map(with_spellings, options.told.respelt(columns)))
+
+
 def take_in(X: Any, y: Any, options: Options, rng: np.random.Generator, weights: Any = None) -> Intake:
     frame, admission = frame_of(X), options.admission
     admission.check_count(len(names := names_of(frame.header)), y is not None)
@@ -162,12 +199,17 @@ def take_in(X: Any, y: Any, options: Options, rng: np.random.Generator, weights:
         frame, y = frame.changed(partial(without_codes_of, codes)), response_without(codes, y)
     if weights is not None:
         frame, y, weights = frame.weighted(y, weights)
-    columns = admission.admitted(frame.columns(named_as_categorical(options.categorical, names)))
+    columns = frame.columns(named_as_categorical(options.categorical, names))
+    columns = admission.admitted(
+        as_records(columns, frame, options, y is not None) if options.design.keeps_records else columns
+    )
     if options.formula is not None:
         declared = [isinstance(dtype, pd.CategoricalDtype) for dtype in pd.DataFrame(frame.header[:0]).dtypes]
         columns = [column if own else with_sorted_levels(column) for column, own in zip(columns, declared, strict=True)]
     source = frame.source(y, columns, options.settings.n_jobs, weights)
     recorded: Any = source
+    if index := {column.index: j for j, column in enumerate(columns) if column.index}:
+        source = recorded = replace(recorded, panel=Panel(recorded.rows.X, index.get("subject"), index.get("time")))
     said = options.told and options.told.within(names)
     of_response, known = (
         said.apart(response_name(y)) if said and y is not None and response_name(y) not in names else (None, said)
@@ -176,9 +218,14 @@ def take_in(X: Any, y: Any, options: Options, rng: np.random.Generator, weights:
         row_names, rows = row_labels(frame.in_memory()), recorded.rows
         if known := known and known.about(columns, rows.X, row_names):
             rows = replace(rows, X=known.suited_to(rows.X).edited(rows.X, row_names))
+            rows = replace(rows, y=np.where(known.dropped(frame.header) & (y is not None), np.nan, rows.y))
         if of_response:
             every = [*columns, Column(response_name(y), "number")]
             of_response = of_response.about(every, np.column_stack([recorded.rows.X, rows.y]), row_names)
+            if of_response.across:
+                raise ValueError(
+                    f"A rule across rows cannot be about the response {every[-1].name!r}. Give it to CellRepair."
+                )
             edited, vouched = of_response.response(recorded.rows.X, rows.y, row_names)
             rows = replace(rows, y=edited, vouched=vouched)
         source = replace(recorded, rows=rows)
@@ -186,9 +233,10 @@ def take_in(X: Any, y: Any, options: Options, rng: np.random.Generator, weights:
     if n == 0 and weights is not None:
         raise ZeroWeights()
     ruled = [j for rule in (known.conditions if known else []) for j in rule.columns]
+    ruled += [rule.columns[0] for rule in (known.across if known else []) if rule.function != "unique"]
     if labels := [j for j in admission.labels(columns, sample.X, max(n, options.n_rows)) if j not in ruled]:
         columns = [replace(column, kind="label") if j in labels else column for j, column in enumerate(columns)]
-        sample = replace(sample, X=np.where([column.idle for column in columns], 0, sample.X))
+        sample = replace(sample, X=np.where([column.kind == "label" for column in columns], 0, sample.X))
         known = known and replace(known, columns=columns).anchored(recorded.rows.X, row_names, True)
     answered = sample.answered()
     if len(sample) and not len(answered):
@@ -198,5 +246,14 @@ def take_in(X: Any, y: Any, options: Options, rng: np.random.Generator, weights:
     sample = replace(sample, X=np.ascontiguousarray(sample.X))  # so that a fit has the same bits in any memory order
     named = names if has_names(frame.header) else None
     return Intake(
-        columns, named, source, sample.with_mean_weight_1(), n, codes, sample.mean_weight(), known, of_response
+        columns,
+        named,
+        source,
+        sample.with_mean_weight_1(),
+        n,
+        codes,
+        sample.mean_weight(),
+        known,
+        of_response,
+        frame.header,
     )

@@ -8,6 +8,7 @@ __all__ = []
 # %% ../../nbs/tables/labels.ipynb #49702d1e
 import re
 import warnings
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -28,9 +29,12 @@ CLOSE_RELATION = 0.8  # postcodes may go with other columns, but not with a rank
 FEWEST_VALUES = 10  # to see a pattern in
 
 # %% ../../nbs/tables/labels.ipynb #a2f22b18
+def words_of(name: str) -> str:
+    return " ".join(re.findall(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])|\d+", name)).lower()
+
+
 def name_is_a_label(name: str) -> bool:
-    words = re.findall(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])|\d+", name)
-    return bool(NAMING.fullmatch(" ".join(words).lower())) and not {"per", "of"} & {word.lower() for word in words}
+    return bool(NAMING.fullmatch(words := words_of(name))) and not {"per", "of"} & {*words.split()}
 
 
 def spell_dates(values: pd.Series) -> bool:
@@ -123,7 +127,7 @@ class Screening(Admission):
         return super().admitted(with_pools(columns))
 
     def labels(self, columns: list[Column], sample: Floats, n_rows: int) -> list[int]:
-        places = {column.name: j for j, column in enumerate(columns) if column.kind == "number"}
+        places = {column.name: j for j, column in enumerate(columns) if column.kind == "number" and not column.index}
         numbers = pd.DataFrame(sample[:, list(places.values())], columns=list(places))
         return [places[name] for name in find_labels(numbers, n_rows)]
 
@@ -131,4 +135,4 @@ class Screening(Admission):
 def pooled(column: Column, too_rare: int) -> Column:
     "With one level in place of those that have at most so many rows."
     kept = [level for level in column.levels if level is not None and column.sizes[level] > too_rare]
-    return column if len(kept) == len(column.sizes) else Column(column.name, column.kind, [*kept, POOLED_LEVEL])
+    return column if len(kept) == len(column.sizes) else replace(column, levels=[*kept, POOLED_LEVEL], sizes={})

@@ -82,6 +82,20 @@ class Conditionals(Protocol):
         "Of each row's prediction, if its cells have these `variances`. Those that are not `known` are correlated."
 
 
+class Witnesses(Protocol):
+    "What other rows say about the cells of these ones, as [a subject's course](../records/courses.ipynb) does."
+
+    def __getitem__(self, rows: Any) -> "Witnesses": ...
+
+    def blended(self, i: Ints, j: Ints, true: Floats, of_row: Floats, margins: Margins) -> Floats:
+        "The densities of the candidates `true`, to which the rest of their rows gives `of_row`."
+
+    def beside(self, cells: Conditionals, X: Floats, margins: Margins) -> Conditionals: ...
+
+    def kinds(self) -> list[Kind]:
+        "The errors that only such witnesses can show."
+
+
 class TrueValues(ABC):
     "A subclass is a frozen dataclass, so that it can be saved."
 
@@ -148,11 +162,13 @@ class Search:
         kinds: list[Kind],
         flag: Marks = True,
         doubted: Marks = False,
+        outlook: Witnesses | None = None,
     ) -> None:
         self.X = np.ascontiguousarray(X, float).clip(-LARGEST, LARGEST)
         self.true = self.X.copy()  # under the explanations in force
         self.D, self.margins, self.true_values, self.kinds = D, margins, true_values, kinds
-        self.conditionals = true_values.conditionals(self.X, D, margins)
+        self.of_rows, self.outlook = true_values.conditionals(self.X, D, margins), outlook
+        self.conditionals = outlook.beside(self.of_rows, self.X, margins) if outlook else self.of_rows
         self.implied = np.full(X.shape, np.nan)  # by an exact relation, for a cell whose true value is lost
         self.estimated = np.zeros(X.shape, bool)  # the implied values that rest on an estimate, and so stay uncertain
         self.certain = np.zeros(X.shape, bool)  # the cells whose explanation no relation may overturn
@@ -166,6 +182,10 @@ class Search:
         self.settle(np.arange(len(X)))
         for kind in kinds:
             self.settle(kind.reconsider(self))
+
+    def blended(self, i: Ints, j: Ints, true: Floats, of_row: Floats) -> Floats:
+        "Densities from the rest of the row, joined with those of any other witnesses."
+        return self.outlook.blended(i, j, true, of_row, self.margins) if self.outlook else of_row
 
     def likelihoods(self, cells: Suspects, true: Floats, stretch: Any = 1.0, exact: Any = True) -> Floats:
         "Of further repairs of these `cells`, without a rate."

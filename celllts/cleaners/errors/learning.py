@@ -12,7 +12,7 @@ from dataclasses import replace
 import numpy as np
 
 from celllts.cleaners.errors.codes import SUBGROUP_ERRORS, learn_margins
-from celllts.cleaners.errors.explanations import Kind, Posterior, Start
+from celllts.cleaners.errors.explanations import Kind, Posterior, Start, Witnesses
 from celllts.cleaners.errors.identities import Identity, Order, find_identities, find_orders
 from celllts.cleaners.errors.kinds import KINDS, Other, Right
 from celllts.cleaners.errors.margins import Margins
@@ -128,11 +128,13 @@ def has_settled(before: Posterior, after: Posterior) -> bool:
     return bool(np.count_nonzero(before.kept != after.kept) <= SETTLED_SHARE * before.kept.size + 1)
 
 
-def learn_alone(model: ErrorModel, X: Floats, D: Floats, rounds: int, flag: Marks = True) -> Posterior:
+def learn_alone(
+    model: ErrorModel, X: Floats, D: Floats, rounds: int, flag: Marks = True, outlook: Witnesses | None = None
+) -> Posterior:
     "The verdict of the model that results from so many `rounds`."
-    before = verdict = model.judge(X, D, flag)
+    before = verdict = model.judge(X, D, flag, outlook=outlook)
     for _ in range(rounds):
-        before, verdict = verdict, improve(verdict).judge(X, D, flag)
+        before, verdict = verdict, improve(verdict).judge(X, D, flag, outlook=outlook)
     return replace(verdict, cleaner=replace(verdict.cleaner, converged=has_settled(before, verdict)))
 
 
@@ -147,18 +149,26 @@ def with_relations(model: ErrorModel, relations: Sequence[Identity | Order]) -> 
     return replace(model, kinds=[*model.kinds, *hidden], identities=identities, orders=orders)
 
 
-def with_second_look(verdict: Posterior, declared: Sequence[Identity | Order] = ()) -> ErrorModel:
+def with_second_look(
+    verdict: Posterior, declared: Sequence[Identity | Order] = (), outlook: Witnesses | None = None
+) -> ErrorModel:
     "The model whose screen gave this `verdict`, with the mixture of experts and the table's exact relations."
     model, X = verdict.cleaner, verdict.search.X
     if X.shape[1] == 0 or not isinstance(model.true_values, Student):
         return model
     identities = find_identities(verdict.X, model.margins)
-    model = replace(model, true_values=first_mixture(model.true_values, verdict))
+    kinds = model.kinds + (outlook.kinds() if outlook else [])
+    model = replace(model, true_values=first_mixture(model.true_values, verdict), kinds=kinds)
     return with_relations(model, [*declared, *identities, *find_orders(X, model.margins, identities)])
 
 
 def learn_errors(
-    X: Floats, D: Floats, rng: np.random.Generator, flag: Marks = True, declared: Sequence[Identity | Order] = ()
+    X: Floats,
+    D: Floats,
+    rng: np.random.Generator,
+    flag: Marks = True,
+    declared: Sequence[Identity | Order] = (),
+    outlook: Witnesses | None = None,
 ) -> Posterior:
     "Learn the errors of `X` from the table alone. The model is the cleaner of the resulting verdict."
     distinct, flag = distinct_rows(X, D), np.broadcast_to(flag, X.shape)
@@ -166,11 +176,11 @@ def learn_errors(
     rows = distinct[search_rows(X[distinct], D[distinct], margins, np.ones(len(distinct), bool), rng)]
     some = X[rows], D[rows]
     screens = (learn_alone(first_model(*some, margins, each), *some, ROUNDS, flag[rows]) for each in STARTS)
-    model = with_second_look(max(screens, key=penalized_likelihood), declared)
-    model = learn_alone(model, *some, SECOND_ROUNDS, flag[rows]).cleaner
+    model = with_second_look(max(screens, key=penalized_likelihood), declared, outlook)
+    model = learn_alone(model, *some, SECOND_ROUNDS, flag[rows], outlook and outlook[rows]).cleaner
     if len(rows) < len(distinct):
         rows = np.r_[rows, np.setdiff1d(distinct, rows, assume_unique=True)]
-        model = improve(model.judge(X[rows], D[rows], flag[rows]))
-    verdict = (model := model.anonymous(X[rows])).judge(X, D, flag)
+        model = improve(model.judge(X[rows], D[rows], flag[rows], outlook=outlook and outlook[rows]))
+    verdict = (model := model.anonymous(X[rows])).judge(X, D, flag, outlook=outlook)
     model = replace(model, patterns=find_patterns(verdict.findings()), precedents=learn_precedents(verdict, distinct))
     return replace(verdict, cleaner=model)

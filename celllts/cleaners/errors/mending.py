@@ -48,7 +48,8 @@ def apart_from(search: Search, rows: Ints, columns: list[int], values: Floats) -
     rest[:, columns] = np.nan
     cells.condition(np.arange(len(rows)), rest, np.ones(rest.shape[1]))
     i, j = np.arange(len(rows)).repeat(len(columns)), np.tile(columns, len(rows))
-    return cells.densities(i, j, values.reshape(len(i), -1)).reshape(values.shape) + LEAST_DENSITY
+    true = values.reshape(len(i), -1)
+    return search.blended(rows[i], j, true, cells.densities(i, j, true)).reshape(values.shape) + LEAST_DENSITY
 
 
 def mend(search: Search, identity: Identity, X: Floats, rows: Ints, confirmed: Bools) -> None:

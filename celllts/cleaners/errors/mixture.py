@@ -118,7 +118,7 @@ class Mixture(TrueValues):
         regressions += self.by_regressions(search, i, j, true, recorded, light=True)
         reach = beyond_range(search.margins.with_ranges(self.extremes, np.isfinite(self.extremes)), j, true)
         others = regressions / 2, self.by_mates(search, i, j, true, recorded) * np.maximum(discount, reach)
-        return np.nan_to_num(np.dstack([search.conditionals.densities(i, j, true), *others]), posinf=0)
+        return np.nan_to_num(np.dstack([search.of_rows.densities(i, j, true), *others]), posinf=0)
 
     def review(self, search: Search, rows: Ints) -> None:
         cells, mistakes = search.cells, [kind.mistake for kind in search.kinds]
@@ -130,7 +130,9 @@ class Mixture(TrueValues):
         search.cells.screened[which] = cells.likelihoods[:, 0] / row_sums(cells.likelihoods[:, 1:])
         densities = np.einsum("ike,ie->ik", self.by_experts(search, cells.row, j, cells.true), self.weights[j])
         densities += self.unrelated[j, None] * self.by_margins(margins, j, cells.true)
-        likelihoods = cells.weights * np.where(np.isnan(cells.true), 1, densities)
+        likelihoods = cells.weights * np.where(
+            np.isnan(cells.true), 1, search.blended(cells.row, j, cells.true, densities)
+        )
         search.revise(which, with_row_slips(self, search, cells, likelihoods))
 
     def begins(self, X: Floats) -> bool:

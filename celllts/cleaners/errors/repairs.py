@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from celllts.cleaners.cleaner import CleanRows, Findings
-from celllts.cleaners.errors.explanations import SURE, Kind, Posterior, Search, TrueValues
+from celllts.cleaners.errors.explanations import SURE, Kind, Posterior, Search, TrueValues, Witnesses
 from celllts.cleaners.errors.identities import Identity, Order
 from celllts.cleaners.errors.margins import Margins
 from celllts.cleaners.errors.mending import apply_relations
@@ -71,8 +71,10 @@ class ErrorModel:
         "Fit to be stored. It was estimated from the rows `X`, in this order."
         return replace(self, true_values=self.true_values.anonymous(X))
 
-    def judge(self, X: Floats, D: Floats, flag: Marks = True, doubted: Marks = False) -> Posterior:
-        search = Search(X, D, self.margins, self.true_values, self.kinds, flag, doubted)
+    def judge(
+        self, X: Floats, D: Floats, flag: Marks = True, doubted: Marks = False, outlook: Witnesses | None = None
+    ) -> Posterior:
+        search = Search(X, D, self.margins, self.true_values, self.kinds, flag, doubted, outlook)
         apply_relations(search, self.identities, self.orders)
         cells, conditionals = search.cells, search.conditionals
         chances = cells.likelihoods / row_sums(cells.likelihoods)[:, None]
