@@ -629,6 +629,8 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                                                                                                  'celllts/cleaners/errors/explanations.py'),
                                                       'celllts.cleaners.errors.explanations.Witnesses.blended': ( 'cleaners/errors/explanations.html#witnesses.blended',
                                                                                                                   'celllts/cleaners/errors/explanations.py'),
+                                                      'celllts.cleaners.errors.explanations.Witnesses.followed': ( 'cleaners/errors/explanations.html#witnesses.followed',
+                                                                                                                   'celllts/cleaners/errors/explanations.py'),
                                                       'celllts.cleaners.errors.explanations.Witnesses.kinds': ( 'cleaners/errors/explanations.html#witnesses.kinds',
                                                                                                                 'celllts/cleaners/errors/explanations.py')},
             'celllts.cleaners.errors.identities': { 'celllts.cleaners.errors.identities.Function': ( 'cleaners/errors/identities.html#function',

@@ -14,6 +14,7 @@ from celllts.studies.coverage import (
 from celllts.studies.harm import harm, planted, real_errors, warned
 from celllts.studies.other_errors import missing, other_errors
 from celllts.studies.pairings import pairings
+from celllts.studies.panels import mixed, panels
 from celllts.studies.pooled import pooled, sandwich
 from celllts.studies.real_data import premium, real_data
 from celllts.studies.repair_simulation import repair_simulation, spectra, wide
@@ -21,7 +22,7 @@ from celllts.studies.simulation import simulation
 
 SIMULATED = simulation, missing, other_errors, repair_simulation, pairings, prediction_coverage, slope_coverage
 REAL = harm, planted, real_errors, batches, real_data, premium, real_intervals, spectra
-FURTHER = skewed_coverage, warned, tests_and_clusters, pooled, sandwich, wide
+FURTHER = skewed_coverage, warned, tests_and_clusters, pooled, sandwich, wide, panels, mixed
 STUDIES = {study.name: study for study in (*SIMULATED, *FURTHER, *REAL)}
 
 if __name__ == "__main__":

@@ -176,8 +176,9 @@ def test_formulas_are_defused_everywhere(typed):
     assert result.stderr.count("apostrophe") == 1
 
 
-def test_a_table_without_numbers_is_refused():
-    assert "nothing to clean" in refusal("clean", "-", "-o", "out.csv", stdin="a,b\nx,y\nz,w\n")
+def test_numbers_that_were_read_as_text_are_refused():
+    lines = "".join(f"{k},5;{k + 1},25\n" for k in range(30))
+    assert "--sep" in refusal("clean", "-", "--sep", "|", "-o", "out.csv", stdin=f"a;b\n{lines}")
     assert os.listdir() == []
 
 

@@ -201,6 +201,8 @@ BAD_PARAMETERS = {
     "rules": [5, [["a > 0"]]],
     "answers": ["keep", ["keep"]],
     "never_fill": [["d"], [True, False]],
+    "subject": ["d", [0, 1]],
+    "time": ["d", [0, 1]],
     "fit_intercept": ["no"],
     "loss": ["huber", None],
 }

@@ -131,7 +131,7 @@ def off_the_grid(seen: Seen) -> Bools:
     "The columns that have more digits than they had."
     X, margins = seen.some[:, seen.state.design.continuous], seen.state.cleaner.margins
     strays, sizes = (np.sum(marks & np.isfinite(X), axis=0) for marks in (~on_grid(X, margins.step), X != 0))
-    rare = bdtrc(strays - 1, sizes, margins.off_grid) < BATCH_LEVEL / len(sizes)
+    rare = bdtrc(strays - 1, sizes, margins.off_grid) < BATCH_LEVEL / max(len(sizes), 1)
     return np.isin(list(seen.places), np.array(seen.names)[rare & (strays > (margins.off_grid + MORE_DIGITS) * sizes)])
 
 
@@ -162,7 +162,9 @@ class ShiftedResiduals(Check):
     name, early = "shift", False
 
     def apply(self, seen: Seen, learned: Any) -> Iterator[Finding]:
-        if not seen.is_batch or any(each.new and each.id.startswith(("shift", "code")) for each in seen.found):
+        if not (seen.is_batch and seen.names) or any(
+            each.new and each.id.startswith(("shift", "code")) for each in seen.found
+        ):
             return
         keys = "counts", "means", "variances"
         (n, before, variance), (m, after, spread) = (

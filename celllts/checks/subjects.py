@@ -151,8 +151,8 @@ class Subjects(Check):
         if learned:
             cause = "The rows seem to follow each {column} over {time}."
             question = (
-                "If so, give subject={column!r} and time={time!r}, or --subject and --time, so that each cell is "
-                "judged by the other rows of its {column} too."
+                "If so, give subject={column!r} and time={time!r}, or --subject {column} --time {time}, so that each "
+                "cell is judged by the other rows of its {column} too."
             )
             words = cause, question, "", {"keep": "to go on without"}, "Meanwhile each row is judged alone."
             yield Finding(

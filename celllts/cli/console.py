@@ -39,6 +39,7 @@ from celllts.tables.checks import (
     TooFewRowsForSlopes,
     TooFewRowsToValidate,
 )
+from celllts.tables.columns import IndexGaps
 from celllts.tables.inputs import BadWeights, TooManyRegressors, TooWideForCovariance, ZeroWeights
 
 # %% ../../nbs/cli/console.ipynb #07256d06
@@ -96,6 +97,7 @@ WITH_FLAGS: Wording = {
     TiedResponse: {
         "remedy": "A robust fit may then be flat, and its intervals may not cover. --loss squared fits the mean."
     },
+    IndexGaps: {"place": "line(s)"},
     BadWeights: {"source": "The column of --weights", "place": "line"},
     ZeroWeights: {"source": "The column of --weights"},
     NotAModelFile: {"remedy": "Give the file that 'celllts fit --model' wrote."},

@@ -30,6 +30,7 @@ from celllts.cli.results import question_sentences
 from celllts.cli.review import Answers, read_rules, row_checksum, row_context
 from celllts.cli.sources import (
     Gathered,
+    check_spellings,
     find_column,
     find_columns,
     gather,
@@ -284,6 +285,8 @@ class Inspection:
         names, chunks = list(self.first.columns), kept_in(self.spool, self.answers.matched_in(chunks))
         most = None if "chunk_cells" in options else min(SAMPLE_SIZE, SAMPLED_CELLS // max(1, len(names) - bool(key)))
         self.sample: Gathered = gather(chunks, names, most, self.answers.rows)
+        if not request.replace:
+            check_spellings(self.sample.data, self.out)
         return dataclasses.replace(request, id_column=key)
 
     @contextmanager

@@ -62,7 +62,7 @@ def check_spellings(data: pd.DataFrame, out: Console) -> None:
             other = first.setdefault(
                 "".join(unicodedata.normalize("NFKC", level).casefold().split()).rstrip("."), level
             )
-            if other != level:
+            if other.strip() != level.strip():
                 out.warn(f"Column {name!r} has both {other!r} and {level!r}. If they are one level, spell them alike.")
                 break
 

@@ -189,7 +189,7 @@ def as_records(
         elif (column.levels or column.idle) and j not in trusted:
             column = column if has_response else with_text_dates(column, table.iloc[:, j])
             columns[j] = replace(column, spellings=learn_spellings(column.sizes)) if column.levels else column
-    return list(map(with_spellings, options.told.respelt(columns)))
+    return list(map(with_spellings, options.told.respelt(columns) if options.told else columns))
 
 
 def take_in(X: Any, y: Any, options: Options, rng: np.random.Generator, weights: Any = None) -> Intake:

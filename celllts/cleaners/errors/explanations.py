@@ -87,6 +87,9 @@ class Witnesses(Protocol):
 
     def __getitem__(self, rows: Any) -> "Witnesses": ...
 
+    def followed(self) -> Bools:
+        "The cells about which they say more than the rest of the row does."
+
     def blended(self, i: Ints, j: Ints, true: Floats, of_row: Floats, margins: Margins) -> Floats:
         "The densities of the candidates `true`, to which the rest of their rows gives `of_row`."
 

@@ -105,6 +105,8 @@ def believable(verdict: Posterior) -> Floats:
     cells = verdict.cells
     near = abs(verdict.margins.standardize(cells.x, cells.column)) < FARTHEST_BELIEVED
     unexplained = near & ~sure_causes(verdict) & (verdict.chance("code") < 0.5)
+    if outlook := verdict.search.outlook:  # a value off its subject's course is no true extreme of its column
+        unexplained &= ~outlook.followed()[cells.row, cells.column]
     return np.where(verdict.everywhere(np.zeros(verdict.X.shape), unexplained) > 0, abs(verdict.residuals), np.nan)
 
 
