@@ -38,7 +38,7 @@ NEEDS_NEW_LIBRARIES += --deselect 'tests/test_releases.py::test_commands_print_t
 lowest: export NUMBA_CACHE_DIR := $(CURDIR)/.venv-lowest/numba
 lowest: .venv-lowest/ready  ## the tests that lean on libraries, on the lowest versions that settings.ini allows
 	$(ONE_THREAD) .venv-lowest/bin/pytest -n auto -m "not release and not study" $(NEEDS_NEW_LIBRARIES) \
-	  $(patsubst %,tests/test_%.py,awkward check cli formulas reading reference releases writing)
+	  $(patsubst %,tests/test_%.py,awkward check cli formulas reading records reference releases writing)
 
 workflows:  ## actionlint on the GitHub workflows
 	@command -v actionlint >/dev/null || { \

@@ -166,8 +166,8 @@ def test_a_subject_or_a_time_that_cannot_serve_is_refused_by_name(Model):
         ({"subject": "patinet"}, X, "subject names 'patinet'.*Did you mean 'patient'"),
         ({"subject": "visit", "time": "visit"}, X, "same column"),
         ({"time": "sex"}, X, "'sex' gives the time, so it must hold numbers or dates"),
-        (VISITS, X.assign(patient=X["patient"].mask(X.index == 7)), r"'patient' gives the subject.* 1 row.*7"),
-        (VISITS, X.assign(visit=X["visit"].mask(X.index == 7)), r"'visit' gives the time.* 1 row.*7"),
+        (VISITS, X.assign(patient=X["patient"].mask(X.index == 7)), r"'patient' gives the subject.* 1 gap.*7"),
+        (VISITS, X.assign(visit=X["visit"].mask(X.index == 7)), r"'visit' gives the time.* 1 gap.*7"),
         ({"rules": ["constant(born)"]}, X, "needs the table's subject"),
         (VISITS | {"rules": ["increasing(weight)"]}, X, "is broken by"),
         (VISITS | {"rules": ["constant(born, sex)"]}, X, "must name one column"),
@@ -384,6 +384,15 @@ def test_a_new_spelling_is_read_as_its_level():
     assert len(model.term_names_) == 7
     new = table[3:4].assign(kind=" TerraCed")
     assert model.predict(new) == model.predict(table[3:4]) and model.impute(new)["kind"].tolist() == ["terraced"]
+
+
+def test_two_common_spellings_are_one_question_and_an_answer_on_one_of_them_wins():
+    table = pd.DataFrame({"unit": ["mg"] * 40 + ["Mg"] * 3 + ["litre"] * 30 + ["Litre"] * 20 + ["ml"] * 20 + ["ML"]})
+    model = CellRepair().fit(table)
+    assert ids(model, table) == ["label:unit:(case)"] and model.changes(table).empty
+    answered = CellRepair(answers={"label:unit:(case)": "repair", "label:unit:Mg": "keep"}).fit(table)
+    assert set(answered.impute(table)["unit"]) == {"mg", "Mg", "litre", "ml"} and not ids(answered, table)
+    assert answered.impute(pd.DataFrame({"unit": ["mL"]}))["unit"].tolist() == ["ml"]
 
 
 def test_a_label_that_contradicts_another_column_is_found():

@@ -44,8 +44,12 @@ def may_be_a_key(column: Column, table: pd.DataFrame) -> bool:
 
 
 def is_a_code(values: pd.Series) -> bool:
-    digits = values.iloc[:SCREENED_ROWS].dropna().map(label).astype(str).str.contains(r"\d")
-    return name_is_a_label(str(values.name)) or digits.mean() > 0.5
+    "Its cells have digits but no spaces, and are no dates."
+    texts = values.iloc[:SCREENED_ROWS].dropna().map(label).astype(str).str.strip()
+    dates = texts.str.match(r"\d{1,4}[-/.]\d\d?[-/.]\d")
+    return bool(
+        dates.mean() < 0.5 and (name_is_a_label(str(values.name)) or texts.str.fullmatch(r"\S*\d\S*").mean() > 0.5)
+    )
 
 
 def keys_of(state: State) -> list[list[str]]:

@@ -6,37 +6,47 @@
 __all__ = []
 
 # %% ../../nbs/checks/labels.ipynb #110c1c09
+from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
-import pandas as pd
-
 from celllts.checks.findings import Check, Coded, Finding, Seen, TypedQuestion
+from celllts.core.arrays import Bools
+from celllts.core.notices import listed
 from celllts.decision.knowledge import Effect
 from celllts.tables.columns import Column, label
-from celllts.tables.spellings import MOST_COMPARED
+from celllts.tables.spellings import MOST_COMPARED, folded
 
 # %% ../../nbs/checks/labels.ipynb #f1d48b0a
-def holds_label(name: str, value: Any, typed: pd.DataFrame) -> Any:
-    return typed[name].isin([value]).to_numpy()
+CASE = "(case)"
+
+
+def label_finding(name: str, subject: str, meanings: dict[Any, str]) -> Finding:
+    "`meanings` has the proposal for each value, as it was typed."
+    typed, meant = listed(list(map(label, meanings))), listed(list(meanings.values()))
+    words = "{column} is {typed} in {rows}.", f"{'Does that' if len(meanings) == 1 else 'Do these'} mean {{meant}}?"
+    answers, facts = {"repair": "if so", "keep": "if not"}, {"typed": typed, "meant": meant}
+
+    def where(table: Any) -> Bools:
+        return table[name].isin(list(meanings)).to_numpy()
+
+    return Finding(f"{name}:{subject}", [name], where, *words, answers=answers, facts=facts, holds=False)
 
 
 class Labels(Check):
     name, early, asks = "label", False, TypedQuestion
 
     def apply(self, seen: Seen, learned: None) -> Iterator[Finding]:
-        words = "{column} is {label!r} in {rows}.", "Does that mean {meant!r}?", ""
-        answers = {"repair": "if so", "keep": "if it is a label of its own"}
         for column in seen.columns if len(seen.typed) else []:
-            known = set(filter(None, column.levels))
-            for value in seen.typed[column.name].dropna().unique()[:MOST_COMPARED] if column.spellings else []:
-                if column.spellings and (meant := column.spellings.proposal(text := label(value), known)) in known:
-                    facts, where = {"label": text, "meant": meant}, partial(holds_label, column.name, value)
-                    yield Finding(
-                        f"{column.name}:{text}", [column.name], where, *words, answers, facts=facts, holds=False
-                    )
+            if not (spellings := column.spellings):
+                continue
+            known, asked = set(filter(None, column.levels)), defaultdict[str, dict[Any, str]](dict)
+            for value in seen.typed[column.name].dropna().unique()[:MOST_COMPARED]:
+                text = label(value)
+                if text not in spellings.answered and (meant := spellings.proposal(text, known)) and meant in known:
+                    asked[CASE if folded(text) == folded(meant) else text][value] = meant
+            yield from (label_finding(column.name, subject, meanings) for subject, meanings in asked.items())
 
     def effect(self, subject: str, word: str, coded: Coded) -> Effect | None:
         "The column itself takes the answer, [before it is coded](#answers)."
@@ -49,12 +59,10 @@ def with_answers(column: Column, words: dict[str, str]) -> Column:
         return column
     start, known = f"{Labels.name}:{column.name}:", set(filter(None, column.levels))
     own = {key.removeprefix(start): word for key, word in words.items() if key.startswith(start) and key[-1] != "*"}
-    answered = {
-        text: text if word == "keep" else spellings.proposal(text, known)
-        for text, word in own.items()
-        if word != "missing"
-    }
-    spellings = replace(
-        spellings, answered=spellings.answered | {text: meant for text, meant in answered.items() if meant}
-    )
+    if for_case := own.pop(CASE, None):
+        own = {text: for_case for text, meant in spellings.doubtful.items() if folded(text) == folded(meant)} | own
+    meanings = {text: text if word == "keep" else spellings.proposal(text, known) for text, word in own.items()}
+    answered = {text: meant for text, meant in meanings.items() if meant and own[text] != "missing"}
+    any_case = spellings.any_case or for_case == "repair"
+    spellings = replace(spellings, answered=spellings.answered | answered, any_case=any_case)
     return replace(column, spellings=spellings)

@@ -164,7 +164,7 @@ def label_rules(seen: Seen, j: int, by: int) -> Iterator[Checked]:
         )
         varied = x.count() - x.value_counts().to_numpy().max(initial=0)
         enough = max(FEWEST_HOLDING, (1 - MOST_BROKEN) * (rule.kept + rule.broken), x.count() / 2)
-        if rule.kept >= enough and BEYOND_CHANCE * rule.broken < varied:
+        if rule.kept >= enough and BEYOND_CHANCE * rule.broken < varied > x.count() / BEYOND_CHANCE:
             yield found
 
 

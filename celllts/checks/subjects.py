@@ -112,7 +112,12 @@ SOUGHT_ROWS, FEW_VISITS, BALANCED = 20_000, 30, 0.7
 def follows_subjects(table: pd.DataFrame, subject: Column, time: str, numbers: list[str]) -> bool:
     subjects, times = table[subject.name], table[time]
     count, n = subjects.nunique(), len(table)
-    if not 3 <= count <= n / 3 or table.duplicated([subject.name, time]).mean() > MOST_BROKEN:
+    if (
+        subjects.hasnans
+        or times.hasnans
+        or not 3 <= count <= n / 3
+        or table.duplicated([subject.name, time]).mean() > MOST_BROKEN
+    ):
         return False
     balanced, grouped = n >= BALANCED * count * times.nunique(), (subjects != subjects.shift()).sum() <= 1.1 * count
     named = subject.kind != "number" or name_is_a_label(subject.name)

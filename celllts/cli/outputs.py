@@ -239,7 +239,7 @@ def drawn_cells(data: pd.DataFrame, drawn: pd.DataFrame) -> Iterator[tuple[str, 
 def drawn_in_arrow(stored: Any, names: dict[str, str], data: pd.DataFrame, drawn: pd.DataFrame) -> Any:
     "A drawn label is copied from a row that has it, since its stored type need not be text."
     for name, new in drawn_cells(data, drawn):
-        if data[name].dtype.kind == "O":
+        if data[name].dtype.kind == "O" and new.isin(data[name]).all():
             sources, donors = np.arange(len(data)), dict(zip(data[name], range(len(data)), strict=True))
             sources[new.index] = [donors[level] for level in new]
             stored = stored.set_column(
@@ -282,9 +282,10 @@ def write_draws(inspection: Inspection, count: int, output: str | None, verbatim
     data, given = pd.concat(own for own, _ in pairs), pd.concat((own for _, own in pairs), ignore_index=True)
     if (dropped := inspection.examination.dropped(data)).any():
         data, given = data[~dropped], given[~dropped].reset_index(drop=True)
-    used = [name for name in model.roles_ if name not in model.left_out_]
+    used, table = [name for name in model.roles_ if name not in model.left_out_], inspection.table(data)
+    data = data.assign(**{plain_name(name): table[name] for name in used if name in table})  # as the model spells them
     with warnings.catch_warnings(action="ignore", category=UnseenLevels):
-        draws = chain([data[[]]], (each[used] for each in model.draw(inspection.table(data), count)))
+        draws = chain([data[[]]], (each[used] for each in model.draw(table, count)))
 
     def numbered(number: int, table: pd.DataFrame) -> pd.DataFrame:
         return pd.DataFrame({".imp": number, ".id": np.arange(len(data)) + 1}).join(table)

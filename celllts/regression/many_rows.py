@@ -109,10 +109,10 @@ def block_gram(recipe: Recipe, design: Design, fit: Fit, solver: Solver, block: 
 
 
 def refine(fit: Fit, design: Design, source: Source, recipe: Recipe, n: int, mean_weight: float = 1) -> Fit:
-    "Two reweighting steps on all rows, from a fit to `n` of them."
+    "Two reweighting steps on all rows, from a fit to `n` of them. For least squares one step is exact."
     solver = recipe.final_solver(n, design, fit.cleaner, fit.regression.response)
-    for step in (1, 2):
-        recipe.say(f"refining the slopes on all rows, pass {step} of 2")
+    for step in range(1, 1 + (steps := 1 if solver.loss.fits_the_mean else 2)):
+        recipe.say(f"refining the slopes on all rows, pass {step} of {steps}")
         gram, model = source.total(partial(block_gram, recipe, design, fit, solver)) / mean_weight, fit.regression
         theta = model.theta + solver.step(gram, model.theta, design.n_slopes)[0]
         fit = Fit(fit.cleaner, replace(model, theta=theta, band=model.band.with_gram(gram, solver.through)))

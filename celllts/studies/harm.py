@@ -95,6 +95,7 @@ def measure_real_errors(table: str, method: str) -> Task:
     frame, wrong = with_known_errors(table)
     (_, changed, _, questions), asked = screened(frame, method), wrong & False
     for columns, rows in zip(questions["columns"], questions["rows"], strict=True):
+        columns = wrong.columns.intersection(columns)
         if wrong.loc[rows, columns].mean(axis=None) >= 1 / 5:
             asked.loc[rows, columns] = True
     masks = {"wrong": wrong, "changed": wrong & changed, "asked about": wrong & asked & ~changed}

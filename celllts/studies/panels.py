@@ -122,11 +122,7 @@ def measure_mixed(gaps: str, method: str, run: int) -> Task:
     from statsmodels.api import MixedLM
 
     complete, table = trial(gaps, run)
-    model = (
-        CellRepair(subject="patient", time="visit")
-        if method == "with subjects"
-        else CellRepair(categorical_features=[])
-    )
+    model = CellRepair(subject="patient", time="visit") if method == "with subjects" else CellRepair()
     tables = [complete] if method == "no gaps" else model.fit(table).draw(table, 10, random_state=run)
     with warnings.catch_warnings(action="ignore"):  # statsmodels warns of a variance near 0
         fits = [MixedLM(x["y"], x[list(SLOPES)].assign(one=1), x["patient"]).fit() for x in tables]

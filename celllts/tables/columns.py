@@ -231,7 +231,7 @@ def _subjects(values: pd.Series) -> Floats:
 
 
 class IndexGaps(Notice, ValueError):
-    cause = "Column {column!r} gives the {index}, but has no value in {count:,} row(s): {place} {examples:list}."
+    cause = "Column {column!r} gives the {index}, but has {count:,} gap(s), such as in {place} {examples:list}."
     place, remedy = "row(s)", "Fill it in there, or take these rows out."
 
 

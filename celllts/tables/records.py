@@ -85,7 +85,8 @@ class Repeats(NamedTuple):
 def repeats_in(table: pd.DataFrame, key: list[Any]) -> Repeats:
     found = Repeats(*np.zeros((4, len(table)), bool))
     if len(rows := np.flatnonzero(table.duplicated(key, keep=False))):
-        rows = rows[~(table[key].iloc[rows].isna() | table[key].iloc[rows].isin([""])).any(axis=1)]
+        keys = table[key].iloc[rows]
+        rows = rows[~(keys.isna() | keys.astype(str).map(lambda cell: not str(cell).strip())).any(axis=1)]
         own = table.iloc[rows].reset_index(drop=True)
         found.copied[rows], found.copies[rows], found.later[rows] = (
             own.duplicated(keep=False),

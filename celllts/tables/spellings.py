@@ -15,7 +15,7 @@ from rapidfuzz import process
 from rapidfuzz.distance import OSA
 
 # %% ../../nbs/tables/spellings.ipynb #9b87c150
-FAR_COMMONER, FEWEST_LETTERS, SHORTEST_WORD = 5, 3, 4
+FAR_COMMONER, FEWEST_LETTERS, SHORTEST_WORD, LONG_WORD = 5, 3, 4, 7
 MOST_USUAL, MOST_COMPARED = 1000, 5000  # labels; they bound the work
 
 
@@ -27,7 +27,10 @@ def folded(label: str) -> str:
 def may_be_a_slip(a: str, b: str) -> bool:
     "For two labels that are one edit apart."
     first, second = (set(re.findall(r"[^\W\d_]+", each.casefold())) for each in (a, b))
-    in_a_word = max(map(len, first ^ second), default=0) >= SHORTEST_WORD
+    words = first ^ second
+    in_a_word = max(map(len, words), default=0) >= (
+        SHORTEST_WORD if len({word[0] for word in words}) == 1 else LONG_WORD
+    )
     return re.findall(r"\d+", a) == re.findall(r"\d+", b) and (in_a_word or a.rstrip(".") == b.rstrip("."))
 
 
@@ -37,13 +40,14 @@ class Spellings:
     doubtful: dict[str, str] = field(default_factory=dict)  # labels of the training rows, and what they may mean
     answered: dict[str, str] = field(default_factory=dict)  # labels, and what the user has said that they mean
     crowded: bool = False  # whether true labels often lie one slip apart
+    any_case: bool = False  # whether the user has said that case never matters
 
     def meant(self, label: str) -> str:
         "The label itself, unless another is sure."
         if label in self.answered or label in self.doubtful:
             return self.answered.get(label, label)
         usual = self.usual.get(folded(label), label)
-        plain = sum(map(str.isalpha, label)) >= FEWEST_LETTERS or label.split() == usual.split()
+        plain = self.any_case or sum(map(str.isalpha, label)) >= FEWEST_LETTERS or label.split() == usual.split()
         return self.answered.get(usual, usual) if plain else label
 
     def near(self, label: str) -> list[str]:

@@ -150,6 +150,8 @@ def sure_causes(verdict: Posterior) -> Bools:
     loose = np.hypot(spreads, verdict.guesses(cells.row, j) - true) > LOOSE * abs(true)
     in_range = (margins.low[j] <= x) & (x <= margins.high[j]) & on_grid(x, margins.step[j])
     sure &= ~(loose & in_range & (abs(true) < abs(x)) & ~established)  # any value of a long tail would pass
+    if outlook := verdict.search.outlook:  # a course makes ordinary values suspect, and some factor fits any of these
+        sure &= ~(loose & in_range & outlook.followed()[cells.row, j])
     swaps = np.array([isinstance(kind, Swap) for kind in kinds])[chosen]
     swaps &= fits & (x != 0) & (chance > np.where(loose, LOOSE_SWAP_ODDS, SWAP_ODDS) * (1 - chance))
     sure |= swaps

@@ -10,7 +10,10 @@ from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 import numpy as np
+from scipy.interpolate import BSpline
+from scipy.sparse import csr_array
 
+from celllts.cleaners.discrete import weighted_fit
 from celllts.cleaners.errors.codes import BULK, MEMORABLE, find_spikes
 from celllts.cleaners.errors.explanations import Conditionals, Kind, Posterior
 from celllts.cleaners.errors.margins import NINES, Margins
@@ -26,8 +29,9 @@ from celllts.method.conditional import condition_row, invert
 from celllts.method.univariate_mcd import lower_median
 
 # %% ../../../nbs/cleaners/records/courses.ipynb #5379ac0e
-FEWEST_SUBJECTS, CHANGES_OF_A_KNOT, MOST_KNOTS = 5, 15, 40
+FEWEST_SUBJECTS, CHANGES_OF_A_KNOT, MOST_KNOTS, HUBER_STEPS = 5, 15, 40, 6
 CYCLES, FEWEST_CYCLES, CYCLE_GAIN = (4, 7, 12, 24, 52), 3, 0.85
+TELLING, SHARP = 0.85, 0.55
 FARTHEST = 1e9  # typical changes; a value is clipped here, so that its square stays precise
 
 
@@ -36,19 +40,28 @@ def typical_change(changes: Floats) -> float:
     return float(np.minimum(abs(changes), np.quantile(abs(changes), 0.9)).mean())
 
 
-def group_medians(x: Floats, groups: Ints, count: int) -> Floats:
-    return np.array([lower_median(x[groups == k]) for k in range(count)])
+def knots_for(start: Floats, end: Floats) -> Floats:
+    "The times that several subjects share, if those are nearly all; and else some quantiles."
+    times, counts = np.unique(np.r_[start, end], return_counts=True)  # most rows count twice
+    if counts[shared := counts >= 2 * FEWEST_SUBJECTS].sum() >= 0.9 * counts.sum():
+        return times[shared]
+    levels = np.linspace(0, 1, np.clip(len(end) // CHANGES_OF_A_KNOT + 1, 2, MOST_KNOTS))
+    first = times[: 1 + shared[0]]  # a first visit that all share is often unlike the rest, so a knot follows it
+    return np.union1d(first, np.quantile(np.r_[start, end], levels, method="nearest"))
 
 
 def shared_course(changes: Floats, start: Floats, end: Floats, knots: Floats) -> Floats:
-    "Its values at the `knots`, from the subjects' `changes` between these times."
-    changes, start, end = (each[end > start] for each in (changes, start, end))
-    spans, count = end - start, len(knots) - 1
-    pieces = np.searchsorted(knots[1:-1], start / 2 + end / 2, "right")
-    slopes = group_medians(changes / spans, pieces, count)
-    limit = 3 * typical_change(rest := changes - slopes[pieces] * spans)
-    slopes += np.bincount(pieces, rest.clip(-limit, limit), count) / np.maximum(np.bincount(pieces, spans, count), 1e-9)
-    return np.r_[0, np.cumsum(slopes * np.diff(knots))]
+    "Its values at the `knots`, by Huber's regression of the subjects' `changes` between these times."
+    before, after = (
+        BSpline.design_matrix(times.clip(knots[0], knots[-1]), np.r_[knots[0], knots, knots[-1]], 1)
+        for times in (start, end)
+    )
+    A, rest = csr_array(after - before), changes
+    for _ in range(HUBER_STEPS):
+        limit = 2 * typical_change(rest) + 1e-12
+        values = weighted_fit(A, changes, limit / np.maximum(abs(rest), limit), 1e-6)
+        rest = changes - A @ values
+    return values
 
 
 def seasons_of(changes: Floats, start: Floats, end: Floats) -> Floats:
@@ -56,7 +69,7 @@ def seasons_of(changes: Floats, start: Floats, end: Floats) -> Floats:
     single, best, seasons = np.rint(end) - np.rint(start) == 1, CYCLE_GAIN, np.zeros(1)
     changes, times = changes[single], np.rint(end[single]).astype(np.int64)
     for length in (each for each in CYCLES if len(np.unique(times)) >= FEWEST_CYCLES * each):
-        medians = group_medians(changes, times % length, length)
+        medians = np.array([lower_median(changes[times % length == k]) for k in range(length)])
         sizes = [
             np.sqrt(abs(each)).mean() ** 2 for each in (changes - medians[times % length], changes - medians.mean())
         ]
@@ -78,12 +91,24 @@ class Course:
     spread: float = 1.0  # the scale of a typical subject
     width: float = 1.0  # of the whole column
     leaps: float = ONE_SIDED  # the share of the changes that are lasting steps
-    telling: bool = False  # whether the course predicts a cell clearly better than the column's median does
+    miss: float = 1.0  # by how much the course typically misses a cell, relative to the column's median
     tied: bool = False
 
     @property
+    def telling(self) -> bool:
+        "Whether it gives the better guess for a gap."
+        return self.miss < TELLING
+
+    @property
+    def sharp(self) -> bool:
+        "Whether it may overrule the experts on the row, which know the column's tails better."
+        return self.miss < SHARP and not self.tied
+
+    @property
     def slope(self) -> float:
-        return float((self.shared[-1] - self.shared[0]) / (self.knots[-1] - self.knots[0]))
+        "Over the later half of the knots."
+        middle = (len(self.knots) - 1) // 2
+        return float((self.shared[-1] - self.shared[middle]) / (self.knots[-1] - self.knots[middle]))
 
     def common(self, times: Floats) -> Floats:
         inside = times.clip(self.knots[0], self.knots[-1])
@@ -104,7 +129,9 @@ class Course:
         out, witnesses = follow(self.transformed(x) - common, steps, self.variances, self.spread)
         out[:, ::2] += common[:, None]
         beyond = abs(times - times.clip(self.knots[0], self.knots[-1])) > 0.5
-        out[beyond, 1::2] = np.hypot(out[beyond, 1::2], np.std(np.diff(self.shared) / np.diff(self.knots)))
+        if beyond.any():
+            drift = 1.5 * typical_change(np.diff(self.shared) / np.diff(self.knots) - self.slope)
+            out[beyond, 1::2] = np.hypot(out[beyond, 1::2], drift)
         return out, witnesses
 
 
@@ -116,7 +143,7 @@ def restored(z: Floats, transformations: Floats) -> Floats:
     return origin + knee * np.where(power == 1, t, np.sign(t) * np.expm1(abs(t)))
 
 # %% ../../../nbs/cleaners/records/courses.ipynb #0924df7f
-FEWEST_CHANGES, TELLING = 10, 0.85
+FEWEST_CHANGES = 10
 LEAST_CHANGE = 1e-4  # relative to the column's scale
 LEAST_LEAPS = 0.002
 MEDIAN_SIZE = 0.711  # of Student's t with 7 degrees of freedom
@@ -135,11 +162,10 @@ def shared_part(x: Floats, panel: Panel, times: Floats, transformation: Transfor
     z, slopes = (each[:, 0] for each in with_slopes(x[:, None], np.array(transformation, float), 1.0))
     changes, start, end = (z[later] - z[before[later]]).clip(-FARTHEST, FARTHEST), times[before[later]], times[later]
     course = Course(np.array(transformation), np.array([times.min(), times.max() + 1]), np.zeros(2), np.zeros(1))
-    knots, count = np.unique(np.r_[start, end]), np.clip(len(later) // CHANGES_OF_A_KNOT + 1, 2, MOST_KNOTS)
-    if (end > start).any() and len(knots) > count:
+    knots, has_times = knots_for(start, end), (end > start).any()
+    if has_times and len(knots) < 0.9 * len(np.unique(end)):
         course = replace(course, seasons=seasons_of(changes, start, end))
-    if (end > start).any() and len(np.unique(panel.subject[later])) >= FEWEST_SUBJECTS:
-        knots = knots if len(knots) <= count else np.unique(np.quantile(np.r_[start, end], np.linspace(0, 1, count)))
+    if len(knots) > 1 and len(np.unique(panel.subject[later])) >= FEWEST_SUBJECTS:
         rest = changes - course.common(end) + course.common(start)
         course = replace(course, knots=knots, shared=shared_course(rest, start, end, knots))
     rest, step = changes - course.common(end) + course.common(start), Profile(x).step * lower_median(slopes[later])
@@ -167,14 +193,14 @@ def learn_course(x: Floats, panel: Panel, times: Floats, steps: Floats) -> Cours
         course = replace(course, variances=fitted_variances(np.where(witnesses, rest, np.nan), steps, course.variances))
         for _ in range(2):
             out, witnesses = course.predictions(x, times, steps)
-            sizes = (abs(z - out[:, 0]) / out[:, 1])[~np.isnan(z)]
-            course = replace(course, spread=max(course.spread * lower_median(sizes) / MEDIAN_SIZE, 0.5))
+            residuals = (abs(z - out[:, 0]) / out[:, 1])[~np.isnan(z)]
+            course = replace(course, spread=max(course.spread * lower_median(residuals) / MEDIAN_SIZE, 0.5))
     inner = witnesses & (np.min(panel.neighbours(witnesses), axis=0) >= 0)
     leaps = np.sum((abs(z - out[:, 2]) > 1.5 * LEAP * out[:, 3])[inner]) / max(inner.sum(), 1)
     followed = ~np.isnan(z) & (panel.totals(witnesses) > witnesses)
-    telling = followed.any() and typical_change((z - out[:, 0])[followed]) < TELLING * typical_change(z[followed])
-    facts: dict[str, Any] = {"telling": bool(telling), "tied": column.mode_above(TIED_SHARE) is not None}
-    return replace(course, width=Profile(z).scale, leaps=max(float(leaps), LEAST_LEAPS), **facts)
+    misses, sizes = (typical_change(each[followed]) if followed.any() else 0 for each in (z - out[:, 0], z))
+    course = replace(course, miss=misses / sizes if sizes else 1.0, tied=column.mode_above(TIED_SHARE) is not None)
+    return replace(course, width=Profile(z).scale, leaps=max(float(leaps), LEAST_LEAPS))
 
 # %% ../../../nbs/cleaners/records/courses.ipynb #a7ea2450
 SHARED_JUMP, LONE_WITNESS = 0.2, 0.02
@@ -197,6 +223,20 @@ def _given_row(R: Floats, known: Bools, P: Floats, shifts: Floats, widths: Float
             widths[i, j] = np.sqrt(variance[j] * min(max(widening, LEAST_WIDENING), MOST_WIDENING))
 
 
+@kernel
+def _mixed(z: Floats, slopes: Floats, predictions: Floats, sides: Floats) -> Floats:
+    "The densities of a row of candidates `z` for each cell. `sides` has the weights of the last two predictions."
+    densities = np.zeros(z.shape)
+    for i in range(len(z)):
+        weights = 1 - SHARED_JUMP, SHARED_JUMP, sides[i, 0], sides[i, 1]
+        for k in range(z.shape[1]):
+            total = 0.0
+            for e in range(4 if slopes[i, k] > 0 else 0):
+                total += weights[e] * course_density(z[i, k] - predictions[i, 2 * e], predictions[i, 2 * e + 1])
+            densities[i, k] = total * slopes[i, k] if total * slopes[i, k] > LEAST_DENSITY else 0.0
+    return densities
+
+
 @dataclass(frozen=True)
 class Outlook:
     "What the other rows of their subjects say about the continuous cells of some rows."
@@ -211,34 +251,31 @@ class Outlook:
     def of_columns(self, name: str) -> np.ndarray:
         return np.array([getattr(course, name) for course in self.courses])
 
-    def followed(self) -> Bools:
-        "The cells for which the course is the better guess."
-        return (self.sides[..., 0] | self.sides[..., 1]).T & self.of_columns("telling")
+    def followed(self, quality: str = "sharp") -> Bools:
+        "The cells that are judged by their course, or for which it has this other `quality`."
+        return (self.sides[..., 0] | self.sides[..., 1]).T & self.of_columns(quality)
 
     def row_shares(self, i: Ints, j: Ints) -> Floats:
         "The weight that the experts on the row keep."
-        sides, weak = self.sides[j, i], (self.of_columns("tied") | ~self.of_columns("telling"))[j]
+        sides, weak = self.sides[j, i], ~self.of_columns("sharp")[j]
         return np.select([~sides.any(axis=1), weak, ~sides[:, 2]], [1, 0.5, LONE_WITNESS], 0)
 
     def blended(self, i: Ints, j: Ints, true: Floats, of_row: Floats, margins: Margins) -> Floats:
         "The densities of the candidates `true`, to which the experts on the row give `of_row`."
         own = np.empty(true.shape)
         for k in np.unique(j).tolist():
-            rows, course = i[j == k], self.courses[k]
-            z, slopes = with_slopes(true[j == k], course.transformation, margins.scale[k])
-            sides = np.where(self.sides[k, rows, :2], ONE_SIDED, course.leaps)
-            weights = np.column_stack([np.full((len(rows), 2), [1 - SHARED_JUMP, SHARED_JUMP]), sides])
-            out = self.predictions[k, rows]
-            parts = (weights[:, [e]] * course_density(z - out[:, [2 * e]], out[:, [2 * e + 1]]) for e in range(4))
-            own[j == k] = np.nan_to_num(sum(parts) * slopes, posinf=0)
+            cells, course = np.flatnonzero(j == k), self.courses[k]
+            z, slopes = with_slopes(true[cells], course.transformation, margins.scale[k])
+            sides = np.where(self.sides[k, i[cells], :2], ONE_SIDED, course.leaps)
+            own[cells] = _mixed(z, slopes, self.predictions[k, i[cells]], sides)
         shares = self.row_shares(i, j)[:, None]
-        return np.where(np.isnan(true), 1, shares * of_row + (1 - shares) * own * (own > LEAST_DENSITY))
+        return np.where(np.isnan(true), 1, shares * of_row + (1 - shares) * own)
 
     def beside(self, cells: Conditionals, X: Floats, margins: Margins) -> "CourseCells":
         return CourseCells(self, cells, X, margins)
 
     def kinds(self) -> list[Kind]:
-        widths = self.of_columns("width") * (self.of_columns("telling") & ~self.of_columns("tied"))
+        widths = self.of_columns("width") * self.of_columns("sharp")
         return [
             Stray(STRAY_RATE, self.of_columns("transformation"), widths, rates=np.full(len(widths), 5 * STRAY_RATE))
         ]
@@ -291,7 +328,8 @@ class CourseCells:
         self.own = (forward(X, self.transformations) - outlook.predictions[..., 0].T) / outlook.predictions[..., 1].T
 
     def condition(self, rows: Ints, true: Floats, cutoffs: Floats) -> Bools:
-        return np.where(self.followed[rows], abs(self.own[rows]) >= cutoffs, self.cells.condition(rows, true, cutoffs))
+        "The residual from a course does not change, so the search has seen it at the start."
+        return self.cells.condition(rows, true, cutoffs) & ~self.followed[rows]
 
     def residuals(self) -> Floats:
         return np.where(self.followed, self.own, self.cells.residuals())
@@ -305,7 +343,9 @@ class CourseCells:
         most = np.minimum(margins.most, margins.high + margins.span)[j]
         points = (restored(mean + k * scale, self.transformations[j]).clip(least, most) for k in (-1, 0, 1))
         low, middle, high = (margins.standardize(x, j) for x in points)
-        means, variances = np.where(self.followed[i, j], [middle, (high - low) ** 2 / 4], self.cells.moments(i, j))
+        means, variances = np.where(
+            self.outlook.followed("telling")[i, j], [middle, (high - low) ** 2 / 4], self.cells.moments(i, j)
+        )
         return means, variances
 
 

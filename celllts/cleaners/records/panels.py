@@ -122,7 +122,10 @@ def falls(panel: Panel, x: Floats) -> Falls:
 def is_increasing(panel: Panel, x: Floats) -> bool:
     changes = x - at(x, panel.neighbours(~np.isnan(x))[0])
     rises, count = np.sum(changes > 0), np.sum(~np.isnan(changes))
-    return bool(rises >= max(count / 2, FEWEST_HOLDING) and np.sum(changes < 0) <= MOST_BROKEN * count)
+    if rises < max(count / 2, FEWEST_HOLDING) or np.sum(changes < 0) > MOST_BROKEN * count:
+        return False
+    small = abs(changes) <= np.quantile(changes[changes > 0], MOST_BROKEN, method="higher")
+    return bool(BEYOND_CHANCE * np.sum(small & (changes < 0)) <= np.sum(small))
 
 # %% ../../../nbs/cleaners/records/panels.ipynb #4e8bf539
 def made_constant(panel: Panel, x: Floats, free: Bools) -> Floats:
