@@ -11,10 +11,10 @@ ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1
 demo: .venv-demo/ready  ## OLS beside cellLTS, on real data with planted errors
 	@.venv-demo/bin/celllts demo
 
-test: .venv/ready  ## tests/, the notebooks but for the studies, and that generated files are current
+test: .venv/ready  ## tests/, the notebooks but for the long ones, and that generated files are current
 	$(IN_VENV) $(ONE_THREAD) pytest -n auto --dist worksteal -m "not release and not study"
 
-test-studies: .venv/ready  ## the studies' notebooks, and the tests on whole public tables
+test-studies: .venv/ready  ## the studies and the other long notebooks, and the tests on whole public tables
 	$(IN_VENV) $(ONE_THREAD) pytest -n auto --dist worksteal -m study
 
 lint: .venv/ready

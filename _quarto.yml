@@ -50,6 +50,7 @@ website:
           - guide/checking.ipynb
           - guide/repairing.ipynb
           - guide/any_model.ipynb
+          - guide/records.ipynb
           - guide/own_table.ipynb
           - guide/from_statsmodels.ipynb
           - guide/uncertainty.ipynb
@@ -95,6 +96,7 @@ website:
           - studies/repair_simulation.ipynb
           - studies/coverage.ipynb
           - studies/pooled.ipynb
+          - studies/panels.ipynb
           - guide/speed.ipynb
       - section: Reference
         contents:

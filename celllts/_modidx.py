@@ -3495,6 +3495,7 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                                                                     'celllts/tables/checks.py'),
                                        'celllts.tables.checks.LeftOut': ('tables/checks.html#leftout', 'celllts/tables/checks.py'),
                                        'celllts.tables.checks.ManyFlags': ('tables/checks.html#manyflags', 'celllts/tables/checks.py'),
+                                       'celllts.tables.checks.NotJudged': ('tables/checks.html#notjudged', 'celllts/tables/checks.py'),
                                        'celllts.tables.checks.StillManyFlags': ( 'tables/checks.html#stillmanyflags',
                                                                                  'celllts/tables/checks.py'),
                                        'celllts.tables.checks.TiedResponse': ( 'tables/checks.html#tiedresponse',

@@ -145,6 +145,24 @@ def repair() -> Iterator[Task]:
     yield _versus("RepairLTS.predict, a million by 20", seconds(lambda: model.predict(X)), "lstsq", lstsq)
 
 
+def subjects() -> Iterator[Task]:
+    "Each work with the subjects named, beside the same without their column."
+    rng, subject = np.random.default_rng(0), np.repeat(np.arange(100_000), 10)
+    X = pd.DataFrame(50 + 5 * rng.normal(size=(100_000, 10))[subject] + rng.normal(size=(len(subject), 10)))
+    y = X.sum(axis=1) + rng.normal(size=len(X))
+    plain = X.round(1).add_prefix("x").assign(visit=np.arange(len(X)) % 10)
+    tables = plain.assign(id=subject), plain
+    for Model in CellRepair, RepairLTS:
+        models = Model(subject="id", time="visit", n_jobs=-1), Model(n_jobs=-1)
+        models[0].fit(tables[0][:1000], y[:1000])  # compiles
+        works = {"fit": [partial(model.fit, table, y) for model, table in zip(models, tables, strict=True)]}
+        if Model is CellRepair:
+            works["flag"] = [partial(model.flag, table) for model, table in zip(models, tables, strict=True)]
+        for name, (ours, peer) in works.items():
+            row = _versus(f"{Model.__name__}.{name}", seconds(ours), "without subjects", seconds(peer))
+            yield {**row, "megabytes": peak_bytes(ours) / 1e6, "peer_megabytes": peak_bytes(peer) / 1e6}
+
+
 def table_with_levels(count: int) -> tuple[pd.DataFrame, Floats]:
     trial, rng = Scenario(20_000, 10, epsilon=0.05, gamma=6).draw(0), np.random.default_rng(0)
     level = rng.integers(count, size=20_000)
@@ -314,6 +332,7 @@ BENCHMARKS: list[Callable[[], Iterator[Task]]] = [
     summaries,
     inference,
     repair,
+    subjects,
     width,
     limits,
     rows,

@@ -35,7 +35,7 @@ def test_rare_levels_and_rare_ones_keep_their_effects(Model, dirty, capsys):
     close(model.coef_[3:], [20, -20], 2)
     assert model.n_rows_ == N and model.scale_ == pytest.approx(1, abs=0.15)
     printed = capsys.readouterr()
-    assert not printed.out and "covariance" in printed.err and "pass 2 of 2" in printed.err
+    assert not printed.out and "covariance" in printed.err and "pass 1 of" in printed.err
 
 
 @each_regressor

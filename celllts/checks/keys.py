@@ -55,9 +55,8 @@ def is_a_code(values: pd.Series) -> bool:
 def keys_of(state: State) -> list[list[str]]:
     "Those that were found, declared or answered."
     said = (x.columns for x in state.knowledge.effects if x.action == "unique" or x in state.knowledge.drops)
-    keys = [[state.columns[j].name for j in own] for own in said] + [
-        x["columns"] for x in state.learned.get(Keys.name, [])
-    ]
+    keys = [[state.columns[j].name for j in own] for own in said]
+    keys += [rule["columns"] for rule in state.learned.get(Keys.name, [])]
     return list(map(list, dict.fromkeys(map(tuple, keys))))
 
 
@@ -93,11 +92,8 @@ class Keys(RuleCheck):
             if key in declared or (clashes <= allowed and count - broken >= FEWEST_HOLDING):
                 subject = ", ".join(map(spelt_name, key))
                 is_declared = Across("unique", [seen.places[name] for name in key]) in seen.state.knowledge.across
-                rules.append(
-                    Rule(
-                        "key", f"unique({subject})", key, count - broken, broken, subject * (not is_declared)
-                    )._asdict()
-                )
+                asked = "" if is_declared else subject
+                rules.append(Rule("key", f"unique({subject})", key, count - broken, broken, asked)._asdict())
         return rules
 
     def apply(self, seen: Seen, learned: Any) -> Iterator[Finding]:
@@ -118,16 +114,9 @@ class Copies(Check):
         for key in keys_of(seen.state)[:1] if len(seen.typed) else []:
             if (repeats := repeats_in(seen.typed, key)).copies.any():
                 cause = "The table has {copies} of earlier rows, with the same {key}, such as {values}."
-                words = (
-                    cause,
-                    "Were they entered twice?",
-                    {"repair": "to drop the copies", "keep": "if they are true"},
-                )
-                columns, count = (
-                    list(dict.fromkeys([*key, *seen.places])),
-                    counted(int(repeats.copies.sum()), "exact repeat"),
-                )
-                yield key_finding(key, columns, seen, repeats.copied, *words, copies=count)
+                words = cause, "Were they entered twice?", {"repair": "to drop the copies", "keep": "if they are true"}
+                columns, count = list(dict.fromkeys([*key, *seen.places])), int(repeats.copies.sum())
+                yield key_finding(key, columns, seen, repeats.copied, *words, copies=counted(count, "exact repeat"))
 
     def effect(self, subject: str, word: str, coded: Coded) -> Effect:
         return dropping("drop copies", subject, word, coded)

@@ -252,6 +252,10 @@ class Levels(Check):
         n = min(seen.state.n_rows, SAMPLE_SIZE)
         shares = {each.column: each.shares for each in seen.state.design.factors}
         for j, column in (each for each in used_columns(seen) if seen.unseen.get(each[1].name)):
+            asked = any(each.new and each.kind == "label" and each.own == [j] for each in seen.found)
+            known, spellings = set(filter(None, column.levels)), column.spellings
+            if asked and spellings and all(spellings.proposal(text, known) for text in seen.unseen[column.name]):
+                continue  # the question on spellings names them all
             rare, strange = np.sum(shares[j] * n < RARE_LEVEL) / n, partial(is_empty, j, Column(column.name, "number"))
             if bdtrc(strange(seen.table).sum() - 1, len(seen.table), rare) < BATCH_LEVEL:
                 words = (

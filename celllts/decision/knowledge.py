@@ -228,7 +228,7 @@ class Knowledge:
 # %% ../../nbs/decision/knowledge.ipynb #6aa1e061
 class RuleStillBroken(Notice, DataWarning):
     cause, place = "Some rows still break the rule {rule!r}, such as {place} {examples:list}.", "row(s)"
-    remedy = "Only numeric cells that are neither trusted nor kept by an answer are changed, so correct these by hand."
+    remedy = "No change to a cell that may be changed is known to mend them, so correct these by hand."
 
 
 def check_output(known: Knowledge, records: Any, table: Floats, labels: pd.Index) -> None:

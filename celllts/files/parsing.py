@@ -310,7 +310,8 @@ class ColumnFormat:
         order = self.date_order or "dmy"
         with warnings.catch_warnings(action="ignore"):
             style = guess_datetime_format(typed.strip(), dayfirst=order == "dmy" and not typed.strip()[:4].isdigit())
-        text = moment.replace(tzinfo=UTC).strftime(style or "")
+        zone = pd.to_datetime(typed.strip(), format=style, errors="coerce").tzinfo if "%z" in (style or "") else None
+        text = moment.replace(tzinfo=UTC).astimezone(zone or UTC).strftime(style or "")
         return text if parse_date(text, order) == moment else moment.isoformat(" ").removesuffix(" 00:00:00")
 
     def report(self, odd: Any, cells: pd.Series, fault: str, notice: type[OddCells] = OddCells) -> list[Note]:

@@ -6,6 +6,7 @@
 __all__ = ['courses']
 
 # %% ../../nbs/plot/subjects.ipynb #31ff841e
+from itertools import cycle
 from typing import Any
 
 import matplotlib.pyplot as plt
@@ -17,11 +18,12 @@ from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from celllts.estimators.parameters import documented
 from celllts.plot.diagnostics import FLAG_COLOUR
 from celllts.plot.verdicts import PLAIN, as_modelled, labelled, positions, short
-from celllts.tables.columns import code
+from celllts.tables.columns import code, label
 from celllts.tables.inputs import select
 
 # %% ../../nbs/plot/subjects.ipynb #068f38df
 BACKGROUND_SUBJECTS, NAMED_SUBJECTS, WIDE_RATIO = 150, 8, 30
+LINE_COLOURS = [f"tab:{name}" for name in ("blue", "orange", "green", "purple", "brown", "pink", "olive", "cyan")]
 
 
 def course_points(model: Any, X: Any, column: Any) -> tuple[pd.DataFrame, str, str]:
@@ -38,30 +40,24 @@ def course_points(model: Any, X: Any, column: Any) -> tuple[pd.DataFrame, str, s
         clock = columns[index["time"]]
         points["time"], time = code(table.iloc[:, [index["time"]]], [clock])[:, 0], clock.name
         points["time"] = pd.to_datetime(points["time"], unit="D") if clock.kind == "date" else points["time"]
-    points["value"] = np.where(
-        np.isnan(np.asarray(model.cell_residuals(X))[:, j]), np.nan, code(table.iloc[:, [j]], [own])[:, 0]
-    )
+    missing = np.isnan(np.asarray(model.cell_residuals(X))[:, j])
+    points["value"] = np.where(missing, np.nan, code(table.iloc[:, [j]], [own])[:, 0])
     suspects = model.suspect_cells(table if isinstance(X, pd.DataFrame) else X)
     suspects = suspects[suspects["column"] == own.name].set_index("row")
     points = points.assign(expected=suspects["expected"].astype(float), size=suspects["residual"].abs())
     return points.dropna(subset="value").sort_values("time", kind="stable"), time, own.name
 
 
-def draw_lines(ax: Axes, points: pd.DataFrame, named: list[Any]) -> None:
-    lines = points.groupby("subject", sort=False, observed=True)
+def draw_lines(ax: Axes, points: pd.DataFrame, named: list[Any]) -> list[Any]:
+    "Returns the lines of the `named` subjects."
+    lines, grey = points.groupby("subject", sort=False, observed=True), "0.8" if named else "0.55"
     others = [subject for subject in points["subject"].unique() if subject not in named]
     for subject in others[:: 1 + len(others) // BACKGROUND_SUBJECTS]:
-        ax.plot(
-            *(lines.get_group(subject)[name] for name in ("time", "value")),
-            color="0.8" if named else "0.55",
-            linewidth=0.6,
-        )
-    colours = [
-        colour for k, colour in enumerate(plt.get_cmap("tab10")(np.arange(10))) if k not in (3, 7)
-    ]  # no red or grey
-    for k, subject in enumerate(named):
+        ax.plot("time", "value", data=lines.get_group(subject), color=grey, linewidth=0.6)
+    for subject, colour in zip(named, cycle(LINE_COLOURS)):
         own = lines.get_group(subject)
-        ax.plot(own["time"], own["value"], color=colours[k % len(colours)], linewidth=1.3, label=short(subject, 20))
+        ax.plot(own["time"], own["value"], color=colour, linewidth=1.3, label=short(label(subject), 20))
+    return ax.lines[len(ax.lines) - len(named) :]
 
 # %% ../../nbs/plot/subjects.ipynb #529671a3
 @documented
@@ -98,43 +94,31 @@ def courses(model: Any, X: Any, column: Any, ax: Axes | None = None, *, subjects
     'day'
     """
     points, time, name = course_points(model, X, column)
-    flagged, every = (
-        points.dropna(subset="size").sort_values("size", ascending=False),
-        pd.Index(points["subject"].unique()),
-    )
-    named = (
-        list(flagged["subject"].unique()[:NAMED_SUBJECTS])
-        if subjects is None
-        else list(every[positions(every, subjects, "subjects")])
-    )
-    flagged, usual = (
-        flagged[flagged["subject"].isin(every if subjects is None else named)],
-        points["value"][points["size"].isna()],
-    )
+    flagged = points.dropna(subset="size").sort_values("size", ascending=False)
+    if subjects is None:
+        named = [each for each in flagged["subject"].unique()[:NAMED_SUBJECTS] if each != ""]
+    else:
+        every = pd.Index(points["subject"].unique())
+        named = list(every[positions(every, subjects, "subjects")])
+        flagged = flagged[flagged["subject"].isin(named)]
+    usual = points["value"][points["size"].isna()]
     ax = ax or plt.subplots(figsize=(7, 3.6), layout="constrained")[1]
-    if logged := usual.min() > 0 and usual.max() > WIDE_RATIO * usual.min():
+    low, high = (sizes := np.r_[usual, flagged["expected"]]).min(), sizes.max()
+    if low > 0 and high > WIDE_RATIO * low:
         ax.set_yscale("log")
-    sizes = np.r_[usual, flagged["expected"]]
-    low, high = (
-        (sizes.min() / 3, sizes.max() * 3)
-        if logged
-        else np.array([sizes.min(), sizes.max()]) + np.ptp(sizes) * np.array([-0.5, 0.5])
-    )
-    draw_lines(ax, points.assign(value=points["value"].clip(low, high)), [each for each in named if each != ""])
+        low, high = low / 3, high * 3
+    else:
+        low, high = low - (high - low) / 2, high + (high - low) / 2
+    handles = draw_lines(ax, points.assign(value=points["value"].clip(low, high)), named)
     if len(flagged):
         shown = flagged["value"].clip(low, high)
         ax.vlines(flagged["time"], shown, flagged["expected"], FLAG_COLOUR, ":", linewidth=0.8)
-        ax.scatter(flagged["time"], shown, s=18, c=FLAG_COLOUR, zorder=3, label="flagged")
-        ax.scatter(flagged["time"], flagged["expected"], s=18, fc="white", ec=FLAG_COLOUR, zorder=3, label="expected")
-    if ax.lines and (handles := [*ax.collections[1:], *ax.lines[len(ax.lines) - len([x for x in named if x != ""]) :]]):
-        legend = ax.legend(
-            handles,
-            [str(each.get_label()) for each in handles],
-            loc="upper left",
-            bbox_to_anchor=(1, 1),
-            frameon=False,
-            fontsize=8,
-        )
+        dots = {"x": flagged["time"], "s": 18, "ec": FLAG_COLOUR, "zorder": 3}
+        handles.insert(0, ax.scatter(y=shown, fc=FLAG_COLOUR, label="flagged", **dots))
+        handles.insert(1, ax.scatter(y=flagged["expected"], fc="white", label="expected", **dots))
+    if handles:
+        names = [str(each.get_label()) for each in handles]
+        legend = ax.legend(handles, names, loc="upper left", bbox_to_anchor=(1, 1), frameon=False, fontsize=8)
         plt.setp(legend.get_texts(), **PLAIN)
     if points["time"].dtype.kind == "M":
         ax.xaxis.set_major_formatter(ConciseDateFormatter(AutoDateLocator()))

@@ -55,10 +55,8 @@ def between_neighbours(panel: pd.DataFrame, x: pd.Series) -> pd.Series:
     "The straight line through the subject's known values before and after each row; at its ends, the nearest."
     ordered = pd.DataFrame({"subject": panel.iloc[:, 0], "time": panel.iloc[:, 1], "x": x}).sort_values("time")
     known, subjects = ordered[["time", "x"]].where(x.notna()), ordered["subject"]
-    before, after = (
-        known.groupby(subjects).shift(1).groupby(subjects).ffill(),
-        known.groupby(subjects).shift(-1).groupby(subjects).bfill(),
-    )
+    before = known.groupby(subjects).shift(1).groupby(subjects).ffill()
+    after = known.groupby(subjects).shift(-1).groupby(subjects).bfill()
     share = (ordered["time"] - before["time"]) / (after["time"] - before["time"])
     return (before["x"] + share * (after["x"] - before["x"])).fillna(before["x"]).fillna(after["x"]).sort_index()
 
@@ -102,11 +100,8 @@ GAPS = ["at random", "by an earlier value"]
 
 def trial(gaps: str, run: int) -> tuple[pd.DataFrame, pd.DataFrame]:
     "The complete table, and the same with its gaps."
-    rng, patient, visit = (
-        np.random.default_rng([GAPS.index(gaps), run]),
-        np.repeat(np.arange(100), 6),
-        np.tile(np.arange(6), 100),
-    )
+    rng = np.random.default_rng([GAPS.index(gaps), run])
+    patient, visit = np.repeat(np.arange(100), 6), np.tile(np.arange(6), 100)
     table = pd.DataFrame({"patient": patient, "visit": visit, "treated": rng.integers(2, size=100)[patient]})
     table["x"] = (5 + rng.normal(size=100)[patient] + rng.normal(size=600)).round(2)
     errors = np.sqrt(BETWEEN) * rng.normal(size=100)[patient] + np.sqrt(1 - BETWEEN) * rng.normal(size=600)

@@ -139,6 +139,11 @@ class LeftOut(Notice, DataWarning):
     remedy = "Drop it from X, or correct its type."
 
 
+class NotJudged(LeftOut):
+    cause = "The values of column {column!r} are not judged, because {reason}."
+    remedy = "If they are measurements, correct the column's type."
+
+
 class UnansweredLevels(Notice, DataWarning):
     cause = "In column {column!r}, no row of {levels:list} has a response, so that effect is unknown."
     remedy = "Do not rely on predictions for such rows."

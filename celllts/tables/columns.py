@@ -259,12 +259,14 @@ def code(table: Table, columns: list[Column]) -> Floats:
         if not column.idle:
             coded[:, j] = coders[column.kind](frame.iloc[:, j], column)
         if column.index:
-            gaps = frame.iloc[:, j].isna().to_numpy() | (~np.isfinite(coded[:, j]) & (not column.levels))
+            cells = frame.iloc[:, j]
+            gaps = (cells.isna() | (cells.dtype.kind == "O" and cells.isin(["", " "]))).to_numpy()
+            gaps = gaps | (~np.isfinite(coded[:, j]) & (not column.levels))
             if gaps.any():
                 raise IndexGaps(
                     column=column.name, index=column.index, count=int(gaps.sum()), examples=frame.index[gaps].tolist()
                 )
-            coded[:, j] = _subjects(frame.iloc[:, j]) if column.idle else coded[:, j]
+            coded[:, j] = _subjects(cells) if column.idle else coded[:, j]
     return coded
 
 

@@ -22,7 +22,7 @@ from celllts.core.notices import warn_of_columns
 from celllts.method.steps import Settings
 from celllts.regression.many_rows import InMemory, Source
 from celllts.regression.sample import Sample, unsplit
-from celllts.tables.checks import Admission, EmptyResponse, LeftOut, check_levels, unused_columns
+from celllts.tables.checks import Admission, EmptyResponse, LeftOut, NotJudged, check_levels, unused_columns
 from celllts.tables.columns import (
     Codes,
     Column,
@@ -47,6 +47,7 @@ from celllts.tables.inputs import (
     row_labels,
     select,
 )
+from celllts.tables.labels import Screening
 from celllts.tables.records import as_index, blank_levels, index_places, with_spellings, with_text_dates
 from celllts.tables.spellings import learn_spellings
 
@@ -145,7 +146,8 @@ class Intake(NamedTuple):
         design = options.design.learn(table, levels, trusted, options.settings.support_fraction, **fields)
         unused = unused_columns(self.columns, design)
         said = [x.name for x in self.columns if x.name in unused and not x.index]
-        warn_of_columns([LeftOut(column=name, reason=unused[name]) for name in said])
+        notice = NotJudged if isinstance(options.admission, Screening) else LeftOut
+        warn_of_columns([notice(column=name, reason=unused[name]) for name in said])
         if not design.keeps_records:
             return design
         known = (

@@ -88,11 +88,8 @@ def repeats_in(table: pd.DataFrame, key: list[Any]) -> Repeats:
         keys = table[key].iloc[rows]
         rows = rows[~(keys.isna() | keys.astype(str).map(lambda cell: not str(cell).strip())).any(axis=1)]
         own = table.iloc[rows].reset_index(drop=True)
-        found.copied[rows], found.copies[rows], found.later[rows] = (
-            own.duplicated(keep=False),
-            own.duplicated(),
-            own.duplicated(key),
-        )
+        found.copied[rows], found.copies[rows] = own.duplicated(keep=False), own.duplicated()
+        found.later[rows] = own.duplicated(key)
         versions = pd.Series(~found.copies[rows]).groupby([own[name] for name in key], observed=True).transform("sum")
         found.clashing[rows] = versions > 1
     return found

@@ -49,7 +49,7 @@ def bulk_of(x: Floats) -> tuple[float, float]:
     x, most, ends = np.sort(x), int(MOST_APART * len(x)), []
     for values in -x[::-1], x:
         last = np.arange(len(x) - 1 - most, len(x) - 1)  # before each gap
-        distinct = np.unique(values)
+        distinct = np.unique(values[most:])  # without those that may lie apart at the other end
         places = np.searchsorted(distinct, values[last])
         nearby = (values[last] - distinct[np.maximum(places - NEARBY, 0)]) / places.clip(1, NEARBY) * NEARBY
         wide = last[values[last + 1] - values[last] > np.maximum(nearby, MOST_APART * (x[-1 - most] - x[most]))]
@@ -94,8 +94,8 @@ def learn_dates(x: Floats, column: int) -> Dates:
     heaped = counts > 4 * every.counts[~np.isin(every.values, PLACEHOLDERS)].max()
     outside = np.maximum(low - PLACEHOLDERS, PLACEHOLDERS - high) > max((high - low) / NEARBY, YEAR + 1)
     apart = np.unique(usual[(usual < low) | (usual > high)]).tolist()
-    facts = map(float, (low, high, lower_median(usual), reach))
-    return Dates(column, *facts, apart, PLACEHOLDERS[heaped | outside].tolist())  # type: ignore[call-arg, arg-type]
+    placeholders = PLACEHOLDERS[heaped | outside].tolist()
+    return Dates(column, float(low), float(high), float(lower_median(usual)), float(reach), apart, placeholders)
 
 
 @dataclass(frozen=True)
@@ -185,10 +185,8 @@ class Calendar:
         x, (true, weights, sure) = table[rows, j], self.tried(own, table[rows], others[rows])
         coded, guesses = np.isin(np.floor(x), own.placeholders), self.expected(others[rows], j)[2]
         best = np.where(weights.any(axis=1) & ~coded, weights.argmax(axis=1), -1)
-        chosen, far = (
-            (np.arange(len(rows)), best),
-            np.maximum(own.low - x, x - own.high) > 3 * (own.high - own.low + YEAR),
-        )
+        chosen = np.arange(len(rows)), best
+        far = np.maximum(own.low - x, x - own.high) > 3 * (own.high - own.low + YEAR)
         new = np.where(best >= 0, true[chosen], np.where(np.isnan(guesses), own.median, guesses))
         found = dated(rows, j, table, best, new, (best >= 0) & sure[chosen] & (np.count_nonzero(weights, axis=1) == 1))
         found.kind[coded] = "code"
@@ -199,9 +197,8 @@ class Calendar:
         broken = {span: span.broken(table) for span in self.spans}
         if not len(rows := np.flatnonzero(np.any(list(broken.values()), axis=0))):
             return []
-        true, weights, sure = map(
-            np.array, zip(*(self.tried(x, table[rows], table[rows]) for x in self.dates), strict=True)
-        )
+        trials = [self.tried(own, table[rows], table[rows]) for own in self.dates]
+        true, weights, sure = map(np.array, zip(*trials, strict=True))
         for k, own in enumerate(self.dates):  # of two ends that are alike, the later one is proposed
             mine = [broken[span][rows] * (1.1 if span.later == own.column else 1) for span in self.spans_of(own.column)]
             weights[k] *= np.max([np.zeros(len(rows)), *mine], axis=0)[:, None]
@@ -209,13 +206,9 @@ class Calendar:
         rivals, chosen = np.count_nonzero(weights, axis=(0, 2)), (columns, np.arange(len(rows)), slips)
         for span in self.spans:  # the two dates may have changed places
             rivals += (rivals > 0) & (span.low <= -span.days(table[rows])) & (-span.days(table[rows]) <= span.high)
-        return [
-            selected(
-                dated(rows, own.column, table, slips, true[chosen], sure[chosen] & (rivals == 1)),
-                (columns == k) & (rivals > 0),
-            )
-            for k, own in enumerate(self.dates)
-        ]
+        alone = sure[chosen] & (rivals == 1)
+        found = [dated(rows, own.column, table, slips, true[chosen], alone) for own in self.dates]
+        return [selected(each, (columns == k) & (rivals > 0)) for k, each in enumerate(found)]
 
     def without_suspects(self, table: Floats) -> Floats:
         others = table.copy()
@@ -231,18 +224,14 @@ class Calendar:
 
 def learn_calendar(table: Floats, columns: list[int]) -> Calendar:
     "For those of the `columns` that have enough different dates."
-    usable = [
-        j for j in columns if len(np.setdiff1d(np.floor(Profile(table[:, j]).values), PLACEHOLDERS)) >= FEWEST_DATES
-    ]
+    days = {j: np.setdiff1d(np.floor(Profile(table[:, j]).values), PLACEHOLDERS) for j in columns}
+    usable = [j for j in columns if len(days[j]) >= FEWEST_DATES]
     calendar = Calendar([learn_dates(table[:, j], j) for j in usable])
     others = calendar.without_suspects(table) if usable else table
-    calendar = replace(
-        calendar, spans=list(filter(None, (learn_span(others, *pair) for pair in combinations(usable, 2))))
-    )
-    counted = []
+    spans = [span for pair in combinations(usable, 2) if (span := learn_span(others, *pair))]
+    calendar, counted = replace(calendar, spans=spans), []
     for own in calendar.dates:
         found = calendar.of_column(own, table, others)
-        counted.append(
-            replace(own, slips=np.sum(candidates(found.value) == found.repair[:, None], axis=0, dtype=float).tolist())
-        )
+        slips = np.sum(candidates(found.value) == found.repair[:, None], axis=0, dtype=float)
+        counted.append(replace(own, slips=slips.tolist()))
     return replace(calendar, dates=counted)
