@@ -437,3 +437,57 @@ def test_the_commands_name_a_missing_subject_and_propose_one():
     visits().assign(visit=lambda x: x["visit"].mask(x.index == 7)).to_csv("visits.csv", index=False)
     for command in ["clean"], ["fit", "--target", "pulse"]:
         assert "line(s) 9" in refusal(*command, "visits.csv", *FLAGS)
+
+
+def test_a_date_that_breaks_no_order_is_only_asked_about():
+    rng = np.random.default_rng(0)
+    leases = pd.DataFrame({"start": pd.Timestamp("2020-01-01") + pd.to_timedelta(rng.integers(1500, size=300), "D")})
+    leases["end"] = leases["start"] + pd.to_timedelta(rng.integers(300, 2000, 300), "D")
+    leases.loc[7, "end"] = leases["start"][7] + pd.DateOffset(years=103)
+    model = CellRepair().fit(leases)
+    assert model.changes(leases).empty and model.questions(leases)["rows"].tolist() == [[7]]
+
+
+def test_a_placeholder_is_never_replaced_by_a_guess():
+    table = fault("stay_dates", parse_dates=["admitted", "discharged"])
+    table.loc[0, "discharged"] = pd.Timestamp("1900-01-01")
+    with pytest.warns(RuleStillBroken):
+        ruled = CellRepair(rules=["discharged >= admitted"]).fit(table).impute(table)
+    assert ruled["discharged"][0] == table["discharged"][0]
+    model = CellRepair(answers={"date:discharged:1900-01-01": "missing"}).fit(table)
+    assert pd.isna(model.impute(table)["discharged"][0]) and pd.isna(next(model.draw(table, 1))["discharged"][0])
+    with pytest.raises(ValueError, match="'discharged' gives the time, but has 1 gap"):
+        CellRepair(time="discharged", answers={"date:discharged:1900-01-01": "missing"}).fit(table)
+
+
+def test_a_gap_after_a_lasting_change_of_a_constant_gets_the_new_value():
+    table = pd.DataFrame({"patient": np.repeat(range(80), 6), "visit": np.tile(range(6), 80)})
+    table["dose"] = 10.0 * (1 + table["patient"] % 4)
+    table.loc[:5, "dose"] = [10, 10, 10, 40, np.nan, 40]
+    model = CellRepair(answers={"constant:dose": "keep"}, **VISITS).fit(table)
+    assert "constant(dose)" in set(model.rules_["rule"])
+    assert all(each["dose"][4] == 40 for each in [model.impute(table), *model.draw(table, 3)])
+
+
+def test_a_copy_of_a_row_is_no_witness_for_it():
+    table, row = fault("weight_jumps"), min(WRONG["weight_jumps"])
+    twice = pd.concat([table, table.loc[[row]]], ignore_index=True)
+    assert fitted("weight_jumps").flag(twice)["weight"][[row, len(table)]].all()
+
+
+def test_a_misspelt_subject_is_asked_about_and_a_blank_one_is_refused():
+    table = fault("weight_jumps").assign(patient=lambda table: "P" + table["patient"].astype(str))
+    table.loc[1, "patient"] = table["patient"][1].lower()
+    assert CellRepair(**VISITS).fit(table).questions(table).set_index("id")["rows"]["subject:patient"] == [1]
+    assert "subject:patient" not in set(
+        CellRepair(answers={"subject:patient": "keep"}, **VISITS).fit(table).questions(table)["id"]
+    )
+    with pytest.raises(ValueError, match="'patient' gives the subject, but has 1 gap"):
+        CellRepair(**VISITS).fit(table.assign(patient=table["patient"].mask(table.index == 3, "")))
+
+
+@pytest.mark.parametrize("name", ["weight_jumps", "repeated_rows", "label_typos"])
+def test_arrow_columns_give_the_same_questions(name):
+    table = fault(name).convert_dtypes(dtype_backend="pyarrow")
+    ours, plain = CellRepair(**FILES[name]).fit(table).questions(table), fitted(name).questions(fault(name))
+    assert ours["id"].tolist() == plain["id"].tolist() and ours["rows"].tolist() == plain["rows"].tolist()

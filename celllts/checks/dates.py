@@ -41,6 +41,10 @@ class OrderQuestion(Question):
         for i, k in np.argwhere(case.doubtful[rows][:, self.own])[:SPELT_VALUES]:
             recorded, proposed = (date_text(each[rows[i], self.own[k]]) for each in (case.table, case.suspicions[0]))
             self.examples.append(f"{self.columns[k].name} {recorded} may mean {proposed}")
+        for i in rows[~case.doubtful[rows][:, self.own].any(axis=1)][:SPELT_VALUES]:
+            self.examples.append(
+                " and ".join(f"{case.columns[j].name} {date_text(case.table[i, j])}" for j in self.own)
+            )
         self.raised = bool(self.rows or len(rows))
         return rows
 
@@ -76,8 +80,6 @@ class Placeholders(Check):
         name, day = coded.split(subject, "date")
         start = np.datetime64(day, "D").astype(int)
         words = "{column} is {day} in {rows}, which looks like a placeholder.", "Does it mean that there is no date?"
-        where, answers = (
-            f"{start} <= {spelt_name(name)} < {start + 1}",
-            {"missing": "if so", "keep": "if it should stay"},
-        )
+        where = f"{start} <= {spelt_name(name)} < {start + 1}"
+        answers = {"missing": "if so", "keep": "if it should stay"}
         return Finding(subject, [name], where, *words, answers=answers, facts={"day": day})

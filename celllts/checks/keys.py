@@ -35,12 +35,10 @@ def may_be_a_key(column: Column, table: pd.DataFrame) -> bool:
     some = table[column.name].iloc[:SCREENED_ROWS].dropna()
     if column.kind != "number":
         return some.nunique() > len(some) / 4
-    whole = some.dtype.kind in "fiu" and bool(((some % 1 == 0) & (some.abs() < 1e18)).all())
-    return (
-        whole
-        and some.nunique() > 0.9 * len(some)
-        and (name_is_a_label(column.name) or count_up(some.drop_duplicates().astype(np.int64), len(table)))
-    )
+    if some.dtype.kind not in "fiu" or some.nunique() <= 0.9 * len(some):
+        return False
+    whole = bool(np.all(((x := some.to_numpy(float)) % 1 == 0) & (abs(x) < 1e18)))
+    return whole and (name_is_a_label(column.name) or count_up(some.drop_duplicates().astype(np.int64), len(table)))
 
 
 def is_a_code(values: pd.Series) -> bool:

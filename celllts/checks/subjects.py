@@ -24,12 +24,14 @@ from celllts.cleaners.records.dates import Calendar
 from celllts.cleaners.records.evidence import Across, Records
 from celllts.cleaners.records.panels import at, majorities
 from celllts.core.arrays import Ints
+from celllts.core.notices import listed
 from celllts.decision.knowledge import Effect
 from celllts.formulas.expressions import spelt_name
 from celllts.formulas.rules import across_rule, across_text, check_share
-from celllts.tables.columns import Column, cell_words
+from celllts.tables.columns import Column, cell_words, label
 from celllts.tables.labels import name_is_a_label, words_of
 from celllts.tables.records import blank_levels
+from celllts.tables.spellings import folded
 
 # %% ../../nbs/checks/subjects.ipynb #cd9a9e1d
 class WithinQuestion(Question):
@@ -49,9 +51,7 @@ class WithinQuestion(Question):
                     hint = "no value has the majority" if np.isnan(usual[i]) else f"elsewhere {words(usual[i])}"
                 else:
                     sides = {"after": before[i], "before": after[i]}
-                    hint = " and ".join(
-                        f"{side} {words(value)}" for side, value in sides.items() if not np.isnan(value)
-                    )
+                    hint = " and ".join(f"{side} {words(end)}" for side, end in sides.items() if not np.isnan(end))
                 self.examples.append(f"{words(x[i])} ({hint})")
         return rows
 
@@ -69,14 +69,8 @@ class Constants(RuleCheck):
         for function, j in records.within(declared) if records else []:
             if function == self.name:
                 name, text = seen.columns[j].name, across_text(rule := Across(function, [j]), seen.columns)
-                yield checked(
-                    function,
-                    text,
-                    [name],
-                    partial(records.test, function, j),
-                    seen.table,
-                    name * (rule not in declared),
-                )
+                test, asked = partial(records.test, function, j), "" if rule in declared else name
+                yield checked(function, text, [name], test, seen.table, asked)
 
     def apply(self, seen: Seen, learned: Any) -> Iterator[Finding]:
         answers = {"repair": "to correct these cells", "keep": "if they are true"}
@@ -112,12 +106,9 @@ SOUGHT_ROWS, FEW_VISITS, BALANCED = 20_000, 30, 0.7
 def follows_subjects(table: pd.DataFrame, subject: Column, time: str, numbers: list[str]) -> bool:
     subjects, times = table[subject.name], table[time]
     count, n = subjects.nunique(), len(table)
-    if (
-        subjects.hasnans
-        or times.hasnans
-        or not 3 <= count <= n / 3
-        or table.duplicated([subject.name, time]).mean() > MOST_BROKEN
-    ):
+    if subjects.hasnans or times.hasnans or not 3 <= count <= n / 3:
+        return False
+    if table.duplicated([subject.name, time]).mean() > MOST_BROKEN:
         return False
     balanced, grouped = n >= BALANCED * count * times.nunique(), (subjects != subjects.shift()).sum() <= 1.1 * count
     named = subject.kind != "number" or name_is_a_label(subject.name)
@@ -129,6 +120,25 @@ def follows_subjects(table: pd.DataFrame, subject: Column, time: str, numbers: l
     others -= others.rolling(2 * FEW_VISITS, 1, center=True).median()  # what all subjects share
     closer = others.groupby(own).diff().abs().mean() < others.diff().abs().mean() / 2
     return bool(closer.mean() >= 1 / 3)
+
+
+def split_subjects(name: str, values: pd.Series) -> Iterator[Finding]:
+    "The rarer of two spellings that differ only by case or inner spaces."
+    sizes = values.value_counts()
+    texts = sizes.index[sizes > 0].to_series().astype(object).map(label).str.strip().drop_duplicates()
+    if len(rare := texts[texts.map(folded).duplicated()]):
+        cause = "{column} is {typed} in {rows}, which differs from another subject only by case or spaces."
+        words = cause, "If they are one subject, correct that in the table.", "", {"keep": "if they are not"}
+        meanwhile, facts = "Meanwhile they count as different subjects.", {"typed": listed(rare.tolist())}
+        yield Finding(
+            name,
+            [name],
+            lambda typed: cast(Any, typed)[name].isin(rare.index).to_numpy(),
+            *words,
+            meanwhile,
+            facts,
+            False,
+        )
 
 
 class Subjects(Check):
@@ -153,6 +163,9 @@ class Subjects(Check):
         return next(([x.name, time] for x, time in pairs if follows_subjects(table, x, time, numbers)), None)
 
     def apply(self, seen: Seen, learned: list[str] | None) -> Iterator[Finding]:
+        for column in seen.columns if len(seen.typed) else []:
+            if column.index == "subject" and column.idle and seen.typed[column.name].dtype.kind not in "fiu":
+                yield from split_subjects(column.name, seen.typed[column.name])
         if learned:
             cause = "The rows seem to follow each {column} over {time}."
             question = (

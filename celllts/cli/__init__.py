@@ -399,6 +399,7 @@ def clean_command(table: str, **flags: Any) -> None:
 
     Needs no target. Cells that are surely wrong are listed, and are changed only with --replace. Cells that are
     merely unusual are asked about. In CSV, every other cell stays as it was typed. The table may be of any length.
+    The tables of --draws are for a model, so they replace doubtful cells too, each by its probability.
 
     \b
     Examples:

@@ -41,6 +41,7 @@ from celllts.tables.checks import (
 )
 from celllts.tables.columns import IndexGaps
 from celllts.tables.inputs import BadWeights, TooManyRegressors, TooWideForCovariance, ZeroWeights
+from celllts.tables.records import NoTime
 
 # %% ../../nbs/cli/console.ipynb #07256d06
 def printable(text: Any, width: int | None = None) -> str:
@@ -82,6 +83,7 @@ Wording = dict[type, dict[str, str]]
 WITH_FLAGS: Wording = {
     ManyFlags: {"remedy": "If these values are right, name the column in --trust, or fit with --adaptive."},
     ManyRepairs: {"remedy": "If these values are right, name the column in --trust."},
+    NoTime: {"remedy": "If they are dates, give their order in --date-order. Otherwise number the times."},
     LeftOut: {"remedy": "Name it in --exclude or --id, or correct its cells."},
     StillManyFlags: {"remedy": "If these values are right, name the column in --trust."},
     MostlyACode: {"remedy": "If it is a code for missing, name it in --missing."},

@@ -220,7 +220,8 @@ def remarks(results: Results) -> list[str]:
         f"The levels of {name} are compared with {level}." for name, level in reference_levels(results.model).items()
     ]
     lines += [f"The rows are weighted by {results.weights.name}."] if results.weights is not None else []
-    lines += [f"The slope of {c.name} is per day, counted from 1970." for c in columns if c.kind == "date"]
+    dates = [c.name for c in columns if c.kind == "date" and c.name in results.model.term_names_]
+    lines += [f"The slope of {name} is per day, counted from 1970." for name in dates]
     if results.sparse:
         coef, alpha = results.model.coef_, number(results.model.alpha_)
         lines.append(

@@ -266,7 +266,8 @@ def decide(case: Case, reader: Reader, held: Marks = False) -> Outcome:
 
     wrong |= case.respelt == 1
     by_model = (gaps & ~stay & (numbers | by_subject)) | (wrong & reader.repairs)
-    causes = [case.settled | (case.respelt == 2), case.with_partners(case.broken & (chances > 0.5)), by_model]
+    by_rule = case.broken & (chances > 0.5) & ~case.slipped(case.slips.kind == "code")  # 9999-12-31 may be meant
+    causes = [case.settled | (case.respelt == 2), case.with_partners(by_rule), by_model]
     allowed = np.where(gaps, ~stay, case.changeable & ~np.isnan(proposals))
     reasons = np.select(causes, [BY_ANSWER, BY_RULE, BY_MODEL]) * allowed
     guessed = (reasons != BY_RULE) & ~restored & ~implied

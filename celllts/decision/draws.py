@@ -109,7 +109,7 @@ class Sampler:
         else:
             table = chained(table, holes, [factor.column for factor in state.design.factors], rng)
         self.with_allowed_levels(table, holes, rng)
-        skipped = ~np.isnan(state.knowledge.marked(table, "stay empty", "keep", []))
+        skipped = state.knowledge.left_empty(table, [])
         skipped |= self.held(table, recorded)  # under the drawn labels
         table[np.isnan(recorded) & skipped] = np.nan
         free = (holes | differ(table, recorded)) & ~self.empty_labels & ~np.isnan(table)

@@ -27,7 +27,7 @@ from celllts.decision.actions import Case, overruled
 from celllts.formulas.expressions import ACROSS, evaluate, parse_expression
 from celllts.formulas.rules import FALSE, TRUE, Condition, Declared, across_text, as_relations
 from celllts.method.univariate_mcd import lower_median
-from celllts.tables.columns import Column
+from celllts.tables.columns import Column, IndexGaps
 from celllts.tables.inputs import Table
 from celllts.tables.records import repeats_in
 
@@ -140,6 +140,9 @@ class Knowledge:
         for i, cell in self.answered_cells(table, [cell.recorded for cell in self.cells]):
             if str(labels[i]) == cell.row:
                 new[i, cell.column] = np.nan if cell.value is None else cell.value
+        for j, column in enumerate(self.columns):
+            if column.index == "time" and not column.levels and len(rows := np.flatnonzero(np.isnan(new[:, j]))):
+                raise IndexGaps(column=column.name, index="time", count=len(rows), examples=labels[rows].tolist())
         return new
 
     def answered_cells(self, table: Floats, digests: list[str]) -> list[tuple[int, CellAnswer]]:
@@ -185,6 +188,13 @@ class Knowledge:
         trusted = self.marked(table, "trust", "keep", self.answered(table) if answered is None else answered)
         return np.isnan(trusted) | np.isinf(table)
 
+    def left_empty(self, table: Floats, answered: list[tuple[int, CellAnswer]]) -> Bools:
+        "The cells that are not to be filled. Where a placeholder means that there is no date, so does a gap."
+        marks = ~np.isnan(self.marked(table, "stay empty", "keep", answered))
+        blanked = [j for effect in self.effects if effect.action == "blank" for j in effect.columns]
+        marks[:, [j for j in blanked if self.columns[j].kind == "date"]] = True
+        return marks
+
     def disputable(self, table: Floats) -> Bools:
         return self.doubtable(table) & np.isnan(self.marked(table, "believe", "", []))
 
@@ -220,7 +230,7 @@ class Knowledge:
         changeable = self.doubtable(table, answered) if clean else np.isinf(table)
         accepted = self.marked(table, "accept", "repair", answered)
         vouched = self.marked(table, "believe", "", answered)
-        empty = ~np.isnan(self.marked(table, "stay empty", "keep", answered))
+        empty = self.left_empty(table, answered)
         verdict = cleaner.judge(X, D, changeable[:, own], (broken | (accepted < 0))[:, own], outlook)
         told = changeable, broken, accepted, empty, vouched
         return overruled(Case(verdict, design, self.columns, table, self.conditions, *told))

@@ -34,9 +34,8 @@ from celllts.formulas.models import as_named_table, check_defined, columns_named
 from celllts.method.steps import Settings
 from celllts.tables.checks import Admission, ManyFlags, check_flags, unused_columns
 from celllts.tables.columns import code, new_words, respelt_cells, with_replacements, without_codes_of
-from celllts.tables.dask import DaskFrame
 from celllts.tables.inputs import Table, as_table, has_names, like_table, names_of, other_frame, row_labels, to_pandas
-from celllts.tables.intake import Intake, LocalFrame, Options, frame_of, take_in
+from celllts.tables.intake import Intake, Options, frame_of, take_in
 
 # %% ../../nbs/estimators/base.ipynb #51e6156a
 class CellEstimator(BaseEstimator):
@@ -149,7 +148,7 @@ class CellEstimator(BaseEstimator):
         cells = self.suspect_cells(X, y)
         return cells.assign(kind=np.where(cells["residual"] > 0, "high", "low"), parameter="")
 
-    def _frame(self, X: Any) -> LocalFrame | DaskFrame:
+    def _frame(self, X: Any) -> Any:
         "Of the regressors. A model that compares rows needs them all at once."
         frame, state = frame_of(self._regressors(X)), self.fitted_state
         if state.knowledge.drops or any(column.index for column in state.columns):

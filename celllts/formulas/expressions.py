@@ -187,7 +187,9 @@ def parse_expression(text: str, rule: bool = False) -> Any:
         return walk(body)
     except (SyntaxError, RecursionError, OverflowError) as error:
         if rule:
-            remedy = "Write == for equality, use straight quotes, and put a name with spaces between backticks."
+            remedy = (
+                "Write == for equality. Put text and dates in straight quotes, and a name with spaces in backticks."
+            )
             raise ValueError(f"The rule {text!r} cannot be read. {remedy}") from error
         raise ValueError(f"The formula's term {text!r} cannot be read. Check its brackets and quotes.") from error
 

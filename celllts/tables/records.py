@@ -14,6 +14,7 @@ import numpy as np
 import pandas as pd
 
 from celllts.core.arrays import Bools
+from celllts.core.notices import Notice
 from celllts.tables.columns import FEW_CODES, POOLED_LEVEL, Column, iso_date, plain_kind
 from celllts.tables.inputs import select
 
@@ -36,6 +37,11 @@ def index_places(names: list[str], **wanted: Any) -> dict[int, str]:
     return found
 
 
+class NoTime(Notice, ValueError):
+    cause = "Column {column!r} gives the time, so it must hold numbers or dates, and not values such as {example!r}."
+    remedy = "Convert text with pd.to_datetime, periods with .dt.to_timestamp(), and ordered levels with .cat.codes."
+
+
 def as_index(column: Column, role: str, values: pd.Series, is_term: bool) -> Column:
     if role == "subject":
         return replace(column, index=role) if is_term else Column(column.name, "identifier", index=role)
@@ -44,10 +50,7 @@ def as_index(column: Column, role: str, values: pd.Series, is_term: bool) -> Col
     if column.kind in ("number", "date"):
         return replace(column, index=role)
     if not holds_iso_dates(values):
-        raise ValueError(
-            f"Column {column.name!r} gives the time, so it must hold numbers or dates, and not text such as "
-            f"{values.dropna().iloc[0]!r}. Convert it, for example with pd.to_datetime."
-        )
+        raise NoTime(column=column.name, example=values.dropna().iloc[0])
     return Column(column.name, "date", index=role, as_text=True)
 
 

@@ -24,6 +24,18 @@ def folded(label: str) -> str:
     return re.sub(r"(?<!\d) | (?!\d)", "", " ".join(unicodedata.normalize("NFKC", label).casefold().split()))
 
 
+def case_is_idle(label: str, usual: str) -> bool:
+    "Whether two labels with the same folded form differ only as ordinary words are typed, and not as codes do."
+    letters, own, others = sum(map(str.isalpha, label)), set(label.split()), set(usual.split())
+    if "".join(label.split()) == "".join(usual.split()):
+        return letters >= FEWEST_LETTERS or label.split() == usual.split()
+    if letters < FEWEST_LETTERS or any(re.search(r"[A-Za-z]\d", word) for word in own ^ others):
+        return False
+    if letters <= SHORTEST_WORD:
+        return all(word.islower() or word.isupper() or word.istitle() for word in own ^ others)
+    return not (usual.istitle() and any(re.fullmatch(r"([A-Z][a-z]+){2}", word) for word in own - others))
+
+
 def may_be_a_slip(a: str, b: str) -> bool:
     "For two labels that are one edit apart."
     first, second = (set(re.findall(r"[^\W\d_]+", each.casefold())) for each in (a, b))
@@ -47,7 +59,7 @@ class Spellings:
         if label in self.answered or label in self.doubtful:
             return self.answered.get(label, label)
         usual = self.usual.get(folded(label), label)
-        plain = self.any_case or sum(map(str.isalpha, label)) >= FEWEST_LETTERS or label.split() == usual.split()
+        plain = label == usual or self.any_case or case_is_idle(label, usual)
         return self.answered.get(usual, usual) if plain else label
 
     def near(self, label: str) -> list[str]:

@@ -112,12 +112,11 @@ def one_event(verdict: Posterior, seen: Precedents, chosen: Ints, loose: Bools) 
     "The suspects that may be one fact which shows several times."
     cells = verdict.cells
     i, j, together = cells.row, cells.column, verdict.search.certain[cells.row, cells.column]
-    witnesses = np.bincount(np.unique(np.c_[i, cells.x][together], axis=0)[:, 0].astype(int), minlength=len(verdict.X))[
-        i
-    ]
-    marks = together & (witnesses < 2 + loose)
-    for k, (values, kinds) in enumerate(zip(seen.heaps, seen.clustered, strict=True)):
-        marks |= (j == k) & ~together & (np.isin(cells.x, values) | (np.isin(chosen, kinds) & loose))
+    witnesses = np.unique(np.c_[i[together], cells.x[together]], axis=0)[:, 0].astype(int)
+    marks = together & (np.bincount(witnesses, minlength=len(verdict.X))[i] < 2 + loose)
+    for k, (heaps, kinds) in enumerate(zip(seen.heaps, seen.clustered, strict=True)):
+        if heaps or kinds:
+            marks |= (j == k) & ~together & (np.isin(cells.x, heaps) | (np.isin(chosen, kinds) & loose))
     return marks
 
 
@@ -129,7 +128,8 @@ def sure_causes(verdict: Posterior) -> Bools:
     seen = model.precedents or Precedents(np.zeros(p), [1.0] * p, [[]] * p, [[]] * p)
     least, own = np.array([kind.least_rate for kind in kinds])[chosen], np.array([kind.rates for kind in kinds])
     in_unit = np.array([isinstance(kind, OwnFactor) for kind in kinds])[chosen]
-    tenfold = in_unit & np.isclose((x / true)[:, None], DECIMAL_FACTORS).any(axis=1)  # rounded after the slip
+    tenfold = in_unit.copy()  # rounded after the slip
+    tenfold[in_unit] = np.isclose((x / true)[in_unit, None], DECIMAL_FACTORS).any(axis=1)
     least, in_unit = np.where(tenfold, DecimalPoint().least_rate, least), in_unit & ~tenfold
     rate = np.where(may_be_a_category(margins, j, x), 0, least) + seen.rates[j]
     established = np.isclose(np.take(seen.units, j), x / true)

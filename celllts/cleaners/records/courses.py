@@ -301,7 +301,7 @@ def residual_correlation(R: Floats, witnesses: Bools) -> Floats:
 def outlook_of(
     courses: list[Course], correlation: Floats, X: Floats, panel: Panel, times: Floats, steps: Floats
 ) -> Outlook:
-    "`X` is in the order of the `panel`, and the result in that of the table."
+    "`X` and the result are in the order of the `panel`."
     predictions, R, witnesses = residuals_of(courses, X, times, steps)
     (shifts, widths), P, filled = np.empty((2, *X.shape)), invert(correlation), np.nan_to_num(R)
     for k, given, known in (0, filled.clip(-CLIPPED, CLIPPED), witnesses), (2, filled, ~np.isnan(R)):
@@ -312,7 +312,7 @@ def outlook_of(
     before: Ints = counts - witnesses - (counts - witnesses)[panel.starts][panel.subject]
     after = panel.totals(witnesses) - before - witnesses
     sides = np.stack([before.T > 0, after.T > 0, (before + after).T > 1], axis=2)
-    return Outlook(courses, predictions, sides)[panel.unsorted(np.arange(len(X)))]
+    return Outlook(courses, predictions, sides)
 
 # %% ../../../nbs/cleaners/records/courses.ipynb #4c19fdb4
 class CourseCells:
@@ -320,11 +320,8 @@ class CourseCells:
 
     def __init__(self, outlook: Outlook, cells: Conditionals, X: Floats, margins: Margins) -> None:
         self.outlook, self.cells, self.margins, self.followed = outlook, cells, margins, outlook.followed()
-        self.means, self.variance, self.transformations = (
-            cells.means,
-            cells.variance,
-            outlook.of_columns("transformation"),
-        )
+        self.means, self.variance = cells.means, cells.variance
+        self.transformations = outlook.of_columns("transformation")
         self.own = (forward(X, self.transformations) - outlook.predictions[..., 0].T) / outlook.predictions[..., 1].T
 
     def condition(self, rows: Ints, true: Floats, cutoffs: Floats) -> Bools:

@@ -139,7 +139,7 @@ def learn_span(table: Floats, a: int, b: int) -> Span | None:
 
 # %% ../../../nbs/cleaners/records/dates.ipynb #8ccb09a0
 PROBABLE = 0.9  # stands for a cause that is named but not sure; one that is sure has the probability 1
-SHARP_SPAN, SHARP_RANGE = 0.25, 0.1  # as shares of the slip
+SHARP_SPAN = 0.25  # as a share of the slip
 
 
 def dated(rows: Ints, j: int, table: Floats, slips: Ints, true: Floats, sure: Bools) -> Findings:
@@ -176,7 +176,6 @@ class Calendar:
         trial = np.where(np.arange(table.shape[1]) == own.column, table, others)
         disorder = np.any([np.zeros(len(x), bool), *(x.reversed_in(trial) for x in self.spans_of(own.column))], axis=0)
         sure = disorder[:, None] & (high - low <= SHARP_SPAN * sizes)
-        sure |= (sizes > 50 * YEAR) & (np.fmin(high - low, own.high - own.low) <= SHARP_RANGE * sizes)
         return true, weights * (SLIP_PRIORS / 2 + own.slips), sure & (SLIP_PRIORS == 1)
 
     def of_column(self, own: Dates, table: Floats, others: Floats) -> Findings:

@@ -30,6 +30,7 @@ from celllts.cleaners.records.panels import (
     falls,
     is_constant,
     is_increasing,
+    lasting,
     made_constant,
     made_increasing,
     majorities,
@@ -92,7 +93,7 @@ class Records:
         for function, j, panel in self.applied(self.within(declared), table):
             x, binds = self.values(table, panel, j), Across(function, [j]) in declared
             if function == "constant" and (binds or np.isnan(x).any()):
-                true = np.where(np.isnan(x) | binds, majorities(panel, x), np.nan)
+                true = majorities(panel, x) if binds else np.where(np.isnan(x), lasting(panel, x), np.nan)
             elif binds:
                 true = to_grid(falls(panel, x).proposals, np.array(self.grids[j]))
             else:
@@ -109,7 +110,10 @@ class Records:
         "For `X`, which holds the continuous columns of the `table`."
         if not self.courses or not (panel := self.panel(table)):
             return None
-        return outlook_of(self.courses, self.correlation, X[panel.order], panel, *self.clock(panel))
+        X, every = X[panel.order], np.arange(len(X))
+        first = every if self.time is None else panel.originals(X)
+        X[first != every] = np.nan  # a copy of a row is no witness for it, and shares its outlook
+        return outlook_of(self.courses, self.correlation, X, panel, *self.clock(panel))[panel.unsorted(first)]
 
     def conformed(self, table: Floats, new: Floats, free: Bools, declared: list[Across]) -> Floats:
         "The coded `table`, with `new` values in its `free` cells."

@@ -51,13 +51,18 @@ class Panel:
         before = np.maximum.accumulate(np.r_[-1, np.where(known, every, -1)])[:-1]
         after = np.minimum.accumulate(np.r_[np.where(known, every, n), n][::-1])[::-1][1:]
         subject = np.r_[self.subject, -1]
-        return np.where(subject[before] == self.subject, before, -1), np.where(
-            subject[after] == self.subject, after, -1
-        )
+        before[subject[before] != self.subject], after[subject[after] != self.subject] = -1, -1
+        return before, after
 
     def totals(self, values: Any) -> Floats:
         "For each row, the sum over its subject."
         return np.add.reduceat(np.asarray(values, float), self.starts)[self.subject]
+
+    def originals(self, X: Floats) -> Ints:
+        "For each row, the first of the adjacent rows that have its subject, its time and its values."
+        rows, first = np.flatnonzero(self.steps == 0), np.arange(len(X))
+        first[rows[np.isclose(X[rows], X[rows - 1], 0, 0, equal_nan=True).all(axis=1)]] = 0
+        return np.maximum.accumulate(first)
 
     def keys(self, rng: np.random.Generator) -> Floats:
         "A random number for each row of the table, which is shared by a run of one subject's rows."
@@ -80,6 +85,13 @@ def majorities(panel: Panel, x: Floats) -> Floats:
     counts = np.add.reduceat(~np.isnan(x), panel.starts, dtype=int)
     medians = x[np.lexsort((x, panel.subject))][panel.starts + np.maximum(counts - 1, 0) // 2][panel.subject]
     return np.where(2 * panel.totals(x == medians) > counts[panel.subject], medians, np.nan)
+
+
+def lasting(panel: Panel, x: Floats) -> Floats:
+    "For a gap: the last value that its subject had twice running, or the next such value, or else the majority."
+    before, after = (at(x, each) for each in panel.neighbours(~np.isnan(x)))
+    choices = [*(at(x, each) for each in panel.neighbours((x == before) | (x == after))), majorities(panel, x)]
+    return np.select(list(~np.isnan(choices)), choices, np.nan)
 
 
 def constant_test(panel: Panel, x: Floats) -> tuple[Bools, Bools]:
@@ -129,7 +141,7 @@ def is_increasing(panel: Panel, x: Floats) -> bool:
 
 # %% ../../../nbs/cleaners/records/panels.ipynb #4e8bf539
 def made_constant(panel: Panel, x: Floats, free: Bools) -> Floats:
-    usual, (before, after) = majorities(panel, np.where(free, np.nan, x)), panel.neighbours(~free & ~np.isnan(x))
+    usual, (before, after) = lasting(panel, np.where(free, np.nan, x)), panel.neighbours(~free & ~np.isnan(x))
     middle = np.add.reduceat(free & ~np.isnan(x), panel.starts, dtype=int) // 2
     own = x[np.lexsort((np.where(free, x, np.nan), panel.subject))][panel.starts + middle][panel.subject]
     choices = [usual, at(x, before), at(x, after), own]
