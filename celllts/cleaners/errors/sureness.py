@@ -146,13 +146,14 @@ def sure_causes(verdict: Posterior) -> Bools:
     exact, slip = (np.array([getattr(kind, name) for kind in kinds])[chosen] for name in ("exact", "slip"))
     sure = slip & (odds > SURE_ODDS) & (fits | ~exact) & ~np.isnan(true)
 
-    spreads = np.sqrt(verdict.search.moments(cells.row, j)[1]) * margins.scale[j]
-    loose = np.hypot(spreads, verdict.guesses(cells.row, j) - true) > LOOSE * abs(true)
+    swaps = np.array([isinstance(kind, Swap) for kind in kinds])[chosen]
+    loose, some = np.zeros(len(x), bool), np.flatnonzero(sure | swaps)  # no other suspect can become sure
+    spreads = np.sqrt(verdict.search.moments(cells.row[some], j[some])[1]) * margins.scale[j[some]]
+    loose[some] = np.hypot(spreads, verdict.guesses(cells.row[some], j[some]) - true[some]) > LOOSE * abs(true[some])
     in_range = (margins.low[j] <= x) & (x <= margins.high[j]) & on_grid(x, margins.step[j])
     sure &= ~(loose & in_range & (abs(true) < abs(x)) & ~established)  # any value of a long tail would pass
     if outlook := verdict.search.outlook:  # a course makes ordinary values suspect, and some factor fits any of these
         sure &= ~(loose & in_range & outlook.followed()[cells.row, j])
-    swaps = np.array([isinstance(kind, Swap) for kind in kinds])[chosen]
     swaps &= fits & (x != 0) & (chance > np.where(loose, LOOSE_SWAP_ODDS, SWAP_ODDS) * (1 - chance))
     sure |= swaps
     sure &= ~one_event(verdict, seen, chosen, loose) & (verdict.chances[:, 0] < 0.5)
