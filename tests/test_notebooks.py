@@ -13,7 +13,8 @@ NOTEBOOKS = sorted(path for path in NBS.rglob("*.ipynb") if ".ipynb_checkpoints"
 # These start first, since a worker that began one of them last would keep the others waiting.
 SLOWEST = ["cancer27", "large_data", "from_statsmodels", "power", "simulation", "cancer5", "breakdown"]
 # Like the studies, these fit whole public tables or simulate at length.
-LONG_PAGES = ["guide/from_statsmodels", "guide/large_data", "guide/records", "method/power", "method/breakdown"]
+LONG_PAGES = ["guide/from_statsmodels", "guide/large_data", "guide/records", "guide/uncertainty"]
+LONG_PAGES += ["guide/wide_tables", "method/power", "method/breakdown", "cli/demo"]
 LONG = [*NBS.glob("studies/*.ipynb"), *(NBS / f"{page}.ipynb" for page in LONG_PAGES)]
 IN_ORDER = [
     pytest.param(path, marks=[pytest.mark.study] * (path in LONG))

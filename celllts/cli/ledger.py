@@ -11,6 +11,7 @@ from collections import Counter
 from collections.abc import Collection, Iterator, Sequence
 from functools import cached_property
 
+import numpy as np
 import pandas as pd
 
 from celllts.cli.console import text_table
@@ -108,9 +109,8 @@ class Ledger(Account):
 # %% ../../nbs/cli/ledger.ipynb #9a12ec6d
 def totals(ledger: Ledger, replace: bool | None, keep_gaps: bool = False) -> list[str]:
     "`replace` is None if no table is written."
-    judged = len(ledger.names or ledger.others) + sum(
-        map(bool, ledger.by_column()["suspect"][len(ledger.names) :])
-    ) * bool(ledger.names)
+    others = np.count_nonzero(ledger.by_column()["suspect"][len(ledger.names) :])  # they count if they have suspects
+    judged = len(ledger.names) + int(others) if ledger.names else len(ledger.others)
     count, n_cells, reasons = ledger.counts.sum(), max(ledger.n_rows * judged, 1), ledger.reasons
     gaps, filled, sure, asked = ledger.gaps.total(), ledger.n_filled, ledger.actions["repair"], ledger.actions["ask"]
     if replace is None or keep_gaps:

@@ -113,22 +113,17 @@ def has_subjects(model: Any) -> bool:
 
 def course_sections(model: Any, table: pd.DataFrame, cells: pd.DataFrame) -> list[Section]:
     "For the columns with the most `cells` to check, or else for the first that changes over time."
+    if not has_subjects(model):
+        return []
     state, counts = model.fitted_state, cells["column"].value_counts()
-    constant = (
-        [rule.columns[0] for rule in state.design.records.found if rule.function == "constant"]
-        if has_subjects(model)
-        else []
-    )
-    names = [
-        state.columns[j].name
-        for j in sorted(state.design.continuous, key=constant.__contains__)
-        if state.columns[j].kind == "number"
-    ]
+    constant = [rule.columns[0] for rule in state.design.records.found if rule.function == "constant"]
+    columns = [state.columns[j] for j in sorted(state.design.continuous, key=constant.__contains__)]
+    names = [column.name for column in columns if column.kind == "number"]
     suspect = sorted((name for name in names if plain_name(name) in counts), key=lambda name: -counts[plain_name(name)])
     text = "Each line is one subject. A red point is a suspect cell, and the open circle is the value expected there."
     return [
         Section(f"{name} over time", text * (k == 0), figure=as_image(partial(courses, model, table, name)))
-        for k, name in enumerate((suspect[:DRAWN_COURSES] or names[:1]) * has_subjects(model))
+        for k, name in enumerate(suspect[:DRAWN_COURSES] or names[:1])
     ]
 
 
@@ -211,10 +206,8 @@ def owner_page(
     sections += [distribution_section(sample[ledger.names], cells, drawn)] if ledger.names else []
     sections += course_sections(model, table, cells)
     if len(lines := varied_rows(cells[cells["column"].isin(ledger.names)], MAP_ROWS)):
-        rows, labels = (
-            (table if has_subjects(model) else table.loc[lines]).rename("line {}".format),
-            [f"line {k}" for k in lines],
-        )
+        rows = (table if has_subjects(model) else table.loc[lines]).rename("line {}".format)
+        labels = [f"line {k}" for k in lines]
         shown = set(ledger.names if len(ledger.names) <= MAP_ROWS else cells["column"][cells["line"].isin(lines)])
         figure = as_image(
             lambda: cellmap(model, rows, rows=labels, columns=[x for x in model.roles_ if plain_name(x) in shown])
