@@ -30,7 +30,7 @@ from celllts.formulas.expressions import spelt_name
 from celllts.formulas.rules import across_rule, across_text, check_share
 from celllts.tables.columns import Column, cell_words, label
 from celllts.tables.labels import name_is_a_label, words_of
-from celllts.tables.records import blank_levels
+from celllts.tables.records import blank_levels, index_columns
 from celllts.tables.spellings import folded
 
 # %% ../../nbs/checks/subjects.ipynb #cd9a9e1d
@@ -89,7 +89,7 @@ class Increases(Constants):
 
 def check_within(declared: dict[str, Across], coded: Coded) -> None:
     "Refuse a rule that a quarter of the rows break. Even a column of noise would keep most of `increasing`."
-    index = {column.index: j for j, column in enumerate(coded.columns)}
+    index = index_columns(coded.columns)
     records = Records(Calendar(), index.get("subject"), index.get("time"), blanks=blank_levels(coded.columns))
     for text, rule in declared.items():
         if rule.function != "unique":
@@ -145,7 +145,7 @@ class Subjects(Check):
     name, early, asks = "subject", False, TypedQuestion
 
     def learn(self, seen: Seen) -> list[str] | None:
-        if any(column.index for column in seen.columns) or seen.typed.empty:
+        if index_columns(seen.columns) or seen.typed.empty:
             return None
         table = seen.typed[:SOUGHT_ROWS]
         numbers = [name for name in seen.names if table[name].dtype.kind in "fiu"]

@@ -28,6 +28,7 @@ from celllts.plot import cellmap, predicted_vs_observed
 from celllts.plot.diagnostics import draw_distributions, needs_logarithm, penalty_path, residual_plot
 from celllts.plot.subjects import courses
 from celllts.plot.verdicts import DRAWN_COLUMNS
+from celllts.tables.records import index_columns
 
 # %% ../../nbs/cli/page.ipynb #8ece042a
 MAP_ROWS, LISTED_CELLS, PLOTTED_ROWS = 20, 100, 20_000  # what a reader takes in, and a browser draws at once
@@ -108,7 +109,7 @@ DRAWN_COURSES = 4
 
 
 def has_subjects(model: Any) -> bool:
-    return any(column.index for column in model.fitted_state.columns)
+    return bool(index_columns(model.fitted_state.columns))
 
 
 def course_sections(model: Any, table: pd.DataFrame, cells: pd.DataFrame) -> list[Section]:

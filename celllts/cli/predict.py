@@ -26,6 +26,7 @@ from celllts.files.writing import write_csv
 from celllts.review.fits import RecordsReplaced
 from celllts.tables.checks import ManyFlags, StillManyFlags
 from celllts.tables.columns import Column, label
+from celllts.tables.records import index_columns
 
 # %% ../../nbs/cli/predict.ipynb #349ab34a
 def level_key(level: str, decimal: str = ".") -> str:
@@ -87,7 +88,7 @@ def reader_for(model: Any, reader: dict[str, Any], id_column: str | None) -> dic
         "needed": needed.__contains__,
         "named": mentioned(id_column or model.id_column_) | set(needed),
         "missing": (*reader.get("missing", ()), *own_codes),
-        **at_once(any(column.index for column in model.fitted_state.columns)),
+        **at_once(bool(index_columns(model.fitted_state.columns))),
     }
 
 

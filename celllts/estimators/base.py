@@ -36,6 +36,7 @@ from celllts.tables.checks import Admission, ManyFlags, check_flags, unused_colu
 from celllts.tables.columns import code, new_words, respelt_cells, with_replacements, without_codes_of
 from celllts.tables.inputs import Table, as_table, has_names, like_table, names_of, other_frame, row_labels, to_pandas
 from celllts.tables.intake import Intake, Options, frame_of, take_in
+from celllts.tables.records import index_columns
 
 # %% ../../nbs/estimators/base.ipynb #51e6156a
 class CellEstimator(BaseEstimator):
@@ -151,7 +152,7 @@ class CellEstimator(BaseEstimator):
     def _frame(self, X: Any) -> Any:
         "Of the regressors. A model that compares rows needs them all at once."
         frame, state = frame_of(self._regressors(X)), self.fitted_state
-        if state.knowledge.drops or any(column.index for column in state.columns):
+        if state.knowledge.drops or index_columns(state.columns):
             frame.in_memory()
         return frame
 

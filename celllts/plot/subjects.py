@@ -20,6 +20,7 @@ from celllts.plot.diagnostics import FLAG_COLOUR
 from celllts.plot.verdicts import PLAIN, as_modelled, labelled, positions, short
 from celllts.tables.columns import code, label
 from celllts.tables.inputs import select
+from celllts.tables.records import index_columns
 
 # %% ../../nbs/plot/subjects.ipynb #068f38df
 BACKGROUND_SUBJECTS, NAMED_SUBJECTS, WIDE_RATIO = 150, 8, 30
@@ -29,7 +30,7 @@ LINE_COLOURS = [f"tab:{name}" for name in ("blue", "orange", "green", "purple", 
 def course_points(model: Any, X: Any, column: Any) -> tuple[pd.DataFrame, str, str]:
     "The subject, the time, the value and any expected value of each row, by time; and the labels of the axes."
     columns = model.fitted_state.columns
-    if not (index := {each.index: j for j, each in enumerate(columns) if each.index}):
+    if not (index := index_columns(columns)):
         raise ValueError("The model knows no subjects. Fit CellRepair or RepairLTS with subject= or time=.")
     table = labelled(X := as_modelled(model, X)[0]).reset_index(drop=True)
     if (own := columns[j := select(column, [each.name for each in columns], "column")[0]]).kind != "number":

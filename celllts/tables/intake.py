@@ -48,7 +48,7 @@ from celllts.tables.inputs import (
     select,
 )
 from celllts.tables.labels import Screening
-from celllts.tables.records import as_index, blank_levels, index_places, with_spellings, with_text_dates
+from celllts.tables.records import as_index, blank_levels, index_columns, index_places, with_spellings, with_text_dates
 from celllts.tables.spellings import learn_spellings
 
 # %% ../../nbs/tables/intake.ipynb #fd78ec88
@@ -137,7 +137,7 @@ class Intake(NamedTuple):
     def design(self, options: Options, **fields: Any) -> Design:
         vouched = select(options.trusted, [column.name for column in self.columns], "trusted_features")
         dates = [j for j, column in enumerate(self.columns) if column.kind == "date"]
-        index = {column.index: j for j, column in enumerate(self.columns) if column.index}
+        index = index_columns(self.columns)
         levels = {j: len(column.levels) for j, column in enumerate(self.columns) if column.kind == "category"}
         spikes = [] if options.design.finds_codes else self.suspected_codes()
         fields |= {"spikes": spikes, "intercept": options.intercept, "knowledge": self.knowledge}
@@ -210,7 +210,7 @@ def take_in(X: Any, y: Any, options: Options, rng: np.random.Generator, weights:
         columns = [column if own else with_sorted_levels(column) for column, own in zip(columns, declared, strict=True)]
     source = frame.source(y, columns, options.settings.n_jobs, weights)
     recorded: Any = source
-    if index := {column.index: j for j, column in enumerate(columns) if column.index}:
+    if index := index_columns(columns):
         source = recorded = replace(recorded, panel=Panel(recorded.rows.X, index.get("subject"), index.get("time")))
     said = options.told and options.told.within(names)
     of_response, known = (

@@ -37,6 +37,11 @@ def index_places(names: list[str], **wanted: Any) -> dict[int, str]:
     return found
 
 
+def index_columns(columns: list[Column]) -> dict[str, int]:
+    "The position of the subject and of the time, under these words. It is empty for a table of unrelated rows."
+    return {column.index: j for j, column in enumerate(columns) if column.index}
+
+
 class NoTime(Notice, ValueError):
     cause = "Column {column!r} gives the time, so it must hold numbers or dates, and not values such as {example!r}."
     remedy = "Convert text with pd.to_datetime, periods with .dt.to_timestamp(), and ordered levels with .cat.codes."

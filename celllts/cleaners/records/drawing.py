@@ -71,7 +71,7 @@ class Chain:
         if j in self.constant:
             first = own if self.codings[j].is_category else own[:, 1:2]
             return np.column_stack([own, (first - first.mean(axis=0)) * (self.times - self.times.mean())[:, None]])
-        return np.column_stack([own, self.panel.totals(own) / self.panel.totals(np.ones((len(x), 1)))])
+        return np.column_stack([own, self.panel.totals(own) / self.panel.sizes])
 
     def by_course(self, j: int, A: Floats, refit: bool) -> Floats:
         course, known, rows = self.courses[j], self.known[:, j], np.flatnonzero(self.holes[:, j])
@@ -97,7 +97,7 @@ class Chain:
         for turn in range(2):
             if len(rows := np.flatnonzero(self.holes[:, j] & (panel.places % 2 == turn))):
                 targets = coding.terms(x)[:, : None if coding.is_category else 1]
-                centred, others = targets - targets.mean(axis=0), panel.totals(np.ones((len(x), 1))) - 1
+                centred, others = targets - targets.mean(axis=0), panel.sizes - 1
                 near = [np.r_[centred, 0 * centred[:1]][each] for each in panel.neighbours(~np.isnan(x))]
                 more = np.column_stack([A, *near, (panel.totals(centred) - centred) / (others + 1)])
                 x[rows] = x[matched(more, targets, np.flatnonzero(self.known[:, j]), rows, self.rng)[0]]
@@ -108,10 +108,9 @@ class Chain:
         x, has = made_constant(panel, self.table[:, j], holes), panel.totals(self.known[:, j]) > 0
         donors = np.flatnonzero(self.known[:, j])[np.unique(panel.subject[self.known[:, j]], return_index=True)[1]]
         if len(lacking := np.flatnonzero(panel.first & ~has)) and len(donors) >= FEWEST_DONORS:
-            means = panel.totals(A) / panel.totals(np.ones((len(x), 1)))
-            chosen = matched(means, coding.terms(x)[:, : None if coding.is_category else 1], donors, lacking, self.rng)[
-                0
-            ]
+            means = panel.totals(A) / panel.sizes
+            targets = coding.terms(x)[:, : None if coding.is_category else 1]
+            chosen = matched(means, targets, donors, lacking, self.rng)[0]
             x[~has] = x[chosen][np.searchsorted(panel.subject[lacking], panel.subject[~has])]
         return x[holes]
 

@@ -45,6 +45,11 @@ class Panel:
         "The number of earlier rows of the same subject."
         return np.arange(len(self.order)) - self.starts[self.subject]
 
+    @cached_property
+    def sizes(self) -> Floats:
+        "The number of rows of each row's subject, as a column."
+        return self.totals(np.ones((len(self.order), 1)))
+
     def neighbours(self, known: Bools) -> tuple[Ints, Ints]:
         "The nearest `known` row of the same subject before each row, and after it; -1 if there is none."
         every = np.arange(n := len(known))
